@@ -1,0 +1,104 @@
+"""Times the back ends beside the NumPy reference and a tuned Numba version, with equal threads.
+
+python benchmarks/engine.py [--rounds N]
+"""
+
+import argparse
+import functools
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
+import numba
+import numba_tern
+import numpy as np
+from threadpoolctl import threadpool_limits
+from timing import processor, race, ratio
+
+import gpu_engine as ge
+from gpu_engine.backends.choice import open_backend
+from gpu_engine.running.threads import count_threads
+
+YEARS = 50
+# Per thread and round, for one to a few seconds each.
+REPLICATES = {"cpu": 100_000, "numba": 20_000, "numpy": 2_048, "cuda": 4_000_000}
+PEERS = {"tern": numba_tern}
+
+
+def run_reference(model, replicates):
+    with threadpool_limits(1):
+        ge.simulate(model, replicates, YEARS, backend="reference", threads=1)
+    return replicates
+
+
+def contenders(model, peer, processes, threads, has_device):
+    def engine(backend, replicates):
+        ge.simulate(model, replicates, YEARS, backend=backend, threads=threads)
+        return replicates
+
+    def with_numba():
+        numba.set_num_threads(threads)
+        return len(peer(REPLICATES["numba"] * threads, YEARS, threads))
+
+    def with_numpy():  # in processes, so that the interpreter's lock does not hold it back
+        return sum(processes.map(run_reference, [model] * threads, [REPLICATES["numpy"]] * threads))
+
+    runs = {
+        "cpu": functools.partial(engine, "cpu", REPLICATES["cpu"] * threads),
+        "numba": with_numba,
+        "numpy": with_numpy,
+    }
+    if has_device:
+        runs["cuda"] = functools.partial(engine, "cuda", REPLICATES["cuda"])
+    return {(name, threads): run for name, run in runs.items()}
+
+
+def require_same_answer(model, peer):
+    theirs = peer(20_000, YEARS, 1).astype(float)
+    ours = ge.simulate(model, 20_000, YEARS, backend="cpu", keep="replicates").final_total.values
+    error = np.hypot(ours.std(), theirs.std()) / np.sqrt(20_000)
+    if abs(ours.mean() - theirs.mean()) > 4 * error or abs(ours.std() / theirs.std() - 1) > 0.05:
+        raise SystemExit(f"The Numba version of {model.name} gives a different answer.")
+
+
+def benchmark(name, rounds):
+    model = ge.model(name)
+    print(
+        f"{name}, {YEARS} years, on {processor()}; cpu is {open_backend('cpu', model._definition).detail}"
+    )
+    try:
+        print("cuda is", open_backend("cuda", model._definition).detail)
+        has_device = True
+    except ge.BackendError:
+        print("cuda is left out: no device")
+        has_device = False
+    peer = PEERS[name].prepare(model)
+    require_same_answer(model, peer)
+
+    counts = sorted({1, min(2, count_threads(None)), count_threads(None)})
+    with ProcessPoolExecutor(counts[-1], multiprocessing.get_context("spawn")) as processes:
+        runs = {}
+        for threads in counts:
+            runs |= contenders(model, peer, processes, threads, has_device)
+        race(runs, 1)  # warms up
+        rates = race(runs, rounds)
+
+    for (contender, threads), values in rates.items():
+        print(f"{contender:<6} threads={threads}  {np.median(values):>12,.0f} replicates a second")
+    for threads in counts:
+        for ours in ("cpu", "cuda")[: 1 + has_device]:
+            for other in ("numba", "numpy"):
+                print(
+                    f"{ours} / {other}, threads={threads}:",
+                    ratio(rates, (ours, threads), (other, threads)),
+                )
+    for threads in counts[1:]:
+        print(f"cpu, {threads} threads / 1:", ratio(rates, ("cpu", threads), ("cpu", 1)))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("models", nargs="*", default=list(PEERS))
+    arguments = parser.parse_args()
+    for model_name in arguments.models:
+        benchmark(model_name, arguments.rounds)

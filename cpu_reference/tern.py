@@ -1,0 +1,179 @@
+"""The roseate tern colony recursion. Step numbers are those of docs/models/tern.md."""
+
+from collections import deque
+from collections.abc import Mapping
+
+import numpy as np
+
+from cpu_reference.common import (
+    LARGEST_COLONY,
+    Array,
+    Events,
+    Parameters,
+    logistic,
+    ratio,
+    site_sum,
+)
+
+
+def disperse(emigrants: Array, settlers: Array, pull: Array) -> Array:
+    """Steps 5 and 6: where the emigrants end up."""
+    settlers = settlers * np.minimum(1, ratio(site_sum(emigrants), site_sum(settlers)))
+    emigrants = emigrants * np.maximum(0, 1 - ratio(site_sum(settlers), site_sum(emigrants)))
+    other_sites = 1 - np.eye(pull.shape[1])
+    pull_elsewhere = pull @ other_sites
+    immigrants = pull * (ratio(emigrants, pull_elsewhere) @ other_sites)
+    arrivals: Array = settlers + immigrants + np.where(pull_elsewhere == 0, emigrants, 0)
+    return arrivals
+
+
+class Tern:
+    def __init__(
+        self,
+        parameters: Parameters,
+        inputs: Mapping[str, Array],
+        replicates: int,
+        years: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.p = parameters
+        # Counts take a varying number of draws. Kept apart, they let design points share the rest.
+        self.rng, self.count_rng, self.error_rng = rng.spawn(3)
+        self.quality = inputs["quality"]
+        self.colonisation, self.abandonment = inputs["colonisation"], inputs["abandonment"]
+        self.persistent = inputs["persistent"].astype(bool)
+        self.distances = inputs["distances"]
+
+        self.start = inputs["counts"][:, list(inputs["census_years"]).index(self.p["start_year"])]
+        self.pairs = np.tile(self.start, (replicates, 1))
+        first_cohort = self.productivity(self.pairs) * self.pairs * self.p["female_share"]
+        self.cohorts = deque([(first_cohort, self.pairs)] * 3)
+        self.abandoning = np.zeros(self.pairs.shape, bool)
+        self.capped = np.zeros(replicates, bool)
+
+        self.years_occupied = np.zeros(self.pairs.shape, int)  # since a colonisation in this run
+        self.lowest_persistent = self.highest_persistent = self.persistent_pairs()
+        self.colonisations = np.zeros(replicates)
+        self.abandonments = np.zeros(replicates)
+
+    def regression(self, name: str, **covariates: Array) -> Array:
+        terms = (self.p[f"{name}_{term}"] * value for term, value in covariates.items())
+        return logistic(self.p[f"{name}_intercept"] + sum(terms))
+
+    def override(self, name: str, default: Array) -> Array:
+        return default if self.p[name] is None else np.full(default.shape, self.p[name])
+
+    def productivity(self, pairs: Array) -> Array:
+        fraction = self.regression("productivity", quality=self.quality, size=pairs)
+        return self.override("productivity", self.p["productivity_max"] * fraction)
+
+    def rate(self, name: str, default: Array, highest: float = 1) -> Array:
+        """This year's value of a rate: its override or default, plus its error term."""
+        expected = self.override(name, default)
+        if self.p[f"{name}_sd"] == 0:
+            return expected
+        share = self.p["common_variance_share"]
+        common = self.error_rng.standard_normal((len(self.pairs), 1))
+        own = self.error_rng.standard_normal(self.pairs.shape)
+        error = self.p[f"{name}_sd"] * (np.sqrt(share) * common + np.sqrt(1 - share) * own)
+        varied: Array = np.clip(expected + error, 0, highest)
+        return varied
+
+    def step(self) -> Events:
+        p, pairs, quality = self.p, self.pairs, self.quality
+        share = ratio(pairs, site_sum(pairs))
+        cohort, natal_pairs = self.cohorts.popleft()
+
+        # 1. Rates
+        survival, fidelity = (
+            self.rate(name, self.regression(name, quality=quality, share=share))
+            for name in ("adult_survival", "adult_fidelity")
+        )
+        productivity = self.rate("productivity", self.productivity(pairs), highest=np.inf)
+        juvenile_logit = p["juvenile_survival_intercept"] + p["juvenile_survival_quality"] * quality
+        juvenile_survival = self.rate(
+            "juvenile_survival", logistic(juvenile_logit + p["juvenile_density"] * natal_pairs)
+        )
+        juvenile_fidelity = self.rate(
+            "juvenile_fidelity", fidelity * self.regression("juvenile_fidelity", size=pairs)
+        )
+
+        # 2. Events
+        event = self.rng.random(pairs.shape)
+        occupied = pairs > 0
+        founded = ~occupied & (event < self.colonisation)
+        starts_abandoning = occupied & ~self.abandoning & (event < self.abandonment)
+        self.abandoning = occupied & (self.abandoning | starts_abandoning)
+        is_open = (self.persistent | occupied) & ~self.abandoning
+
+        # 3. Cohorts
+        self.cohorts.append((productivity * pairs * p["female_share"] * ~self.abandoning, pairs))
+        recruits = cohort * np.minimum(1, p["juvenile_scale"] * survival**2 * juvenile_survival)
+
+        # 4. Staying and leaving
+        staying_adults = survival * fidelity * pairs
+        leavers = np.zeros(pairs.shape)
+        leavers[starts_abandoning] = self.count_rng.binomial(
+            p["leaver_trials"], p["leaver_probability"], starts_abandoning.sum()
+        )
+        leavers = np.minimum(staying_adults, leavers)
+        staying = staying_adults - leavers + juvenile_fidelity * recruits * is_open
+        emigrants = np.maximum(0, survival * pairs + recruits - staying)
+
+        # 5. Settlers
+        large = self.count_rng.random(founded.sum()) < p["large_founding_probability"]
+        settlers = np.zeros(pairs.shape)
+        settlers[founded] = self.count_rng.poisson(
+            np.where(large, p["large_settlers_mean"], p["settlers_mean"])
+        )
+
+        # 6. Pull
+        appeal = self.regression("pull", quality=quality, share=share)
+        noise = self.rng.normal(p["pull_noise_mean"], p["pull_noise_sd"], pairs.shape)
+        weight = (1 - p["pull_randomness"]) * appeal + p["pull_randomness"] * noise
+        pull = np.maximum(0, weight) * (pairs @ self.distances.T) * is_open
+
+        # 7. Next census
+        expected = staying + disperse(emigrants, settlers, pull)
+        rounded = np.floor(expected + self.rng.random(pairs.shape))
+        self.capped |= (rounded > LARGEST_COLONY).any(axis=1)
+        self.pairs = np.minimum(rounded, LARGEST_COLONY)
+        return self.follow_sites(~occupied, starts_abandoning, leavers)
+
+    def persistent_pairs(self) -> Array:
+        total: Array = self.pairs @ self.persistent
+        return total
+
+    def follow_sites(self, was_empty: Array, abandoned: Array, leavers: Array) -> Events:
+        occupied = self.pairs > 0
+        colonised = was_empty & occupied
+        timed = self.years_occupied > 0
+        emptied = timed & ~occupied & ~self.persistent
+        events: Events = {
+            "colonisations_per_year": (colonised.sum(axis=1), True),
+            "abandonments_per_year": (abandoned.sum(axis=1), True),
+            "colonisation_size": (self.pairs, colonised),
+            "abandonment_size": (np.round(leavers), abandoned),
+            "occupation_length": (self.years_occupied, emptied),
+        }
+        self.years_occupied = (self.years_occupied + 1) * (colonised | timed & occupied)
+        self.colonisations += colonised.sum(axis=1)
+        self.abandonments += abandoned.sum(axis=1)
+        self.lowest_persistent = np.minimum(self.lowest_persistent, self.persistent_pairs())
+        self.highest_persistent = np.maximum(self.highest_persistent, self.persistent_pairs())
+        return events
+
+    def measures(self) -> dict[str, Array]:
+        new_colonies = self.pairs[:, (self.start == 0) & ~self.persistent]
+        large = new_colonies > self.p["medium_colony_limit"]
+        medium = (new_colonies > self.p["small_colony_limit"]) & ~large
+        return {
+            "final_persistent_pairs": self.persistent_pairs(),
+            "lowest_persistent_pairs": self.lowest_persistent,
+            "highest_persistent_pairs": self.highest_persistent,
+            "persistent_share": ratio(self.persistent_pairs(), self.pairs.sum(axis=1)),
+            "colonisations": self.colonisations,
+            "abandonments": self.abandonments,
+            "new_medium_colonies": medium.sum(axis=1),
+            "new_large_colonies": large.sum(axis=1),
+        }

@@ -1,0 +1,1 @@
+"""Questions answered by running a model more than once."""

@@ -1,0 +1,105 @@
+"""Tests a back end for equivalence with the reference.
+
+A test of difference passes whenever it has too few replicates. Here a comparison passes only if
+the whole confidence interval of the difference lies inside a margin, so too few replicates fail.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from gpu_engine.arrays import Array
+from gpu_engine.models.definition import ModelDefinition
+from gpu_engine.models.model import Model, build
+from gpu_engine.running.simulate import simulate
+
+YEARS = 50
+REFERENCE_REPLICATES = 8_192
+CANDIDATE_REPLICATES = 32_768
+Z = 2.326  # each of the two one-sided tests is at 1%
+KOLMOGOROV_99 = 1.628
+
+MARGINS = {
+    "mean": 0.1,  # standard deviations
+    "spread": 0.15,  # log ratio of standard deviations, winsorised at 1% and 99%
+    "distribution": 0.05,  # largest gap between the distribution functions
+    "probability": 0.04,
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    variable: str
+    aspect: str
+    bound: float  # the largest difference that the samples leave plausible
+
+    @property
+    def margin_used(self) -> float:
+        return self.bound / MARGINS[self.aspect]
+
+    @property
+    def passed(self) -> bool:
+        return self.margin_used <= 1
+
+    def __str__(self) -> str:
+        return f"{self.aspect} of {self.variable}: {self.bound:.3f} (margin {MARGINS[self.aspect]})"
+
+
+def case_model(definition: ModelDefinition, case: str) -> Model:
+    settings = dict(definition.equivalence_cases[case])
+    return build(definition, settings.pop("preset", None), settings, None)
+
+
+def sample(model: Model, backend: str, replicates: int | None = None) -> xr.Dataset:
+    default = REFERENCE_REPLICATES if backend == "reference" else CANDIDATE_REPLICATES
+    return simulate(model, replicates or default, YEARS, backend=backend, keep="replicates")
+
+
+def compare(candidate: xr.Dataset, reference: xr.Dataset) -> list[Comparison]:
+    """Every comparison of two runs with `keep="replicates"`, the closest to failing first."""
+    comparisons = list(_comparisons(candidate, reference))
+    return sorted(comparisons, key=lambda c: -np.nan_to_num(c.margin_used, nan=np.inf))
+
+
+def _comparisons(a: xr.Dataset, b: xr.Dataset) -> Iterator[Comparison]:
+    sampling_gap = KOLMOGOROV_99 * np.sqrt(1 / a.attrs["replicates"] + 1 / b.attrs["replicates"])
+    for name in map(str, b.data_vars):
+        x, y = a[name].values, b[name].values
+        if b[name].dims == ("replicate",):
+            yield Comparison(name, "spread", _spread_bound(x, y))
+            yield Comparison(name, "distribution", _largest_gap(x, y) + sampling_gap)
+        elif f"{name}_se" in b:
+            x_error, y_error = a[f"{name}_se"].values, b[f"{name}_se"].values
+            bound = np.abs(x - y) + Z * np.hypot(x_error, y_error)
+            if b[name].attrs["units"] == "probability":
+                yield Comparison(name, "probability", float(bound.max()))
+                continue
+            variances = x_error**2 * a.attrs["replicates"], y_error**2 * b.attrs["replicates"]
+            # A spread under a thousandth of the mean is rounding, as where all replicates agree.
+            spread = np.maximum(np.sqrt(sum(variances) / 2), 1e-3 * np.abs(y) + 1e-9)
+            yield Comparison(name, "mean", float((bound / spread).max()))
+        elif b[name].attrs["units"] == "fraction" and "quantile" not in b[name].dims:
+            gap = np.abs(np.cumsum(x) - np.cumsum(y)).max()
+            yield Comparison(name, "distribution", float(gap + sampling_gap))
+
+
+def _largest_gap(x: Array, y: Array) -> float:
+    values = np.concatenate([x, y])
+    below = [np.searchsorted(np.sort(s), values, side="right") / len(s) for s in (x, y)]
+    return float(np.abs(below[0] - below[1]).max())
+
+
+def _spread_bound(x: Array, y: Array) -> float:
+    low, high = np.quantile(np.concatenate([x, y]), [0.01, 0.99])
+    if low == high:
+        return 0.0
+    log_spreads, variance = [], 0.0
+    for values in (np.clip(x, low, high), np.clip(y, low, high)):
+        if values.std() == 0:
+            return np.inf
+        kurtosis = np.mean(((values - values.mean()) / values.std()) ** 4)
+        log_spreads.append(np.log(values.std()))
+        variance += (kurtosis - 1) / (4 * len(values))
+    return float(abs(log_spreads[0] - log_spreads[1]) + Z * np.sqrt(variance))

@@ -1,0 +1,165 @@
+"""A validated, immutable census."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpu_engine.arrays import Array
+from gpu_engine.errors import InputError
+from gpu_engine.limits import LARGEST_COLONY, MOST_SITES
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+EARTH_RADIUS_KM = 6371.0
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    sites: tuple[str, ...]
+    years: tuple[int, ...]
+    pairs: Array  # by site and year; NaN is not counted
+    latitude: Array | None
+    longitude: Array | None
+    persistent: Array
+
+    def __post_init__(self) -> None:
+        self._check_labels()
+        self._check_counts()
+        for name, limit in (("latitude", 90), ("longitude", 360)):
+            degrees = getattr(self, name)
+            for site in [] if degrees is None else np.flatnonzero(~(np.abs(degrees) <= limit)):
+                raise InputError(
+                    f"The {name} of {self.sites[site]!r} is {degrees[site]}; "
+                    f"give decimal degrees from -{limit} to {limit}."
+                )
+        for array in (self.pairs, self.latitude, self.longitude, self.persistent):
+            if array is not None:
+                array.flags.writeable = False
+
+    def _check_labels(self) -> None:
+        if not 1 <= len(self.sites) <= MOST_SITES:
+            raise InputError(
+                f"The census has {len(self.sites):,} sites; give from 1 to {MOST_SITES:,}."
+            )
+        for kind, labels in (("site", self.sites), ("year", self.years)):
+            for label, times in Counter(labels).items():
+                if times > 1:
+                    raise InputError(f"The census has {kind} {label!r} {times} times; keep one.")
+
+    def _check_counts(self) -> None:
+        if np.isnan(self.pairs).all():
+            raise InputError("The census has no counts; give at least one site and year.")
+        wrong = (
+            (self.pairs < 0) | (self.pairs > LARGEST_COLONY) | (np.floor(self.pairs) < self.pairs)
+        )
+        for site, year in np.argwhere(wrong):
+            raise InputError(
+                f"The census has {self.pairs[site, year]:.10g} pairs at {self.sites[site]!r} in "
+                f"{self.years[year]}; give a whole number from 0 to {LARGEST_COLONY:,}, or NaN."
+            )
+
+    @classmethod
+    def from_dataset(cls, dataset: "xr.Dataset") -> "Census":
+        import xarray as xr
+
+        if not (
+            isinstance(dataset, xr.Dataset)
+            and "pairs" in dataset
+            and set(dataset["pairs"].dims) == {"site", "year"}
+            and "year" in dataset.coords
+        ):
+            raise InputError(
+                "census must be an xarray.Dataset with `pairs` by site and year, "
+                "and a year coordinate."
+            )
+        years = _numbers(dataset, "year", "year")
+        if not (np.abs(years) <= 1e6).all() or (years != np.floor(years)).any():
+            raise InputError("The census's years must be whole numbers such as 1988.")
+        order = np.argsort(years)
+        by_site = {
+            name: _numbers(dataset, name, "site") if name in dataset.variables else None
+            for name in ("latitude", "longitude", "persistent")
+        }
+        persistent = by_site["persistent"]
+        if persistent is None:
+            persistent = np.zeros(dataset.sizes["site"])
+        if not np.isin(persistent, (0, 1)).all():
+            raise InputError("The census's `persistent` must be True or False at every site.")
+        return cls(
+            sites=tuple(str(site) for site in dataset["site"].values),
+            years=tuple(int(year) for year in years[order]),
+            pairs=_numbers(dataset, "pairs", "site", "year")[:, order],
+            latitude=by_site["latitude"],
+            longitude=by_site["longitude"],
+            persistent=persistent.astype(bool),
+        )
+
+    def to_dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        by_site = {
+            name: ("site", getattr(self, name).copy())
+            for name in ("latitude", "longitude", "persistent")
+            if getattr(self, name) is not None
+        }
+        return xr.Dataset(
+            {"pairs": (("site", "year"), self.pairs.copy(), {"units": "pairs"}), **by_site},
+            coords={"site": np.array(self.sites, dtype=object), "year": list(self.years)},
+        )
+
+    def to_json(self) -> str:
+        fields = {
+            "sites": self.sites,
+            "years": self.years,
+            "pairs": [[None if np.isnan(n) else int(n) for n in row] for row in self.pairs],
+            "latitude": None if self.latitude is None else self.latitude.tolist(),
+            "longitude": None if self.longitude is None else self.longitude.tolist(),
+            "persistent": self.persistent.tolist(),
+        }
+        return json.dumps(fields, separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Census":
+        fields: dict[str, Any] = json.loads(text)
+        numbers = {
+            name: None if fields[name] is None else np.array(fields[name], dtype=float)
+            for name in ("latitude", "longitude")
+        }
+        return cls(
+            sites=tuple(fields["sites"]),
+            years=tuple(fields["years"]),
+            pairs=np.array(fields["pairs"], dtype=float),
+            persistent=np.array(fields["persistent"], dtype=bool),
+            **numbers,
+        )
+
+    def require_coordinates(self) -> tuple[Array, Array]:
+        if self.latitude is None or self.longitude is None:
+            raise InputError(
+                "This model needs distances; add `latitude` and `longitude` by site to the census."
+            )
+        return self.latitude, self.longitude
+
+    def distances(self) -> Array:
+        """Great-circle kilometres between sites."""
+        latitude, longitude = np.radians(self.require_coordinates())
+        haversine = (
+            np.sin((latitude[:, None] - latitude) / 2) ** 2
+            + np.outer(np.cos(latitude), np.cos(latitude))
+            * np.sin((longitude[:, None] - longitude) / 2) ** 2
+        )
+        kilometres: Array = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+        return kilometres
+
+
+def _numbers(dataset: "xr.Dataset", name: str, *dims: str) -> Array:
+    try:
+        return np.array(dataset[name].transpose(*dims).values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The census's `{name}` must be numbers by {' and '.join(dims)}."
+        ) from None

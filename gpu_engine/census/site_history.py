@@ -1,0 +1,38 @@
+"""What a census says of each site."""
+
+import numpy as np
+
+from gpu_engine.arrays import Array
+from gpu_engine.census.census import Census
+
+
+def quality(census: Census) -> Array:
+    """A site's share of the year's total, averaged over the years that have any birds."""
+    pairs = np.nan_to_num(census.pairs)
+    totals = pairs.sum(axis=0)
+    shares: Array = pairs[:, totals > 0] / totals[totals > 0]
+    return shares.mean(axis=1) if shares.size else np.zeros(len(census.sites))
+
+
+def turnover(census: Census) -> tuple[Array, Array]:
+    """Each site's yearly chance of being colonised when empty, and abandoned when occupied."""
+    consecutive = np.diff(census.years) == 1
+    before, after = census.pairs[:, :-1][:, consecutive], census.pairs[:, 1:][:, consecutive]
+
+    def fraction(cases: Array, changed: Array) -> Array:
+        cases = cases & ~np.isnan(after) & ~census.persistent[:, None]
+        chance: Array = (cases & changed).sum(axis=1) / np.maximum(cases.sum(axis=1), 1)
+        return chance
+
+    return fraction(before == 0, after > 0), fraction(before > 0, after == 0)
+
+
+def filled_counts(census: Census) -> Array:
+    """Counts with each gap taking the site's nearest count in time, the earlier on a tie."""
+    years = np.array(census.years)
+    filled = np.zeros(census.pairs.shape)
+    for site, row in enumerate(census.pairs):
+        counted = ~np.isnan(row)
+        if counted.any():
+            filled[site] = row[counted][np.abs(years[:, None] - years[counted]).argmin(axis=1)]
+    return filled

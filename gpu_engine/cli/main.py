@@ -1,0 +1,54 @@
+"""The `colony` command: its subcommands, and how it reports mistakes."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from gpu_engine.cli.doctor import doctor
+from gpu_engine.cli.models import models
+from gpu_engine.cli.options import parameter_help
+from gpu_engine.cli.run import run
+from gpu_engine.errors import BackendError, InputError, notice
+
+MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
+
+app = typer.Typer(
+    help="Simulate colonial seabird populations, millions of replicates at a time.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
+)
+app.command(epilog=parameter_help())(run)
+app.command()(models)
+app.command()(doctor)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: notice(f"Warning: {message}")
+        try:
+            status = app(list(arguments) or ["--help"], prog_name="colony", standalone_mode=False)
+        except (InputError, BackendError) as error:
+            notice(str(error))
+            return MISTAKE
+        except typer.TyperException as error:
+            notice(error.format_message())
+            return MISTAKE
+        except (KeyboardInterrupt, typer.Abort):
+            status = INTERRUPTED
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return FAILURE
+        except OSError as error:
+            notice(
+                f"Stopped, because {error.filename or 'a file'} failed: {error.strerror or error}."
+            )
+            return FAILURE
+    if status == INTERRUPTED:
+        notice("Stopped.")
+    return int(status or 0)

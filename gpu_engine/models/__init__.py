@@ -1,0 +1,1 @@
+"""The models: their parameters, their measures, and how a census becomes their inputs."""

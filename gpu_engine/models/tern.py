@@ -1,0 +1,197 @@
+"""The roseate tern colony recursion of García-Quismondo, Nisbet, Mostello & Reed (2018)."""
+
+import warnings
+
+import numpy as np
+
+from cpu_reference.tern import Tern
+from gpu_engine.census.bundled import roseate_terns
+from gpu_engine.census.census import Census
+from gpu_engine.census.site_history import filled_counts, quality, turnover
+from gpu_engine.errors import InputError
+from gpu_engine.limits import LARGEST_COLONY
+from gpu_engine.models.definition import KERNELS, Frequency, Measure, ModelDefinition, Setup, Values
+from gpu_engine.models.parameters import Parameter, probability, quasi_extinction_threshold
+
+FLEDGLINGS = "fledglings per pair"
+TERMS = {
+    "intercept": ("logit", "Intercept"),
+    "quality": ("logit", "Effect of site quality"),
+    "share": ("logit", "Effect of the site's share of all pairs"),
+    "size": ("logit per pair", "Effect of colony size"),
+}
+
+
+def _regression(rate: str, **coefficients: float) -> list[Parameter]:
+    return [
+        Parameter(
+            f"{rate}_{term}",
+            value,
+            -1000,
+            1000,
+            TERMS[term][0],
+            f"{TERMS[term][1]} in the regression for {rate.replace('_', ' ')}",
+        )
+        for term, value in coefficients.items()
+    ]
+
+
+def _error_term(rate: str, highest: float = 1, unit: str = "probability") -> Parameter:
+    meaning = f"Standard deviation of the yearly error in {rate.replace('_', ' ')}"
+    return Parameter(f"{rate}_sd", 0.0, 0, highest, unit, meaning)
+
+
+def _pairs(name: str, default: float, meaning: str, integer: bool = False) -> Parameter:
+    return Parameter(name, default, 0, LARGEST_COLONY, "pairs", meaning, integer=integer)
+
+
+# fmt: off
+PARAMETERS = (
+    probability("adult_survival", None,  # omega
+                "Yearly survival of adults; replaces its regression", headline=True),
+    probability("adult_fidelity", None,  # phi
+                "Chance that a surviving adult stays; replaces its regression", headline=True),
+    Parameter("productivity", None, 0, 20, FLEDGLINGS,  # H
+              "Breeding success; replaces its regression", headline=True),
+    probability("juvenile_survival", None,  # j
+                "Survival from fledging to age 2; replaces its regression", headline=True),
+    probability("juvenile_fidelity", None,  # rho
+                "Chance that a recruit breeds where it hatched; replaces its regression",
+                headline=True),
+    Parameter("juvenile_scale", 1.218, 0, 100, "factor",  # gamma_w
+              "Multiplies survival to age 4"),
+    Parameter("juvenile_density", 0.0, -1, 1, "logit per pair",
+              "Effect of natal colony size on juvenile survival"),
+    Parameter("start_year", None, -1e6, 1e6, "year",
+              "The census to start from; the first if unset", integer=True),
+    quasi_extinction_threshold(100.0),
+    *_regression("adult_survival", intercept=1.53, quality=9.368e-5, share=-0.3161),
+    *_regression("adult_fidelity", intercept=0.931, quality=3.818, share=-0.741),
+    Parameter("productivity_max", 1.82, 0, 20, FLEDGLINGS,
+              "Ceiling of the regression for productivity"),
+    *_regression("productivity", intercept=-0.214, size=0.00045, quality=0.006),
+    *_regression("juvenile_survival", intercept=-0.51, quality=2.56),
+    *_regression("juvenile_fidelity", intercept=0.444, size=0.001725),  # eta
+    Parameter("female_share", 0.5, 0, 1, "fraction", "Pairs that one fledgling can make"),
+    *_regression("pull", intercept=-0.485, quality=-6.025, share=2.117),  # ID
+    Parameter("pull_randomness", 0.115, 0, 1, "fraction",  # m
+              "Weight of the random part of a site's pull"),
+    Parameter("pull_noise_mean", 0.241, -10, 10, "weight", "Mean of the random part of pull"),
+    Parameter("pull_noise_sd", 0.176, 0, 10, "weight",
+              "Standard deviation of the random part of pull"),
+    _pairs("settlers_mean", 4.0, "Mean settlers in an ordinary founding"),
+    _pairs("large_settlers_mean", 80.0, "Mean settlers in a large founding"),
+    probability("large_founding_probability", 0.07, "Chance that a founding is large"),
+    _pairs("leaver_trials", 37, "Most extra pairs that leave as abandonment starts", integer=True),
+    probability("leaver_probability", 0.026, "Chance that each of those pairs leaves"),
+    _error_term("adult_survival"),  # epsilon
+    _error_term("adult_fidelity"),
+    _error_term("productivity", 20, FLEDGLINGS),
+    _error_term("juvenile_survival"),
+    _error_term("juvenile_fidelity"),
+    Parameter("common_variance_share", 0.0, 0, 1, "fraction",
+              "Share of each error's variance that is common to all sites in a year"),
+    _pairs("small_colony_limit", 25, "Largest colony that counts as small", integer=True),
+    _pairs("medium_colony_limit", 250, "Largest colony that counts as medium", integer=True),
+)
+
+MEASURES = (
+    Measure("final_persistent_pairs", "final pairs in persistent sites", "pairs"),
+    Measure("lowest_persistent_pairs", "lowest pairs in persistent sites", "pairs"),
+    Measure("highest_persistent_pairs", "highest pairs in persistent sites", "pairs"),
+    Measure("persistent_share", "final share in persistent sites", "fraction", scale=2**20),
+    Measure("colonisations", "colonisations in the run", "events"),
+    Measure("abandonments", "abandonments begun in the run", "events"),
+    Measure("new_medium_colonies", "empty sites that end medium", "sites"),
+    Measure("new_large_colonies", "empty sites that end large", "sites"),
+)
+
+FREQUENCIES = (
+    Frequency("colonisations_per_year", "years by their number of colonisations",
+              "events", "events", "sites"),
+    Frequency("abandonments_per_year", "years by their number of abandonments begun",
+              "events", "events", "sites"),
+    Frequency("colonisation_size", "colonisations by their pairs",
+              "event_size", "pairs", 128),
+    Frequency("abandonment_size", "abandonments by their extra leavers",
+              "event_size", "pairs", 128),
+    Frequency("occupation_length", "completed occupations by their length",
+              "duration", "years", "years"),
+)
+# fmt: on
+
+
+def resolve(values: Values, census: Census) -> Values:
+    census.require_coordinates()
+    year = census.years[0] if values["start_year"] is None else int(values["start_year"])
+    if year not in census.years:
+        raise InputError(
+            f"start_year must be a year of the census ({census.years[0]} to {census.years[-1]}), "
+            f"not {year}."
+        )
+    uncounted = np.flatnonzero(np.isnan(census.pairs[:, census.years.index(year)]))
+    if uncounted.size:
+        warnings.warn(
+            f"{uncounted.size} of the sites had no count in {year}, among them "
+            f"{census.sites[uncounted[0]]!r}; each starts from its nearest count in time.",
+            stacklevel=4,
+        )
+    return {**values, "start_year": year}
+
+
+def set_up(values: Values, census: Census) -> Setup:
+    colonisation, abandonment = turnover(census)
+    return Setup(
+        census.sites,
+        {
+            "quality": quality(census),
+            "colonisation": colonisation,
+            "abandonment": abandonment,
+            "persistent": census.persistent,
+            "distances": census.distances(),
+            "counts": filled_counts(census),
+            "census_years": np.array(census.years),
+            "census_length": np.array([len(census.years)]),
+        },
+    )
+
+
+TERN = ModelDefinition(
+    name="tern",
+    summary="Roseate tern colonies with dispersal, colonisation and abandonment "
+    "(García-Quismondo et al. 2018)",
+    parameters=PARAMETERS,
+    presets={"published": {}, "regulated": {"juvenile_density": -0.000786, "juvenile_scale": 1.73}},
+    measures=MEASURES,
+    frequencies=FREQUENCIES,
+    kernel=(KERNELS / "models" / "tern.cu").read_text(encoding="utf-8"),
+    reference=Tern,
+    inputs=(
+        "quality",
+        "colonisation",
+        "abandonment",
+        "persistent",
+        "distances",
+        "counts",
+        "census_years",
+        "census_length",
+    ),
+    set_up=set_up,
+    default_census=roseate_terns,
+    resolve=resolve,
+    equivalence_cases={
+        "published": {},
+        "regulated": {"preset": "regulated"},
+        "declining": {"adult_survival": 0.79, "quasi_extinction_threshold": 1000},
+        "growing": {"adult_survival": 0.825},
+        "with errors": {
+            "preset": "regulated",
+            "adult_survival_sd": 0.04,
+            "adult_fidelity_sd": 0.1,
+            "productivity_sd": 0.3,
+            "juvenile_survival_sd": 0.1,
+            "juvenile_fidelity_sd": 0.1,
+            "common_variance_share": 0.4,
+        },
+    },
+)

@@ -1,0 +1,1 @@
+"""Turns a request into blocks, and their tallies into labelled results."""

@@ -1,0 +1,46 @@
+"""What a result records of how it was made."""
+
+import hashlib
+import json
+import platform
+import warnings
+from importlib.metadata import version
+from typing import Any
+
+from gpu_engine.limits import LARGEST_COLONY
+from gpu_engine.running.plan import Plan
+
+FORMAT_VERSION = 1
+CREATOR = "colony-ensemble"
+
+
+def provenance(plan: Plan, kind: str, backend: str) -> dict[str, Any]:
+    """Only text and numbers, so that a result can also be saved as netCDF."""
+    model = plan.model
+    census = model._census.to_json()
+    versions = {name: version(name) for name in (CREATOR, "numpy")}
+    return {
+        "creator": CREATOR,
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "model": model.name,
+        "preset": model.preset,
+        "parameters": json.dumps(dict(model.parameters)),
+        "census": census,
+        "data_hash": hashlib.sha256(census.encode()).hexdigest(),
+        "replicates": plan.replicates,
+        "years": plan.years,
+        "seed": plan.seed,
+        "backend": backend,
+        "versions": json.dumps({**versions, "python": platform.python_version()}),
+    }
+
+
+def warn_if_capped(capped: int, replicates: int) -> None:
+    if capped:
+        warnings.warn(
+            f"In {capped:,} of {replicates:,} replicates a colony passed {LARGEST_COLONY:,} pairs "
+            "and was held there, so their growth is understated.",
+            RuntimeWarning,
+            stacklevel=3,
+        )

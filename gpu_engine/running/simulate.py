@@ -1,0 +1,85 @@
+"""Runs one model at one setting."""
+
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from gpu_engine.arrays import Array
+from gpu_engine.backends.choice import open_backend
+from gpu_engine.limits import require_disk, require_memory
+from gpu_engine.models.model import Model
+from gpu_engine.running.plan import Plan, make_plan
+from gpu_engine.running.progress import progress_bar
+from gpu_engine.running.provenance import provenance, warn_if_capped
+from gpu_engine.running.runner import Runner
+from gpu_engine.running.threads import count_threads
+
+
+def simulate(
+    model: Model,
+    replicates: int = 10_000,
+    years: int = 50,
+    seed: int = 1,
+    backend: str = "auto",
+    threads: int | None = None,
+    keep: str = "summary",
+    *,
+    store: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Run `replicates` of a model, giving `years` + 1 censuses of which the first is the start.
+
+    `backend` is "auto", "cuda", "cpu" or "reference". `keep` is "summary", "replicates" (adds
+    each replicate's measures) or "trajectories" (adds every count too). With `store`, the result
+    is written to that zarr folder as it is made, so it need not fit in memory; `overwrite` lets
+    it replace an earlier result there.
+    """
+    plan = make_plan(model, replicates, years, seed, keep)
+    threads = count_threads(threads)
+    engine = open_backend(backend, model._definition)
+    with progress_bar(progress, plan.replicates) as advance:
+        runner = Runner(plan, engine, min(threads, engine.most_threads), advance)
+        if store is None:
+            require_memory(
+                plan.bytes_per_point(plan.variables) + runner.working_bytes(1),
+                "keep less, run fewer replicates or years, or give a zarr store to write to",
+            )
+            result = _dataset(plan, engine.name, runner.run(model._row[None]))
+        else:
+            result = _run_into_store(runner, Path(store), overwrite)
+    warn_if_capped(int(result["capped_replicates"]), plan.replicates)
+    return result
+
+
+def _dataset(plan: Plan, backend: str, arrays: dict[str, Array]) -> xr.Dataset:
+    variables = {
+        v.name: (v.dims, arrays[v.name][0], v.attrs) for v in plan.variables if v.name in arrays
+    }
+    return xr.Dataset(variables, plan.coords, provenance(plan, "run", backend))
+
+
+def _run_into_store(runner: Runner, path: Path, overwrite: bool) -> xr.Dataset:
+    from gpu_engine.stores import zarr_store
+
+    plan = runner.plan
+    summaries = [variable for variable in plan.variables if not variable.per_replicate]
+    require_memory(plan.bytes_per_point(summaries) + runner.working_bytes(1), "run fewer years")
+    with zarr_store.building(path, overwrite) as draft:
+        require_disk(plan.bytes_per_point(plan.variables), path)
+        chunk = min(plan.replicates, runner.block_shape(1)[1])
+        arrays = {
+            v.name: zarr_store.create_array(
+                draft, v.name, v.dims, plan.shape(v.dims), (chunk,), plan.dtype(v), v.attrs
+            )
+            for v in plan.variables
+            if v.per_replicate
+        }
+
+        def write(name: str, first: int, values: Array) -> None:
+            arrays[name][first : first + len(values)] = values
+
+        results = runner.run(plan.model._row[None], write)
+        zarr_store.add_dataset(draft, _dataset(plan, runner.backend.name, results))
+    return zarr_store.open_store(path)

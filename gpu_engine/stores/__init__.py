@@ -1,0 +1,1 @@
+"""Results on disk: zarr stores and CSV tables."""

@@ -1,0 +1,37 @@
+// The kernels that the cuda back end launches, in thread blocks of whole warps. Threads run
+// through (design point, replicate) with the replicate fastest. A launch may cover only some
+// years: the workspace carries the replicates to the next one.
+
+extern "C" __global__ void workspace_bytes(int sites, unsigned long long* bytes_per_warp) {
+  *bytes_per_warp = colony::Run::bytes(sites);
+}
+
+// Asking for only one resident block keeps the compiler from spilling to gain occupancy.
+extern "C" __global__ void __launch_bounds__(colony::THREADS_PER_BLOCK, 1)
+simulate(const colony::Launch launch, const float* __restrict__ parameter_table,
+         const float* __restrict__ inputs, const int* __restrict__ census_rows,
+         unsigned char* __restrict__ workspace, unsigned long long* __restrict__ counters,
+         float* __restrict__ records) {
+  using namespace colony;
+  const int thread = blockIdx.x * blockDim.x + threadIdx.x, lane = Counters::lane();
+  const int column = launch.first_lane + thread;
+  if (column - lane >= launch.end_lane) return;
+
+  // Padding threads repeat the last live one, so they add no branches and no iterations.
+  const bool live = column < launch.end_lane;
+  const int index = live ? column : launch.end_lane - 1;
+  const int point = index / launch.replicates, within_point = index % launch.replicates;
+  const Wide replicate = launch.first_replicate + within_point;
+  const int left_in_point = launch.replicates - within_point;
+  const unsigned peers = (left_in_point < WIDTH ? (1u << left_in_point) - 1u : WHOLE_WARP) << lane;
+  const bool leads = live && (lane == 0 || within_point == 0);
+  const Tallies tallies = {
+      {counters + point * launch.counters_per_point, records + column, live, peers, leads},
+      launch.record_stride};
+
+  char* const own_workspace = (char*)workspace + thread / WIDTH * Run::bytes(launch.sites) + 4 * lane;
+  const Run run(launch, ((const Parameters*)parameter_table)[point], inputs, tallies, own_workspace,
+                (unsigned)replicate, (unsigned)(replicate >> 32));
+  for (int census = launch.first_census; census < launch.end_census; census++)
+    advance_to(run, census, census_rows);
+}

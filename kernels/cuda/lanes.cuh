@@ -1,0 +1,59 @@
+// Lanes on a GPU: a lane is one thread, and a warp plays the part of a SIMD vector.
+// simd/lanes.cuh offers the same names on a CPU.
+
+#define DEVICE __device__ __forceinline__
+#define OUTLINED DEVICE  // a call would put its arguments in local memory
+#define INLINED  // for lambdas
+#ifdef __CUDACC_RTC__  // NVRTC has no <stddef.h>
+#define OFFSET_OF(type, member) __INTADDR__(&((type*)0)->member)
+#else
+#define OFFSET_OF __builtin_offsetof
+#endif
+#define UNROLL _Pragma("unroll")
+
+namespace colony {
+
+typedef unsigned long long Wide;
+typedef float Real;
+typedef int Int;
+typedef unsigned Bits;
+typedef bool Mask;
+
+constexpr int WIDTH = 32;
+constexpr unsigned WHOLE_WARP = 0xffffffffu;
+
+// A value in the workspace. The padding holds the other 31 lanes' copies, so a struct of
+// these has constant offsets and every access by a warp is one coalesced transaction.
+template <class T> struct Stored {
+  T value;
+  char other_lanes[4 * WIDTH - sizeof(T)];
+
+  Stored(const Stored&) = delete;
+  DEVICE operator T() const { return value; }
+  DEVICE void operator=(T x) { value = x; }
+  DEVICE void operator=(const Stored& x) { value = x.value; }
+  DEVICE void operator+=(T x) { value += x; }
+  DEVICE void operator-=(T x) { value -= x; }
+  DEVICE void operator*=(T x) { value *= x; }
+};
+
+// Branch only on these, so that a warp always reaches its tallies together.
+DEVICE bool any_lane(Mask m) { return __any_sync(WHOLE_WARP, m); }
+DEVICE int lowest_bit(unsigned bits) { return __ffs(bits) - 1; }
+DEVICE Mask no_lanes() { return false; }
+
+DEVICE Real select(Mask m, Real yes, Real no) { return m ? yes : no; }
+DEVICE Bits select_bits(Mask m, Bits yes, Bits no) { return m ? yes : no; }
+DEVICE Real fma(Real a, Real b, Real c) { return ::fmaf(a, b, c); }
+DEVICE Real min(Real a, Real b) { return ::fminf(a, b); }
+DEVICE Real max(Real a, Real b) { return ::fmaxf(a, b); }
+DEVICE Real sqrt(Real x) { return ::sqrtf(x); }
+DEVICE Real floor(Real x) { return ::floorf(x); }
+
+DEVICE Int to_int(Real x) { return (int)x; }
+DEVICE Real to_real(Int x) { return (float)x; }
+DEVICE Int as_int(Bits x) { return (int)x; }
+DEVICE Bits as_bits(Real x) { return __float_as_uint(x); }
+DEVICE Real as_real(Bits x) { return __uint_as_float(x); }
+
+}  // namespace colony

@@ -1,0 +1,366 @@
+// The roseate tern colony recursion. Step numbers are those of docs/models/tern.md.
+
+namespace colony {
+
+constexpr int COHORTS = 3;  // a cohort is recruited three steps after the one that bore it
+
+enum Purpose { YEARLY, SETTLERS, LEAVERS, SITE_ERRORS, COMMON_ERRORS };
+
+// Most sites are empty or closed in most years. Each step lists those that need a stage in
+// any lane, and the stage loops over its list with no branch to mispredict.
+enum List { ACTIVE, OPEN, CLOSED, STARTING_TO_ABANDON, FOUNDED, LISTS };
+
+struct Site {
+  Stored<Real> pairs;
+  Stored<Real> cohort[COHORTS], cohort_survival[COHORTS];  // by natal year, modulo 3
+  Stored<Real> years_occupied;                             // since a colonisation in this run, else 0
+  Stored<Mask> abandoning;
+  // The rest last for one step.
+  Stored<Mask> open, founded, starts_abandoning;
+  Stored<unsigned> listed[LISTS];  // every 32nd site has a bit for itself and the next 31
+  Stored<Bits> event_word, noise_word;
+  Stored<Real> staying, emigrants, pull, settlers;
+};
+
+struct Population {
+  Stored<Real> persistent_pairs, lowest_persistent, highest_persistent;
+  Stored<Real> colonisations, abandonments;
+  Tabulated<6> leavers;
+  Tabulated<12> settlers;
+};
+
+typedef Replicate<Population, Site> Terns;
+
+DEVICE Real regression(Real intercept, Real slope_a, Real a, Real slope_b, Real b) {
+  return logistic(fma(slope_b, b, fma(slope_a, a, intercept)));
+}
+
+DEVICE Real expected_productivity(const Parameters& p, float quality, Real pairs) {
+  return value_or(p.productivity, p.productivity_max * regression(
+      p.productivity_intercept, p.productivity_quality, quality, p.productivity_size, pairs));
+}
+
+DEVICE Real expected_juvenile_survival(const Parameters& p, float quality, Real natal_pairs) {
+  return value_or(p.juvenile_survival, regression(
+      p.juvenile_survival_intercept, p.juvenile_survival_quality, quality, p.juvenile_density, natal_pairs));
+}
+
+DEVICE Real starting_pairs(const Terns& run, int i) {
+  Real pairs = 0.0f;
+  const int censuses = (int)run.inputs.census_length[0];
+  for (int k = 0; k < censuses; k++)
+    pairs = select(run.parameters.start_year == run.inputs.census_years[k],
+                   run.inputs.counts[i * censuses + k], pairs);
+  return pairs;
+}
+
+DEVICE void start(const Terns& run) {
+  const Parameters& p = run.parameters;
+  Real persistent_pairs = 0.0f;
+  for (int i = 0; i < run.sites; i++) {
+    Site& site = run.site[i];
+    const float quality = run.inputs.quality[i];
+    const Real pairs = starting_pairs(run, i);
+    site.pairs = pairs;
+    for (int k = 0; k < COHORTS; k++) {
+      site.cohort[k] = expected_productivity(p, quality, pairs) * pairs * p.female_share;
+      site.cohort_survival[k] = expected_juvenile_survival(p, quality, pairs);
+    }
+    site.years_occupied = 0.0f;
+    site.abandoning = no_lanes();
+    persistent_pairs += pairs * run.inputs.persistent[i];
+  }
+  Population& population = run.population;
+  population.persistent_pairs = persistent_pairs;
+  population.lowest_persistent = persistent_pairs;
+  population.highest_persistent = persistent_pairs;
+  population.colonisations = 0.0f;
+  population.abandonments = 0.0f;
+  population.leavers.fill(Binomial(p.leaver_trials, p.leaver_probability));
+  population.settlers.fill(Poisson(p.settlers_mean));
+}
+
+template <class Visit> DEVICE void for_sites(const Terns& run, List list, Visit visit) {
+  for (int first = 0; first < run.sites; first += 32) {
+    for (unsigned left = run.site[first].listed[list]; left; left &= left - 1) {
+      const int i = first + lowest_bit(left);
+      visit(i, run.site[i]);
+    }
+  }
+}
+
+// A site's year takes two random words. Their top 24 bits decide its event and the noise in
+// its pull, and their low bytes its rounding.
+DEVICE Real event_uniform(const Site& site) { return uniform(site.event_word) + 0x1p-25f; }
+DEVICE Real pull_noise(const Site& site) {
+  const Bits word = site.noise_word;
+  return normal((word << 1 & 0xfffffe00u) | 0x100u | word >> 31);
+}
+DEVICE Real rounding_uniform(const Site& site) {
+  return uniform(site.event_word << 24 | (site.noise_word & 0xffu) << 16 | 0x8000u);
+}
+
+// Step 2.
+DEVICE void draw_events(const Terns& run, int year) {
+  for (int i = 0; i < run.sites; i += 2) {
+    const Block block = run.stream(year, i, YEARLY).block();
+    run.site[i].event_word = block.word[0];
+    run.site[i].noise_word = block.word[1];
+    if (i + 1 == run.sites) break;
+    run.site[i + 1].event_word = block.word[2];
+    run.site[i + 1].noise_word = block.word[3];
+  }
+
+  const int slot = year % COHORTS;
+  for (int first = 0; first < run.sites; first += 32) {
+    unsigned any_active = 0, any_open = 0, any_starting = 0, any_founded = 0;
+    for (int i = (first + 32 < run.sites ? first + 32 : run.sites) - 1; i >= first; i--) {
+      Site& site = run.site[i];
+      const Real event = uniform(site.event_word);
+      const Mask occupied = site.pairs > 0.0f;
+      const Mask was_abandoning = occupied & site.abandoning;
+      const Mask starts = occupied & !was_abandoning & (event < run.inputs.abandonment[i]);
+      const Mask founded = (!occupied) & (event < run.inputs.colonisation[i]);
+      const Mask abandoning = was_abandoning | starts;
+      const Mask open = (site.pairs > -run.inputs.persistent[i]) & !abandoning;
+      site.starts_abandoning = starts;
+      site.founded = founded;
+      site.abandoning = abandoning;
+      site.open = open;
+      any_active = 2 * any_active + any_lane(site.pairs + site.cohort[slot] > 0.0f);
+      any_open = 2 * any_open + any_lane(open);
+      any_starting = 2 * any_starting + any_lane(starts);
+      any_founded = 2 * any_founded + any_lane(founded);
+    }
+    Stored<unsigned>* listed = run.site[first].listed;
+    listed[ACTIVE] = any_active | any_open | any_founded;
+    listed[OPEN] = any_open;
+    listed[CLOSED] = (any_active | any_founded) & ~any_open;
+    listed[STARTING_TO_ABANDON] = any_starting;
+    listed[FOUNDED] = any_founded;
+  }
+}
+
+// The error terms of step 1. Block 0 serves the rates of every site, block 1 those of an open one.
+struct Errors {
+  bool wanted;
+  Real common[2][3], own_weight;
+
+  DEVICE Errors(const Terns& run, int year) : common{}, own_weight(0.0f) {
+    const Parameters& p = run.parameters;
+    wanted = any_lane(p.adult_survival_sd + p.adult_fidelity_sd + p.productivity_sd +
+                      p.juvenile_survival_sd + p.juvenile_fidelity_sd > 0.0f);
+    if (!wanted) return;
+    own_weight = sqrt(1.0f - p.common_variance_share);
+    UNROLL for (unsigned b = 0; b < 2; b++) {
+      const Block block = run.stream(year, 0, COMMON_ERRORS).block(b);
+      UNROLL for (int k = 0; k < 3; k++) common[b][k] = sqrt(p.common_variance_share) * normal(block.word[k]);
+    }
+  }
+
+  OUTLINED Real vary(Real rate, Real sd, const Block& own, int b, int k, float highest = 1.0f) const {
+    return clamp(fma(sd, fma(own_weight, normal(own.word[k]), common[b][k]), rate), 0.0f, highest);
+  }
+};
+
+// Starts each open site's pull as the sum of distance times pairs. Several sums run at once, so
+// that they share each load of pairs.
+DEVICE void weigh_remoteness(const Terns& run) {
+  constexpr int ROWS = 7;
+  for (int first = 0; first < run.sites; first += 32) {
+    for (unsigned left = run.site[first].listed[OPEN]; left;) {
+      int row[ROWS];
+      const float* distances[ROWS];
+      Real sum[ROWS];
+      UNROLL for (int k = 0; k < ROWS; k++, left &= left - 1) {
+        row[k] = k == 0 || left ? first + lowest_bit(left) : row[0];
+        distances[k] = run.inputs.distances + row[k] * run.sites;
+        sum[k] = 0.0f;
+      }
+      for_sites(run, ACTIVE, [&](int j, const Site& site) INLINED {
+        UNROLL for (int k = 0; k < ROWS; k++) sum[k] = fma(site.pairs, distances[k][j], sum[k]);
+      });
+      UNROLL for (int k = 0; k < ROWS; k++) run.site[row[k]].pull = sum[k];
+    }
+  }
+}
+
+// Steps 1, 3 and 4, and the pull of step 6. A lane in which the site is closed gets the same
+// bits from either list.
+template <List LIST>
+DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) {
+  const Parameters& p = run.parameters;
+  const Real inverse_total = ratio(1.0f, run.history.total);
+  const bool density_dependent = any_lane(p.juvenile_density != 0.0f);
+  const int slot = year % COHORTS;
+  for_sites(run, LIST, [&](int i, Site& site) INLINED {
+    const float quality = run.inputs.quality[i];
+    const Real pairs = site.pairs, share = pairs * inverse_total;
+    // First, because it is the longest chain of dependent operations.
+    const Real noise = LIST == OPEN ? fma(p.pull_noise_sd, pull_noise(site), p.pull_noise_mean) : 0.0f;
+    Real survival = value_or(p.adult_survival, regression(
+        p.adult_survival_intercept, p.adult_survival_quality, quality, p.adult_survival_share, share));
+    Real fidelity = value_or(p.adult_fidelity, regression(
+        p.adult_fidelity_intercept, p.adult_fidelity_quality, quality, p.adult_fidelity_share, share));
+    Real juvenile_survival = site.cohort_survival[density_dependent ? slot : 0];
+    if (errors.wanted) {
+      const Block own = run.stream(year, i, SITE_ERRORS).block(0u);
+      survival = errors.vary(survival, p.adult_survival_sd, own, 0, 0);
+      fidelity = errors.vary(fidelity, p.adult_fidelity_sd, own, 0, 1);
+      juvenile_survival = errors.vary(juvenile_survival, p.juvenile_survival_sd, own, 0, 2);
+    }
+    const Real survivors = survival * pairs, staying_adults = survivors * fidelity;
+    const Real recruits = site.cohort[slot] * min(1.0f, (p.juvenile_scale * juvenile_survival) * (survival * survival));
+
+    Real staying_recruits = 0.0f, cohort = 0.0f, pull = 0.0f;
+    if (LIST == OPEN) {
+      Real productivity = expected_productivity(p, quality, pairs);
+      Real juvenile_fidelity = value_or(p.juvenile_fidelity,
+          fidelity * logistic(fma(p.juvenile_fidelity_size, pairs, p.juvenile_fidelity_intercept)));
+      const Real appeal = regression(p.pull_intercept, p.pull_quality, quality, p.pull_share, share);
+      if (errors.wanted) {
+        const Block own = run.stream(year, i, SITE_ERRORS).block(1u);
+        productivity = errors.vary(productivity, p.productivity_sd, own, 1, 0, LARGEST_AMOUNT);
+        juvenile_fidelity = errors.vary(juvenile_fidelity, p.juvenile_fidelity_sd, own, 1, 1);
+      }
+      if (density_dependent) site.cohort_survival[slot] = expected_juvenile_survival(p, quality, pairs);
+      cohort = only_if(site.open, productivity * (pairs * p.female_share));
+      staying_recruits = only_if(site.open, juvenile_fidelity * recruits);
+      pull = fma(1.0f - p.pull_randomness, appeal, p.pull_randomness * noise) * site.pull;
+      pull = only_if(site.open & (pull > 1e-25f), pull);  // so that emigrants / pull is finite
+    }
+    site.cohort[slot] = cohort;
+    site.staying = staying_adults + staying_recruits;
+    site.emigrants = (survivors - staying_adults) + (recruits - staying_recruits);
+    site.pull = pull;
+  });
+}
+
+// The extra leavers of step 4 and the settlers of step 5. Given that an event happened, its
+// uniform is uniform below the event's chance, and so can draw its size too.
+DEVICE void size_events(const Terns& run, int year) {
+  const Parameters& p = run.parameters;
+  Real abandonments = 0.0f;
+  for_sites(run, STARTING_TO_ABANDON, [&](int i, Site& site) INLINED {
+    const Mask starts = site.starts_abandoning;
+    const Real u = event_uniform(site) * (1.0f / run.inputs.abandonment[i]);
+    const Real leavers = min(site.staying, run.population.leavers.draw(u, starts, [&](Mask rest) INLINED {
+      return Binomial(p.leaver_trials, p.leaver_probability).draw(u, run.stream(year, i, LEAVERS), rest);
+    }));
+    site.staying -= leavers;
+    site.emigrants += leavers;
+    abandonments += one_if(starts);
+    run.tally.classify(run.slots.abandonment_size, leavers + 0.5f, starts);
+  });
+  run.population.abandonments += abandonments;
+  run.tally.classify(run.slots.abandonments_per_year, abandonments, !no_lanes());
+
+  const Real bulk_chance = p.large_founding_probability, per_ordinary = ratio(1.0f, 1.0f - bulk_chance);
+  for_sites(run, FOUNDED, [&](int i, Site& site) INLINED {
+    const Real u = event_uniform(site) * (1.0f / run.inputs.colonisation[i]);
+    const Mask in_bulk = site.founded & ((u <= bulk_chance) | (bulk_chance == 1.0f));
+    const Real ordinary_u = (u - bulk_chance) * per_ordinary;
+    site.settlers = run.population.settlers.draw(select(in_bulk, 0.0f, ordinary_u), site.founded, [&](Mask rest) INLINED {
+      return Poisson(select(in_bulk, p.large_settlers_mean, p.settlers_mean))
+          .draw(select(in_bulk, u / bulk_chance, ordinary_u), run.stream(year, i, SETTLERS), rest);
+    });
+  });
+}
+
+// Steps 5 and 6: adds every site's settlers and immigrants to `staying`.
+//
+// Sums over "all other sites" are found by subtraction, which cancels when one site holds
+// nearly all the pull. So a site with more than half of it is left out of the sums.
+DEVICE void disperse(const Terns& run) {
+  Real emigrants = 0.0f, unattractive_emigrants = 0.0f, settlers = 0.0f, top_pull = 0.0f, other_pull = 0.0f;
+  for_sites(run, ACTIVE, [&](int, const Site& site) INLINED {
+    emigrants += site.emigrants;
+    unattractive_emigrants += only_if(site.pull == 0.0f, site.emigrants);
+    other_pull += min(top_pull, site.pull);
+    top_pull = max(top_pull, site.pull);
+  });
+  for_sites(run, FOUNDED, [&](int, const Site& site) INLINED { settlers += site.settlers; });
+  const Real settling = min(settlers, emigrants);
+  const Real settler_scale = ratio(settling, settlers), still_moving = ratio(emigrants - settling, emigrants);
+  for_sites(run, FOUNDED, [&](int, Site& site) INLINED { site.staying += site.settlers * settler_scale; });
+
+  if (any_lane(other_pull == 0.0f)) {
+    for_sites(run, ACTIVE, [&](int, Site& site) INLINED {
+      const Mask nowhere_to_go = (other_pull == 0.0f) & (site.pull == top_pull);
+      site.staying += only_if(nowhere_to_go, site.emigrants * still_moving);
+    });
+  }
+
+  // A flow is emigrants per unit of pull elsewhere. All sites without pull share one.
+  Real dominant_flow = 0.0f, other_flow = ratio(unattractive_emigrants * still_moving, other_pull + top_pull);
+  for_sites(run, OPEN, [&](int, Site& site) INLINED {
+    const Mask dominant = site.pull > other_pull;
+    const Real flow = ratio(only_if(site.pull > 0.0f, site.emigrants * still_moving), other_pull + (top_pull - site.pull));
+    site.emigrants = flow;
+    dominant_flow += only_if(dominant, flow);
+    other_flow += only_if(!dominant, flow);
+  });
+  for_sites(run, OPEN, [&](int, Site& site) INLINED {
+    const Real inflow = select(site.pull > other_pull, other_flow, (other_flow - site.emigrants) + dominant_flow);
+    site.staying = fma(site.pull, inflow, site.staying);
+  });
+}
+
+// Step 7, and the measures that follow sites from year to year.
+DEVICE void count_pairs(const Terns& run) {
+  Real persistent_pairs = 0.0f, colonisations = 0.0f;
+  for_sites(run, ACTIVE, [&](int i, Site& site) INLINED {
+    const Real pairs = run.hold(round_at_random(site.staying, rounding_uniform(site)));
+    const Mask occupied = pairs > 0.0f, colonised = occupied & (site.pairs == 0.0f);
+    site.pairs = pairs;
+    colonisations += one_if(colonised);
+    run.tally.classify(run.slots.colonisation_size, pairs, colonised);
+    if (run.inputs.persistent[i] != 0.0f) {
+      persistent_pairs += pairs;
+      return;
+    }
+    const Real years_occupied = site.years_occupied;
+    const Mask timed = years_occupied > 0.0f;
+    site.years_occupied = only_if(colonised | (occupied & timed), years_occupied + 1.0f);
+    run.tally.classify(run.slots.occupation_length, years_occupied, timed & !occupied);
+  });
+  Population& population = run.population;
+  population.persistent_pairs = persistent_pairs;
+  population.lowest_persistent = min(population.lowest_persistent, persistent_pairs);
+  population.highest_persistent = max(population.highest_persistent, persistent_pairs);
+  population.colonisations += colonisations;
+  run.tally.classify(run.slots.colonisations_per_year, colonisations, !no_lanes());
+}
+
+DEVICE void step(const Terns& run, int year) {
+  draw_events(run, year);
+  const Errors errors(run, year);
+  weigh_remoteness(run);
+  survive_and_breed<OPEN>(run, errors, year);
+  survive_and_breed<CLOSED>(run, errors, year);
+  size_events(run, year);
+  disperse(run);
+  count_pairs(run);
+}
+
+DEVICE void finish(const Terns& run) {
+  const Parameters& p = run.parameters;
+  const Population& population = run.population;
+  Real medium = 0.0f, large = 0.0f;
+  for (int i = 0; i < run.sites; i++) {
+    if (run.inputs.persistent[i] != 0.0f) continue;
+    const Real pairs = only_if(starting_pairs(run, i) == 0.0f, run.site[i].pairs);
+    medium += one_if((pairs > p.small_colony_limit) & (pairs <= p.medium_colony_limit));
+    large += one_if(pairs > p.medium_colony_limit);
+  }
+  run.tally.measure(run.slots.new_medium_colonies, medium);
+  run.tally.measure(run.slots.new_large_colonies, large);
+  run.tally.measure(run.slots.final_persistent_pairs, population.persistent_pairs);
+  run.tally.measure(run.slots.lowest_persistent_pairs, population.lowest_persistent);
+  run.tally.measure(run.slots.highest_persistent_pairs, population.highest_persistent);
+  run.tally.measure(run.slots.persistent_share, ratio(population.persistent_pairs, run.history.total));
+  run.tally.measure(run.slots.colonisations, population.colonisations);
+  run.tally.measure(run.slots.abandonments, population.abandonments);
+}
+
+}  // namespace colony

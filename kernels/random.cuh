@@ -1,0 +1,54 @@
+// Counter-based random numbers: Threefry-4x32 with 13 rounds (Salmon, Moraes, Dror & Shaw
+// 2011). A draw is a pure function of its address, so nothing is stored or shared.
+
+namespace colony {
+
+struct Block { Bits word[4]; };
+struct Key { unsigned word[4]; };
+
+DEVICE void mix(Bits& a, Bits& b, int rotation) {
+  a += b;
+  b = ((b << rotation) | (b >> (32 - rotation))) ^ a;
+}
+
+DEVICE Block threefry(Block counter, Key key) {
+  constexpr int ROUNDS = 13;
+  constexpr int ROTATIONS[8][2] = {{10, 26}, {11, 21}, {13, 27}, {23, 5},
+                                   {6, 20},  {17, 11}, {25, 10}, {18, 20}};
+  const unsigned parity = 0x1bd11bdau ^ key.word[0] ^ key.word[1] ^ key.word[2] ^ key.word[3];
+  const unsigned schedule[5] = {key.word[0], key.word[1], key.word[2], key.word[3], parity};
+  Bits* x = counter.word;
+  UNROLL for (int round = 0; round < ROUNDS; round++) {
+    if (round % 4 == 0) {
+      const unsigned injection = round / 4;
+      UNROLL for (unsigned i = 0; i < 4; i++)
+        x[i] += schedule[(injection + i) % 5] + (i == 3 ? injection : 0u);
+    }
+    mix(x[0], x[round % 2 ? 3 : 1], ROTATIONS[round % 8][0]);
+    mix(x[2], x[round % 2 ? 1 : 3], ROTATIONS[round % 8][1]);
+  }
+  return counter;
+}
+
+// The blocks of one seed, replicate, year, site and purpose.
+struct Stream {
+  Bits replicate_low, replicate_high;
+  unsigned seed_low, seed_high;
+  unsigned year_and_site;  // 16 bits each
+  unsigned purpose;        // 8 bits, leaving 24 for the index
+
+  DEVICE Block block(Bits index = 0u) const {
+    return threefry({{replicate_low, replicate_high, year_and_site, index + (purpose << 24)}},
+                    {{seed_low, seed_high, 0u, 0u}});
+  }
+};
+
+// In [0, 1), in steps of 2^-24: `uniform(word) < p` is never true at p = 0 and always at 1.
+DEVICE Real uniform(Bits word) { return to_real(as_int(word >> 8)) * 0x1p-24f; }
+
+// In (0, 1], in steps of 2^-31 near 0: for logarithms and small tail probabilities.
+DEVICE Real positive_uniform(Bits word) {
+  return fma(to_real(as_int(word >> 1)), 0x1p-31f, 0x1p-32f);
+}
+
+}  // namespace colony

@@ -1,0 +1,57 @@
+// What a model sees of the replicates in its lanes. A model file defines
+//   struct Site        with `Stored<Real> pairs`, and whatever else it keeps per site
+//   struct Population  whatever it keeps per replicate
+//   start(run), step(run, year), finish(run)
+// All that lasts from one call to the next lives in those two structs.
+
+namespace colony {
+
+// What the engine follows for every model.
+struct History {
+  Stored<Real> total, start_total, lowest_total, highest_total;
+  Stored<Real> years_above_threshold;  // censuses before the first one below it
+  Stored<Mask> capped;
+};
+
+template <class Population, class Site> struct Replicate {
+  struct State {
+    History history;
+    Population population;
+  };
+
+  const Parameters& parameters;
+  const Inputs inputs;
+  const Slots& slots;
+  const Tallies& tally;
+  const int sites, years;
+  History& history;
+  Population& population;
+  Site* const site;
+  const Stream origin;
+
+  // The workspace that one vector or warp needs.
+  DEVICE static Wide bytes(int sites) { return sizeof(State) + (Wide)sites * sizeof(Site); }
+
+  DEVICE Replicate(const Launch& launch, const Parameters& parameters, const float* inputs,
+                   const Tallies& tally, char* workspace, Bits replicate_low, Bits replicate_high)
+      : parameters(parameters), inputs(locate_inputs(inputs, launch.inputs)), slots(launch.slots),
+        tally(tally), sites(launch.sites), years(launch.years),
+        history(((State*)workspace)->history), population(((State*)workspace)->population),
+        site((Site*)(workspace + sizeof(State))),
+        origin{replicate_low, replicate_high, (unsigned)launch.seed, (unsigned)(launch.seed >> 32), 0u, 0u} {}
+
+  DEVICE Stream stream(int year, int site_index, unsigned purpose) const {
+    Stream addressed = origin;
+    addressed.year_and_site = (unsigned)year << 16 | (unsigned)site_index;
+    addressed.purpose = purpose;
+    return addressed;
+  }
+
+  // Holds a count at the largest that floats count exactly, and notes that it did.
+  DEVICE Real hold(Real count) const {
+    if (any_lane(count > LARGEST_COLONY)) history.capped = history.capped | (count > LARGEST_COLONY);
+    return min(count, LARGEST_COLONY);
+  }
+};
+
+}  // namespace colony

@@ -1,0 +1,221 @@
+// Normal, Poisson and binomial draws, exact in distribution up to float rounding: any
+// event's probability is within about 1e-6. Counts are whole numbers held in Reals, which is
+// exact up to 2^24.
+//
+// A count sampler takes one positive uniform, which settles a small mean, and a stream that it
+// reads only for a large one. So four small draws can share one block. A lane that is not
+// `wanted` gets 0.
+
+namespace colony {
+
+// By inversion; reaches 6.3 standard deviations.
+DEVICE Real normal(Bits word) {
+  Real tail = 0.5f * positive_uniform(word);
+  Real w = -log(4.0f * tail * (1.0f - tail));
+  // Chebyshev interpolants of quantile / (1 - 2 tail), in the variables of Giles (2011):
+  // w on [0, 6], and sqrt(w) on [sqrt(6), 4.65].
+  Real slope = polynomial(w - 3.0f, 2.29603512f, 3.41718795e-1f, -8.11520200e-3f, -1.18520970e-3f,
+                          2.76238896e-4f, -1.69127683e-5f, -2.62990376e-6f, 4.77274039e-7f,
+                          -8.13748391e-9f);
+  Mask far = w > 6.0f;
+  if (any_lane(far)) {
+    Real far_slope = polynomial(sqrt(abs(w)) - 3.5f, 4.71708816f, 1.42463174f, 4.66006702e-3f,
+                                -2.88949742e-3f, 1.43246766e-3f, -1.03049599e-3f, 7.87356806e-4f,
+                                -2.69541237e-4f);
+    slope = select(far, far_slope, slope);
+  }
+  return as_real(as_bits(slope * fma(tail, -2.0f, 1.0f)) ^ (word << 31));
+}
+
+// Up with a chance equal to the fraction. floor(x + u) would be biased where x is large.
+DEVICE Real round_at_random(Real x, Real u) {
+  Real whole = floor(x);
+  return whole + one_if(u < x - whole);
+}
+
+// Means below this are drawn by inversion; the rejection methods hold from 10 up.
+constexpr float REJECTION_FROM = 10.0f;
+
+// A count with a small mean and P(k) / P(k - 1) = rise / k - fall. Setting one up costs more
+// than a draw, so a loop that draws from one distribution should make it once.
+struct SmallCount { Real chance_of_none, chance_of_some, rise, fall; };
+
+DEVICE SmallCount small_count(Real log_chance_of_none, Real rise, Real fall) {
+  return {exp(log_chance_of_none), -expm1(log_chance_of_none), rise, fall};
+}
+
+// Inversion. It walks the upper tail, where floats are dense, so a chance of 1e-7 of any
+// event at all is drawn at its true rate.
+DEVICE Real invert(const SmallCount& distribution, Mask wanted, Real u) {
+  Real chance = distribution.chance_of_none, tail = distribution.chance_of_some;
+  // Rounding can leave a sliver of tail that no term removes.
+  const Real negligible = tail * 0x1p-27f;
+  Real count = 0.0f;
+  Mask climbing = wanted & (u < tail);
+  // Four terms to a branch, because the last branch is seldom predicted.
+  for (float k = 0.0f; any_lane(climbing); k += 4.0f) {
+    chance = only_if(climbing, chance);
+    UNROLL for (int term = 1; term <= 4; term++) {
+      count += one_if(climbing);
+      chance *= fma(distribution.rise, 1.0f / (k + term), -distribution.fall);
+      tail -= chance;
+      climbing = climbing & (u < tail) & (chance > negligible);
+    }
+  }
+  return count;
+}
+
+// log of the Poisson probability of k, less log(sqrt((k + 1) / (2 pi)) / mean). Written as
+// deviance and Stirling error (Loader 2000), since k log(mean) - mean - log(k!) loses every
+// digit in floats. It is taken at k + 1 so that 0 is no special case. `gap` is k - mean.
+DEVICE Real poisson_log_shape(Real k, Real mean, Real gap) {
+  Real x = k + 1.0f, excess = gap + 1.0f;
+  Real s = excess / (x + mean);
+  Real deviance = fma(excess, s, x * twice_atanh_excess(s));
+  Mask far = abs(s) > ATANH_RANGE;
+  if (any_lane(far)) deviance = select(far, fma(x, log(x / mean), -excess), deviance);
+  Real inverse = 1.0f / x;
+  Real stirling = inverse * polynomial(inverse * inverse, 1.0f / 12, -1.0f / 360, 1.0f / 1260, -1.0f / 1680);
+  // The series is too coarse at 1, where the error is 1 - log(2 pi) / 2.
+  return -deviance - select(x == 1.0f, 0.0810614668f, stirling);
+}
+
+// The hat of Hoermann's transformed rejection, whose constants are from his two 1993 papers.
+struct Hat {
+  Real a, b;
+  Real whole, fraction;  // the centre, split so that a large mean costs the draw no precision
+  Real scale, squeeze, highest;
+};
+
+// `accepts(k, height)` says whether the density at k reaches `height`.
+template <class Accepts>
+DEVICE Real transformed_rejection(const Hat& hat, Mask pending, const Stream& stream, Accepts accepts) {
+  Real count = 0.0f;
+  Block block;
+  for (unsigned attempt = 0; any_lane(pending); attempt++) {
+    if (attempt % 2 == 0) block = stream.block(attempt / 2 + 1);  // block 0 is the caller's
+    else block = {{block.word[2], block.word[3], 0u, 0u}};
+    Real u = uniform(block.word[0]) - 0.5f + 0x1p-25f;  // strictly inside (-1/2, 1/2)
+    Real v = positive_uniform(block.word[1]);
+    Real edge = 0.5f - abs(u), inverse_edge = 1.0f / edge;
+    Real stretch = hat.a * inverse_edge;
+    Real k = hat.whole + floor(fma(fma(stretch, 2.0f, hat.b), u, hat.fraction));
+    Mask possible = pending & (k >= 0.0f) & (k <= hat.highest);
+    Mask accepted = possible & (edge >= 0.07f) & (v <= hat.squeeze);
+    if (any_lane(possible & !accepted)) {
+      Real height = v * hat.scale / fma(stretch, inverse_edge, hat.b);
+      accepted = accepted | (possible & accepts(select(possible, k, hat.whole), height));
+    }
+    count = select(accepted, k, count);
+    pending = pending & !accepted;
+  }
+  return count;
+}
+
+// Algorithm PTRS.
+OUTLINED Real large_poisson(Real mean, Mask wanted, const Stream& stream) {
+  mean = select(wanted, mean, REJECTION_FROM);
+  Hat hat;
+  hat.b = fma(sqrt(mean), 2.53f, 0.931f);
+  hat.a = fma(hat.b, 0.02483f, -0.059f);
+  hat.whole = floor(mean);
+  hat.fraction = mean - hat.whole + 0.43f;
+  hat.scale = (1.1239f + 1.1328f / (hat.b - 3.4f)) * mean;
+  hat.squeeze = 0.9277f - 3.6224f / (hat.b - 2.0f);
+  hat.highest = 0x1p60f;
+  return transformed_rejection(hat, wanted, stream, [&](Real k, Real height) INLINED {
+    return 0.5f * log(height * height * TWO_PI / (k + 1.0f)) <= poisson_log_shape(k, mean, k - mean);
+  });
+}
+
+// For a mean from 0 to 1.6e7. Above it, up to 2^50, the draw is rounded as floats are.
+struct Poisson {
+  Real mean;
+  SmallCount small;
+
+  DEVICE explicit Poisson(Real mean) : mean(min(mean, 0x1p50f)), small(small_count(-mean, mean, 0.0f)) {}
+
+  DEVICE Mask is_inverted() const { return mean < REJECTION_FROM; }
+
+  DEVICE Real draw(Real u, const Stream& stream, Mask wanted = !no_lanes()) const {
+    const Mask large = wanted & (mean >= REJECTION_FROM);
+    Real count = invert(small, wanted & !large, u);
+    if (any_lane(large)) count += large_poisson(mean, large, stream);
+    return count;
+  }
+};
+
+// Algorithm BTRS, for p <= 1/2. A binomial is proportional to the product of two Poissons,
+// one for the successes and one for the failures.
+OUTLINED Real large_binomial(Real trials, Real p, Mask wanted, const Stream& stream) {
+  trials = select(wanted, trials, 2 * REJECTION_FROM);
+  p = select(wanted, p, 0.5f);
+  const Real mean = trials * p, failures = trials - mean;
+  const Real spread = sqrt(mean * (1.0f - p));
+  Hat hat;
+  hat.b = fma(spread, 2.53f, 1.15f);
+  hat.a = fma(hat.b, 0.0248f, fma(p, 0.01f, -0.0873f));
+  hat.whole = floor(mean);
+  hat.fraction = mean - hat.whole + 0.5f;
+  const Real inverse_b = 1.0f / hat.b;
+  hat.scale = fma(inverse_b, 5.1f, 2.83f) * spread;
+  hat.squeeze = fma(inverse_b, -4.2f, 0.92f);
+  hat.highest = trials;
+
+  auto log_shape = [&](Real k) INLINED {
+    return poisson_log_shape(k, mean, k - mean) + poisson_log_shape(trials - k, failures, mean - k);
+  };
+  auto weight = [&](Real k) INLINED { return (k + 1.0f) * (trials - k + 1.0f); };
+  const Real mode = floor(mean + p), mode_shape = log_shape(mode), mode_weight = weight(mode);
+  return transformed_rejection(hat, wanted, stream, [&](Real k, Real height) INLINED {
+    return 0.5f * log(height * height * mode_weight / weight(k)) <= log_shape(k) - mode_shape;
+  });
+}
+
+// For 0 to 2^24 trials and any p from 0 to 1.
+struct Binomial {
+  Real trials, p, rarer;
+  SmallCount small;
+
+  DEVICE Binomial(Real trials, Real p) : trials(trials), p(p), rarer(min(p, 1.0f - p)) {
+    const Real odds = rarer / (1.0f - rarer);
+    small = small_count(trials * log1p(-rarer), (trials + 1.0f) * odds, odds);
+  }
+
+  DEVICE Mask is_inverted() const { return (trials * p < REJECTION_FROM) & (p <= 0.5f); }
+
+  DEVICE Real draw(Real u, const Stream& stream, Mask wanted = !no_lanes()) const {
+    const Mask large = wanted & (trials * rarer >= REJECTION_FROM);
+    Real count = min(trials, invert(small, wanted & !large, u));
+    if (any_lane(large)) count += large_binomial(trials, rarer, large, stream);
+    return select(wanted & (p > 0.5f), trials - count, count);
+  }
+};
+
+// For many draws from one distribution: its first tail probabilities settle most of them with
+// no loop.
+template <int TERMS> struct Tabulated {
+  Stored<Real> tails[TERMS];
+
+  template <class Distribution> DEVICE void fill(const Distribution& distribution) {
+    const SmallCount& small = distribution.small;
+    Real chance = small.chance_of_none, tail = small.chance_of_some;
+    for (int k = 0; k < TERMS; k++) {
+      tails[k] = select(distribution.is_inverted(), tail, 2.0f);
+      chance *= fma(small.rise, 1.0f / (k + 1), -small.fall);
+      tail -= chance;
+    }
+  }
+
+  // `draw_in_full(rest)` serves the lanes beyond the table, and those with u under 1e-5, where
+  // the table's rounding could show.
+  template <class Draw> DEVICE Real draw(Real u, Mask wanted, Draw draw_in_full) const {
+    Real count = 0.0f;
+    UNROLL for (int k = 0; k < TERMS - 1; k++) count = select(u < tails[k], k + 1.0f, count);
+    const Mask rest = wanted & (u <= max(tails[TERMS - 1], 1e-5f));
+    if (any_lane(rest)) count = select(rest, draw_in_full(rest), count);
+    return only_if(wanted, count);
+  }
+};
+
+}  // namespace colony

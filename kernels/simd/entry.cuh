@@ -1,0 +1,57 @@
+// The functions that the cpu back end calls. Lanes run through (design point, replicate)
+// with the replicate fastest, so a vector is full however few replicates a point has.
+
+#if defined(_WIN32)
+#define EXPORT extern "C" __declspec(dllexport)
+#if !__STDC_HOSTED__  // with no C library, nothing else gives the DLL an entry point
+extern "C" int DllMainCRTStartup(void*, unsigned long, void*) { return 1; }
+#endif
+#else
+#define EXPORT extern "C" __attribute__((visibility("default")))
+#endif
+
+EXPORT colony::Wide workspace_bytes(int sites) { return colony::Run::bytes(sites); }
+
+EXPORT void simulate(const colony::Launch* given, const float* parameter_table, const float* inputs,
+                     const int* census_rows, char* workspace, colony::Wide* counters, float* records,
+                     const volatile int* stop) {
+  using namespace colony;
+  const Launch launch = *given;
+  union { Parameters named; Real column[PARAMETER_COUNT]; } parameters;
+  int loaded_point[WIDTH];
+  for (int& point : loaded_point) point = -1;
+
+  for (int first = launch.first_lane; first < launch.end_lane; first += WIDTH) {
+    EventQueue queue;
+    Tallies tallies;
+    tallies.counters.queue = &queue;
+    Bits replicate_low = 0u, replicate_high = 0u;
+    Real live = 0.0f;
+    for (int lane = 0; lane < WIDTH; lane++) {
+      // Padding lanes repeat the last live one, so they add no branches and no iterations.
+      const bool is_live = first + lane < launch.end_lane;
+      const int index = is_live ? first + lane : launch.end_lane - 1;
+      const int point = index / launch.replicates;
+      const Wide replicate = launch.first_replicate + index % launch.replicates;
+      live.v[lane] = is_live;
+      replicate_low.v[lane] = (unsigned)replicate;
+      replicate_high.v[lane] = (unsigned)(replicate >> 32);
+      tallies.counters.of_lane[lane] = counters + point * launch.counters_per_point;
+      if (point == loaded_point[lane]) continue;
+      loaded_point[lane] = point;
+      for (int k = 0; k < PARAMETER_COUNT; k++)
+        parameters.column[k].v[lane] = parameter_table[(Wide)point * PARAMETER_COUNT + k];
+    }
+    tallies.counters.live = live > 0.0f;
+    tallies.counters.one_point = loaded_point[0] == loaded_point[WIDTH - 1];
+    tallies.counters.records = records + first;
+    tallies.record_stride = launch.record_stride;
+
+    const Run run(launch, parameters.named, inputs, tallies, workspace, replicate_low, replicate_high);
+    for (int census = launch.first_census; census < launch.end_census; census++) {
+      if (*stop) return;
+      advance_to(run, census, census_rows);
+    }
+    tallies.counters.flush();
+  }
+}

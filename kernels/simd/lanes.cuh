@@ -1,0 +1,130 @@
+// Lanes on a CPU: a lane is one slot of a SIMD vector. cuda/lanes.cuh offers the same
+// names on a GPU.
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#else
+#error "the cpu back end needs an x86-64 or arm64 processor"
+#endif
+
+#define DEVICE inline __attribute__((always_inline))
+#define OUTLINED __attribute__((noinline))     // for long, rare paths, to compile sooner
+#define INLINED __attribute__((always_inline))  // for lambdas
+#define OFFSET_OF __builtin_offsetof
+#define UNROLL _Pragma("GCC unroll 16")
+
+namespace colony {
+
+#if defined(__AVX512F__)
+constexpr int WIDTH = 16;
+#define X86(name) _mm512_##name
+#elif defined(__AVX2__)
+constexpr int WIDTH = 8;
+#define X86(name) _mm256_##name
+#elif defined(__x86_64__)
+constexpr int WIDTH = 4;
+#define X86(name) _mm_##name
+#else
+constexpr int WIDTH = 4;
+#endif
+
+typedef unsigned long long Wide;
+typedef float Floats __attribute__((vector_size(4 * WIDTH)));
+typedef int Ints __attribute__((vector_size(4 * WIDTH)));
+typedef unsigned Words __attribute__((vector_size(4 * WIDTH)));
+
+// The wrappers let a scalar stand wherever lanes are expected, as it does on a GPU.
+#define LANES(Name, Native, Scalar)                   \
+  struct Name {                                       \
+    Native v;                                         \
+    Name() = default;                                 \
+    DEVICE Name(Scalar x) : v(x - Native{}) {}        \
+    DEVICE explicit Name(Native lanes) : v(lanes) {}  \
+  };
+LANES(Real, Floats, float)
+LANES(Int, Ints, int)
+LANES(Bits, Words, unsigned)
+
+#define OPERATOR(Name, op)                                             \
+  DEVICE Name operator op(Name a, Name b) { return Name(a.v op b.v); } \
+  DEVICE void operator op##=(Name& a, Name b) { a.v = a.v op b.v; }
+OPERATOR(Real, +) OPERATOR(Real, -) OPERATOR(Real, *) OPERATOR(Real, /)
+OPERATOR(Bits, +) OPERATOR(Bits, -) OPERATOR(Bits, &) OPERATOR(Bits, |) OPERATOR(Bits, ^)
+DEVICE Real operator-(Real a) { return Real(-a.v); }
+DEVICE Bits operator<<(Bits a, int n) { return Bits(a.v << n); }
+DEVICE Bits operator>>(Bits a, int n) { return Bits(a.v >> n); }
+
+template <class T> using Stored = T;
+
+DEVICE Int to_int(Real x) { return Int(__builtin_convertvector(x.v, Ints)); }
+DEVICE Real to_real(Int x) { return Real(__builtin_convertvector(x.v, Floats)); }
+DEVICE Int as_int(Bits x) { return Int((Ints)x.v); }
+DEVICE Bits as_bits(Real x) { return Bits((Words)x.v); }
+DEVICE Real as_real(Bits x) { return Real((Floats)x.v); }
+
+#if defined(__AVX512F__)
+struct Mask { __mmask16 v; };
+#define COMPARISON(op, predicate) \
+  DEVICE Mask operator op(Real a, Real b) { return {_mm512_cmp_ps_mask(a.v, b.v, predicate)}; }
+DEVICE Mask operator&(Mask a, Mask b) { return {_kand_mask16(a.v, b.v)}; }
+DEVICE Mask operator|(Mask a, Mask b) { return {_kor_mask16(a.v, b.v)}; }
+DEVICE Mask operator!(Mask a) { return {_knot_mask16(a.v)}; }
+DEVICE unsigned lane_bits(Mask m) { return m.v; }
+DEVICE Real select(Mask m, Real yes, Real no) { return Real(_mm512_mask_blend_ps(m.v, no.v, yes.v)); }
+#else
+struct Mask { Ints v; };
+#define COMPARISON(op, predicate) \
+  DEVICE Mask operator op(Real a, Real b) { return {a.v op b.v}; }
+DEVICE Mask operator&(Mask a, Mask b) { return {a.v & b.v}; }
+DEVICE Mask operator|(Mask a, Mask b) { return {a.v | b.v}; }
+DEVICE Mask operator!(Mask a) { return {~a.v}; }
+#if defined(__x86_64__)
+DEVICE unsigned lane_bits(Mask m) { return X86(movemask_ps)((Floats)m.v); }
+#else
+DEVICE unsigned lane_bits(Mask m) { return vaddvq_s32(m.v & Ints{1, 2, 4, 8}); }
+#endif
+DEVICE Real select(Mask m, Real yes, Real no) {
+#if defined(__AVX2__)
+  return Real(_mm256_blendv_ps(no.v, yes.v, (Floats)m.v));
+#else
+  return Real((Floats)((m.v & (Ints)yes.v) | (~m.v & (Ints)no.v)));
+#endif
+}
+#endif
+
+COMPARISON(<, _CMP_LT_OQ) COMPARISON(<=, _CMP_LE_OQ) COMPARISON(==, _CMP_EQ_OQ)
+COMPARISON(>, _CMP_GT_OQ) COMPARISON(>=, _CMP_GE_OQ) COMPARISON(!=, _CMP_NEQ_UQ)
+
+DEVICE bool any_lane(Mask m) { return lane_bits(m) != 0; }
+DEVICE int lowest_bit(unsigned bits) { return __builtin_ctz(bits); }
+DEVICE Mask no_lanes() { return Mask{}; }
+DEVICE Bits select_bits(Mask m, Bits yes, Bits no) { return as_bits(select(m, as_real(yes), as_real(no))); }
+
+// Multiply-adds fuse only through fma(): left to the compiler, two copies of one expression
+// may round differently, and a lane's result could then depend on its neighbours' branches.
+#if defined(__aarch64__)
+DEVICE Real min(Real a, Real b) { return Real(vminnmq_f32(a.v, b.v)); }
+DEVICE Real max(Real a, Real b) { return Real(vmaxnmq_f32(a.v, b.v)); }
+DEVICE Real sqrt(Real x) { return Real(vsqrtq_f32(x.v)); }
+DEVICE Real fma(Real a, Real b, Real c) { return Real(vfmaq_f32(c.v, a.v, b.v)); }
+DEVICE Real floor(Real x) { return Real(vrndmq_f32(x.v)); }
+#else
+DEVICE Real min(Real a, Real b) { return Real(X86(min_ps)(a.v, b.v)); }
+DEVICE Real max(Real a, Real b) { return Real(X86(max_ps)(a.v, b.v)); }
+DEVICE Real sqrt(Real x) { return Real(X86(sqrt_ps)(x.v)); }
+#if defined(__AVX2__)
+DEVICE Real fma(Real a, Real b, Real c) { return Real(X86(fmadd_ps)(a.v, b.v, c.v)); }
+DEVICE Real floor(Real x) { return Real(X86(floor_ps)(x.v)); }
+#else
+DEVICE Real fma(Real a, Real b, Real c) { return a * b + c; }
+DEVICE Real floor(Real x) {
+  Real truncated = to_real(to_int(x));
+  Mask has_fraction_bits = (x < 0x1p23f) & (x > -0x1p23f);
+  return select(has_fraction_bits, truncated - select(truncated > x, 1.0f, 0.0f), x);
+}
+#endif
+#endif
+
+}  // namespace colony

@@ -1,0 +1,58 @@
+// Takes a model from one census to the next, and tallies what every model has in common.
+
+namespace colony {
+
+typedef Replicate<Population, Site> Run;
+
+// `row` is the census's place among the kept years, or -1.
+DEVICE void observe(const Run& run, int census, int row) {
+  Real total = 0.0f;
+  for (int i = 0; i < run.sites; i++) {
+    const Real pairs = run.site[i].pairs;
+    total += pairs;
+    if (row >= 0) run.tally.amount(run.slots.pairs, pairs, row * run.sites + i);
+  }
+
+  History& history = run.history;
+  if (census == 0) {
+    history.start_total = total;
+    history.lowest_total = total;
+    history.highest_total = total;
+    history.years_above_threshold = 0.0f;
+  }
+  history.total = total;
+  history.lowest_total = min(history.lowest_total, total);
+  history.highest_total = max(history.highest_total, total);
+  const Real threshold = run.parameters.quasi_extinction_threshold;
+  const Mask ever_below = history.lowest_total < threshold;
+  history.years_above_threshold += one_if(!ever_below);
+
+  if (row < 0) return;
+  run.tally.amount(run.slots.total_pairs, total, row);
+  run.tally.count(run.slots.quasi_extinction, total < threshold, row);
+  run.tally.count(run.slots.quasi_extinction_ever, ever_below, row);
+}
+
+DEVICE void conclude(const Run& run) {
+  const History& history = run.history;
+  run.tally.measure(run.slots.final_total, history.total);
+  run.tally.measure(run.slots.lowest_total, history.lowest_total);
+  run.tally.measure(run.slots.highest_total, history.highest_total);
+  run.tally.measure(run.slots.time_to_quasi_extinction, history.years_above_threshold);
+  run.tally.count(run.slots.decline_probability, history.total < history.start_total);
+  run.tally.count(run.slots.capped_replicates, history.capped);
+  finish(run);
+}
+
+DEVICE void advance_to(const Run& run, int census, const int* census_rows) {
+  if (census == 0) {
+    run.history.capped = no_lanes();
+    start(run);
+  } else {
+    step(run, census - 1);
+  }
+  observe(run, census, census_rows[census]);
+  if (census == run.years) conclude(run);
+}
+
+}  // namespace colony

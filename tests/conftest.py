@@ -1,0 +1,55 @@
+import functools
+import sys
+
+import pytest
+
+from gpu_engine.backends.choice import open_backend
+from gpu_engine.cli.main import main
+from gpu_engine.errors import BackendError
+from gpu_engine.models.registry import find_definition
+from tests import cupy_double
+
+
+@pytest.fixture
+def emulated_gpu(monkeypatch):
+    if not cupy_double.AVAILABLE:
+        pytest.skip("the CuPy double needs Linux and g++")
+    cupy_double.reset()
+    monkeypatch.setitem(sys.modules, "cupy", cupy_double)
+    return cupy_double
+
+
+@pytest.fixture
+def no_gpu(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+
+
+@functools.cache
+def why_no_device():
+    try:
+        open_backend("cuda", find_definition("tern"))
+    except BackendError as error:
+        return str(error)
+    return None
+
+
+@pytest.fixture
+def backend(request):
+    """A back end's name. Parametrize indirectly with cpu, reference, emulated or device."""
+    if request.param == "emulated":
+        request.getfixturevalue("emulated_gpu")
+    if request.param == "device" and why_no_device():
+        pytest.skip(f"no GPU: {why_no_device()}")
+    return "cuda" if request.param in ("emulated", "device") else request.param
+
+
+@pytest.fixture
+def colony(capsys, tmp_path, monkeypatch, no_gpu):
+    """Runs a command line in an empty folder, giving its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more):
+        status = main([*line.split(), *map(str, more)])
+        return status, *capsys.readouterr()
+
+    return run

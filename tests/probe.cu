@@ -1,0 +1,65 @@
+// Calls one library function per site, chosen by the parameter `what`.
+
+namespace colony {
+
+enum What { THREEFRY, ADDRESS, EXP, EXPM1, LOG, LOG1P, LOGISTIC, FLOOR, QUANTILE, BIN, NORMAL, POISSON,
+            BINOMIAL, TABULATED_POISSON, TABULATED_BINOMIAL, ROUNDING };
+
+struct Site { Stored<Real> pairs; };
+struct Population { Tabulated<12> poisson; Tabulated<6> binomial; };
+typedef Replicate<Population, Site> Probe;
+
+// Words travel as two halves, which floats hold exactly.
+DEVICE unsigned given_word(const Probe& run, int k) {
+  return (unsigned)run.inputs.given[2 * k] << 16 | (unsigned)run.inputs.given[2 * k + 1];
+}
+
+DEVICE Real half_of(const Block& block, int k) {
+  return to_real(as_int(block.word[k / 2 % 4] >> (k % 2 ? 0 : 16) & 0xffffu));
+}
+
+DEVICE Real evaluate(const Probe& run, int what, int i) {
+  const Real a = run.parameters.a, b = run.parameters.b;
+  const Stream stream = run.stream(0, i, 0);
+  const Bits word = stream.block().word[0];
+  const Real u = positive_uniform(word);
+  auto draw_poisson = [&](Mask wanted) INLINED { return Poisson(a).draw(u, stream, wanted); };
+  auto draw_binomial = [&](Mask wanted) INLINED { return Binomial(a, b).draw(u, stream, wanted); };
+  switch (what) {
+    case THREEFRY:
+      return half_of(threefry({{given_word(run, 0), given_word(run, 1), given_word(run, 2), given_word(run, 3)}},
+                              {{given_word(run, 4), given_word(run, 5), given_word(run, 6), given_word(run, 7)}}), i);
+    case ADDRESS:
+      return half_of(run.stream(given_word(run, 0), given_word(run, 1), given_word(run, 2)).block(given_word(run, 3)), i);
+    case EXP: return exp(run.inputs.given[i]);
+    case EXPM1: return expm1(run.inputs.given[i]);
+    case LOG: return log(run.inputs.given[i]);
+    case LOG1P: return log1p(run.inputs.given[i]);
+    case LOGISTIC: return logistic(run.inputs.given[i]);
+    case FLOOR: return floor(run.inputs.given[i]);
+    case QUANTILE: return normal(given_word(run, i));
+    case BIN: return to_real(histogram_bin(run.inputs.given[i]));
+    case NORMAL: return normal(word);
+    case POISSON: return draw_poisson(!no_lanes());
+    case BINOMIAL: return draw_binomial(!no_lanes());
+    case TABULATED_POISSON: return run.population.poisson.draw(u, !no_lanes(), draw_poisson);
+    case TABULATED_BINOMIAL: return run.population.binomial.draw(u, !no_lanes(), draw_binomial);
+    default: return round_at_random(a, uniform(word));
+  }
+}
+
+DEVICE void start(const Probe& run) {
+  run.population.poisson.fill(Poisson(run.parameters.a));
+  run.population.binomial.fill(Binomial(run.parameters.a, run.parameters.b));
+  for (int i = 0; i < run.sites; i++) run.site[i].pairs = 0.0f;
+}
+
+DEVICE void step(const Probe& run, int) {
+  int what = 0;
+  while (any_lane(run.parameters.what > (float)what)) what++;
+  for (int i = 0; i < run.sites; i++) run.site[i].pairs = evaluate(run, what, i);
+}
+
+DEVICE void finish(const Probe&) {}
+
+}  // namespace colony
