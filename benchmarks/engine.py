@@ -62,9 +62,8 @@ def require_same_answer(model, peer):
 
 def benchmark(name, rounds):
     model = ge.model(name)
-    print(
-        f"{name}, {YEARS} years, on {processor()}; cpu is {open_backend('cpu', model._definition).detail}"
-    )
+    print(f"{name}, {YEARS} years, on {processor()}")
+    print("cpu is", open_backend("cpu", model._definition).detail)
     try:
         print("cuda is", open_backend("cuda", model._definition).detail)
         has_device = True
@@ -79,6 +78,7 @@ def benchmark(name, rounds):
         runs = {}
         for threads in counts:
             runs |= contenders(model, peer, processes, threads, has_device)
+        runs = dict(sorted(runs.items()))  # a contender's thread counts run back to back
         race(runs, 1)  # warms up
         rates = race(runs, rounds)
 
@@ -97,7 +97,7 @@ def benchmark(name, rounds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=11)
     parser.add_argument("models", nargs="*", default=list(PEERS))
     arguments = parser.parse_args()
     for model_name in arguments.models:

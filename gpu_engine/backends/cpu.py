@@ -61,6 +61,9 @@ class CpuBackend:
     def block_lanes(self, job: Job) -> int:
         return max(1, int(BLOCK_EFFORT / job.effort) // WARP) * WARP
 
+    def smallest_block(self, job: Job) -> int:
+        return max(1, self.block_lanes(job) // (16 * WARP)) * WARP
+
     def run(self, job: Job, block: Block, stop: Stop) -> Tallies:
         workspace = np.zeros(self._library.workspace_bytes(job.sites) + VECTOR_ALIGNMENT, np.uint8)
         counters = np.zeros(block.points * job.layout.counters_per_point, np.uint64)

@@ -91,10 +91,11 @@ class CudaBackend:
         return int(answer.get()[0])
 
     def block_lanes(self, job: Job) -> int:
-        at_once = self._lanes_at_once(job)
+        at_once = self.smallest_block(job)
         return max(1, min(int(BLOCK_EFFORT / job.effort), 2**24) // at_once) * at_once
 
-    def _lanes_at_once(self, job: Job) -> int:
+    def smallest_block(self, job: Job) -> int:
+        """The replicates of one launch."""
         affordable = int(FIRST_LAUNCH_EFFORT * (job.years + 1) / job.effort)
         return max(1, min(self._resident_threads, affordable) // WARP) * WARP
 
@@ -117,7 +118,7 @@ class CudaBackend:
 
         bytes_per_warp = self._bytes_per_warp(job.sites)
         free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-        warps = min(self._lanes_at_once(job), block.padded_lanes) // WARP
+        warps = min(self.smallest_block(job), block.padded_lanes) // WARP
         warps = max(1, min(warps, int(free * MEMORY_SHARE) // bytes_per_warp))
         workspace = cupy.zeros(warps * bytes_per_warp, np.uint8)
 

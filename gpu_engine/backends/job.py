@@ -108,4 +108,7 @@ class Backend(Protocol):
     def block_lanes(self, job: Job) -> int:
         """How many replicates, over all its design points, make a good block."""
 
+    def smallest_block(self, job: Job) -> int:
+        """How few are still worth a block of their own."""
+
     def run(self, job: Job, block: Block, stop: Stop) -> Tallies: ...

@@ -31,6 +31,9 @@ class ReferenceBackend:
     def block_lanes(self, job: Job) -> int:
         return _batch_size(job)
 
+    def smallest_block(self, job: Job) -> int:
+        return _batch_size(job)
+
     def run(self, job: Job, block: Block, stop: Stop) -> Tallies:
         layout, size = job.layout, _batch_size(job)
         tallies = Tallies(

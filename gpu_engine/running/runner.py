@@ -32,14 +32,18 @@ class Runner:
         layout, replicates = self.plan.job.layout, self.plan.replicates
         budget = self.backend.block_bytes
         lanes = self.backend.block_lanes(self.plan.job)
-        if self.backend.name == "cpu":  # a small job should still reach every thread
-            lanes = min(lanes, -(-points * replicates // (self.threads * WARP)) * WARP)
+        lanes = min(lanes, self._fair_share(points * replicates))
         lanes = min(lanes, max(1, budget // (4 * layout.record_rows * WARP or 1)) * WARP)
         if replicates >= lanes:
             return 1, lanes
         return max(
             1, min(lanes // replicates, budget // (8 * layout.counters_per_point))
         ), replicates
+
+    def _fair_share(self, lanes: int) -> int:
+        """One thread's part of some work, so that a small job, or the end of one, reaches all."""
+        step = self.backend.smallest_block(self.plan.job)
+        return -(-lanes // (self.threads * step)) * step
 
     def working_bytes(self, points: int) -> int:
         """The memory that blocks under way need, beside the result."""
@@ -80,9 +84,12 @@ class Runner:
         most_points, most_replicates = self.block_shape(len(table))
         for first_point in range(0, len(table), most_points):
             points = slice(first_point, first_point + most_points)
-            for first in range(0, self.plan.replicates, most_replicates):
-                replicates = min(most_replicates, self.plan.replicates - first)
+            first, later_points = 0, max(0, len(table) - points.stop)
+            while left := self.plan.replicates - first:
+                share = self._fair_share(left + later_points * self.plan.replicates)
+                replicates = min(left, most_replicates, share if most_points == 1 else left)
                 yield points, Block(table[points], first, replicates)
+                first += replicates
 
     def _run_block(self, work: tuple[slice, Block]) -> tuple[slice, Block, Tallies]:
         return *work, self.backend.run(self.plan.job, work[1], self.stop)
