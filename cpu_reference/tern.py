@@ -46,7 +46,8 @@ class Tern:
 
         self.start = inputs["counts"][:, list(inputs["census_years"]).index(self.p["start_year"])]
         self.pairs = np.tile(self.start, (replicates, 1))
-        first_cohort = self.productivity(self.pairs) * self.pairs * self.p["female_share"]
+        chicks = self.productivity(self.pairs) * self.p["productivity_factor"] * self.pairs
+        first_cohort = chicks * self.p["female_share"]
         self.cohorts = deque([(first_cohort, self.pairs)] * 3)
         self.abandoning = np.zeros(self.pairs.shape, bool)
         self.capped = np.zeros(replicates, bool)
@@ -68,8 +69,10 @@ class Tern:
         return self.override("productivity", self.p["productivity_max"] * fraction)
 
     def rate(self, name: str, default: Array, highest: float = 1) -> Array:
-        """This year's value of a rate: its override or default, plus its error term."""
-        expected = self.override(name, default)
+        """This year's value of a rate: its override or default, times its factor, plus its error."""
+        expected: Array = np.minimum(
+            self.override(name, default) * self.p[f"{name}_factor"], highest
+        )
         if self.p[f"{name}_sd"] == 0:
             return expected
         share = self.p["common_variance_share"]
@@ -79,12 +82,9 @@ class Tern:
         varied: Array = np.clip(expected + error, 0, highest)
         return varied
 
-    def step(self) -> Events:
+    def rates(self, natal_pairs: Array) -> dict[str, Array]:
         p, pairs, quality = self.p, self.pairs, self.quality
         share = ratio(pairs, site_sum(pairs))
-        cohort, natal_pairs = self.cohorts.popleft()
-
-        # 1. Rates
         survival, fidelity = (
             self.rate(name, self.regression(name, quality=quality, share=share))
             for name in ("adult_survival", "adult_fidelity")
@@ -97,6 +97,22 @@ class Tern:
         juvenile_fidelity = self.rate(
             "juvenile_fidelity", fidelity * self.regression("juvenile_fidelity", size=pairs)
         )
+        return {
+            "adult_survival": survival,
+            "adult_fidelity": fidelity,
+            "productivity": productivity,
+            "juvenile_survival": juvenile_survival,
+            "juvenile_fidelity": juvenile_fidelity,
+        }
+
+    def step(self) -> Events:
+        p, pairs, quality = self.p, self.pairs, self.quality
+        share = ratio(pairs, site_sum(pairs))
+        cohort, natal_pairs = self.cohorts.popleft()
+
+        # 1. Rates
+        rates = self.rates(natal_pairs)
+        survival, fidelity, productivity, juvenile_survival, juvenile_fidelity = rates.values()
 
         # 2. Events
         event = self.rng.random(pairs.shape)

@@ -9,16 +9,39 @@ from typing import TYPE_CHECKING
 from gpu_engine.errors import BackendError, InputError
 
 if TYPE_CHECKING:
+    from gpu_engine.analysis.replay import replay
+    from gpu_engine.analysis.sensitivity import sensitivity
+    from gpu_engine.analysis.tipping import TippingPoint, tipping_point
+    from gpu_engine.analysis.tipping_map import tipping_map
     from gpu_engine.models.model import Model, model
     from gpu_engine.running.simulate import simulate
+    from gpu_engine.scanning.scan import scan
 
-__all__ = ["BackendError", "InputError", "Model", "model", "simulate"]
+__all__ = [
+    "BackendError",
+    "InputError",
+    "Model",
+    "TippingPoint",
+    "model",
+    "replay",
+    "scan",
+    "sensitivity",
+    "simulate",
+    "tipping_map",
+    "tipping_point",
+]
 
 # Imported at first use, so that the command line starts quickly.
 _HOMES = {
     "Model": "models.model",
+    "TippingPoint": "analysis.tipping",
     "model": "models.model",
+    "replay": "analysis.replay",
+    "scan": "scanning.scan",
+    "sensitivity": "analysis.sensitivity",
     "simulate": "running.simulate",
+    "tipping_map": "analysis.tipping_map",
+    "tipping_point": "analysis.tipping",
 }
 
 

@@ -1,6 +1,7 @@
 """The engine's limits, and the checks that refuse what is past them."""
 
 import contextlib
+import shutil
 from numbers import Integral, Real
 from pathlib import Path
 
@@ -21,7 +22,9 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
         number = int(value) if isinstance(value, Integral) else float(value)
         if low <= number <= high and number == int(number):
             return int(number)
-    raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {show(value)}.")
+    grouping = "," if high >= 10_000 else ""  # a year has none
+    span = f"{low:{grouping}} to {high:{grouping}}"
+    raise InputError(f"{name} must be a whole number from {span}, not {show(value)}.")
 
 
 def show(value: object) -> str:
@@ -47,15 +50,10 @@ def require_memory(needed: int, remedy: str) -> None:
         )
 
 
-def require_disk(needed: int, store: Path) -> None:
-    import shutil
-
+def disk_shortage(needed: int, store: Path) -> str | None:
     free = shutil.disk_usage(store.resolve().parent).free
-    if needed > free:
-        raise InputError(
-            f"{store} would take up to {format_bytes(needed)} and its disk has "
-            f"{format_bytes(free)} free; keep less, or write it elsewhere."
-        )
+    sizes = f"up to {format_bytes(needed)} and its disk has {format_bytes(free)} free"
+    return f"{store} would take {sizes}" if needed > free else None
 
 
 def format_bytes(count: float) -> str:

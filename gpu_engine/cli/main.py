@@ -7,10 +7,13 @@ from collections.abc import Sequence
 
 import typer
 
+from gpu_engine.cli.analyses import sensitivity, tipping
 from gpu_engine.cli.doctor import doctor
 from gpu_engine.cli.models import models
 from gpu_engine.cli.options import parameter_help
+from gpu_engine.cli.plot import plot
 from gpu_engine.cli.run import run
+from gpu_engine.cli.scan import replay, scan
 from gpu_engine.errors import BackendError, InputError, notice
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
@@ -22,7 +25,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
-app.command(epilog=parameter_help())(run)
+for command in (run, scan, tipping, sensitivity):
+    app.command(epilog=parameter_help())(command)
+app.command()(plot)
+app.command()(replay)
 app.command()(models)
 app.command()(doctor)
 

@@ -1,6 +1,7 @@
 """Options that several commands share, and how their text becomes values."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -32,7 +33,7 @@ def count(text: str) -> Any:
     return number(text.replace(",", "") if grouped else text)
 
 
-def _count_option(meaning: str, metavar: str) -> Any:
+def count_option(meaning: str, metavar: str) -> Any:
     return typer.Option(help=meaning, parser=count, metavar=metavar)
 
 
@@ -44,10 +45,10 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. Repeat for more."),
 ]
-Replicates = Annotated[int, _count_option("How many times to run the model.", "N")]
-Years = Annotated[int, _count_option("Years to run after the starting census.", "T")]
-Seed = Annotated[int, _count_option("The same seed gives the same result.", "S")]
-Threads = Annotated[int | None, _count_option("Threads to use; all cores if left out.", "N")]
+Replicates = Annotated[int, count_option("How many times to run the model.", "N")]
+Years = Annotated[int, count_option("Years to run after the starting census.", "T")]
+Seed = Annotated[int, count_option("The same seed gives the same result.", "S")]
+Threads = Annotated[int | None, count_option("Threads to use; all cores if left out.", "N")]
 BackendName = Annotated[str, typer.Option(help="auto, cuda, cpu or reference.", metavar="B")]
 Keep = Annotated[str, typer.Option(help="summary, replicates or trajectories.", metavar="LEVEL")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result at --out.")]
@@ -70,6 +71,16 @@ def make_model(name: str, preset: str | None, settings: list[str] | None) -> "Mo
 
     values = {k: number(v) for k, v in assignments("--set", settings, "NAME=VALUE").items()}
     return build(find_definition(name), preset, values, None)
+
+
+def require_unset(settings: list[str] | None, varied: Iterable[str]) -> None:
+    for name in sorted(set(assignments("--set", settings, "NAME=VALUE")).intersection(varied)):
+        raise InputError(f"{name} is both set and varied; choose one.")
+
+
+def require_store_name(path: Path | None) -> None:
+    if path and path.suffix.lower() != ".zarr":
+        raise InputError(f"--out must end in .zarr, unlike {str(path)!r}.")
 
 
 def require_picture_path(path: Path) -> None:

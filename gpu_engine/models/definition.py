@@ -77,6 +77,8 @@ class ModelDefinition:
     default_census: Callable[[], Census]
     # Fills in defaults that come from the census, and refuses values that conflict with it.
     resolve: Callable[[Values, Census], Values]
+    # Today's values of the parameters that can be left unset, to mark on maps and to vary from.
+    present_rates: Callable[[Values, Mapping[str, Array]], Mapping[str, float]]
     # Settings, by name, at which back ends are compared with the reference.
     equivalence_cases: Mapping[str, Mapping[str, Any]]
 

@@ -54,6 +54,12 @@ class Model:
     def _setup(self) -> Setup:
         return self._definition.set_up(self._values, self._census)
 
+    @cached_property
+    def _present(self) -> Values:
+        """The values, with today's rates in place of those left unset."""
+        rates = self._definition.present_rates(self._values, self._setup.inputs)
+        return {k: rates.get(k) if value is None else value for k, value in self._values.items()}
+
     @property
     def _row(self) -> Array:
         """The values as one design point: a number per parameter, in declared order."""

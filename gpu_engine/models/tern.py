@@ -1,10 +1,12 @@
 """The roseate tern colony recursion of García-Quismondo, Nisbet, Mostello & Reed (2018)."""
 
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 
 from cpu_reference.tern import Tern
+from gpu_engine.arrays import Array
 from gpu_engine.census.bundled import roseate_terns
 from gpu_engine.census.census import Census
 from gpu_engine.census.site_history import filled_counts, quality, turnover
@@ -14,6 +16,13 @@ from gpu_engine.models.definition import KERNELS, Frequency, Measure, ModelDefin
 from gpu_engine.models.parameters import Parameter, probability, quasi_extinction_threshold
 
 FLEDGLINGS = "fledglings per pair"
+RATES = (
+    "adult_survival",
+    "adult_fidelity",
+    "productivity",
+    "juvenile_survival",
+    "juvenile_fidelity",
+)
 TERMS = {
     "intercept": ("logit", "Intercept"),
     "quality": ("logit", "Effect of site quality"),
@@ -39,6 +48,11 @@ def _regression(rate: str, **coefficients: float) -> list[Parameter]:
 def _error_term(rate: str, highest: float = 1, unit: str = "probability") -> Parameter:
     meaning = f"Standard deviation of the yearly error in {rate.replace('_', ' ')}"
     return Parameter(f"{rate}_sd", 0.0, 0, highest, unit, meaning)
+
+
+def _factor(rate: str) -> Parameter:
+    meaning = f"Multiplies {rate.replace('_', ' ')}, keeping its differences between sites"
+    return Parameter(f"{rate}_factor", 1.0, 0, 100, "factor", meaning)
 
 
 def _pairs(name: str, default: float, meaning: str, integer: bool = False) -> Parameter:
@@ -84,6 +98,7 @@ PARAMETERS = (
     probability("large_founding_probability", 0.07, "Chance that a founding is large"),
     _pairs("leaver_trials", 37, "Most extra pairs that leave as abandonment starts", integer=True),
     probability("leaver_probability", 0.026, "Chance that each of those pairs leaves"),
+    *map(_factor, RATES),
     _error_term("adult_survival"),  # epsilon
     _error_term("adult_fidelity"),
     _error_term("productivity", 20, FLEDGLINGS),
@@ -156,6 +171,15 @@ def set_up(values: Values, census: Census) -> Setup:
     )
 
 
+def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, float]:
+    """The regressions at the starting census, averaged over its pairs."""
+    plain = {f"{rate}_sd": 0 for rate in RATES} | {f"{rate}_factor": 1 for rate in RATES}
+    start = Tern({**values, **plain}, inputs, 1, 1, np.random.default_rng(0))
+    weights = start.pairs if start.pairs.any() else None
+    rates = start.rates(natal_pairs=start.pairs)
+    return {name: float(np.average(rate, weights=weights)) for name, rate in rates.items()}
+
+
 TERN = ModelDefinition(
     name="tern",
     summary="Roseate tern colonies with dispersal, colonisation and abandonment "
@@ -179,6 +203,7 @@ TERN = ModelDefinition(
     set_up=set_up,
     default_census=roseate_terns,
     resolve=resolve,
+    present_rates=present_rates,
     equivalence_cases={
         "published": {},
         "regulated": {"preset": "regulated"},
@@ -186,6 +211,11 @@ TERN = ModelDefinition(
         "growing": {"adult_survival": 0.825},
         "with errors": {
             "preset": "regulated",
+            "adult_survival_factor": 1.01,
+            "adult_fidelity_factor": 1.1,
+            "productivity_factor": 0.9,
+            "juvenile_survival_factor": 1.05,
+            "juvenile_fidelity_factor": 0.8,
             "adult_survival_sd": 0.04,
             "adult_fidelity_sd": 0.1,
             "productivity_sd": 0.3,

@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpu_engine.stores.paths import writing_file
@@ -37,3 +38,11 @@ def axis_label(variable: xr.DataArray) -> str:
     name = str(variable.attrs.get("long_name", variable.name))
     units = variable.attrs.get("units")
     return name[0].upper() + name[1:] + (f" ({units})" if units and units not in name else "")
+
+
+def mark_present(axes: Axes, x: float | None, y: float | None) -> None:
+    """Marks today's rates, if they are in view."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    if x is not None and y is not None and left <= x <= right and bottom <= y <= top:
+        style: dict[str, Any] = {"color": VERMILLION, "markeredgecolor": "white", "markersize": 15}
+        axes.plot(x, y, "*", label="Present day", **style)

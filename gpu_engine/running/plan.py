@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -29,6 +29,18 @@ class Plan:
     variables: tuple[Variable, ...]
     kept_censuses: tuple[int, ...]
     first_year: int
+    in_scan: bool = False
+
+    def keeping_years(self, years: Sequence[int] | str | None) -> "Plan":
+        if years is None:
+            return self
+        first, last = self.first_year, self.first_year + self.years
+        listed = [years] if isinstance(years, str | int) else list(years)
+        kept = {
+            whole_number("A year to keep", last if year == "last" else year, first, last)
+            for year in listed or [None]
+        }
+        return replace(self, kept_censuses=tuple(sorted(year - first for year in kept)))
 
     @cached_property
     def coords(self) -> dict[str, Coordinate]:
@@ -53,6 +65,8 @@ class Plan:
         return tuple(self.replicates if d == "replicate" else len(self.coords[d][1]) for d in dims)
 
     def dtype(self, variable: Variable) -> np.dtype[Any]:
+        if self.in_scan:  # unfinished cells need NaN, and arrays by site are most of the size
+            return np.dtype(np.float32 if "site" in variable.dims else np.float64)
         if variable.name == "pairs":
             return np.dtype(np.int32)
         return np.dtype(np.int64 if variable.statistic == "count" else np.float64)
@@ -95,6 +109,7 @@ def make_plan(
     if variables is None:
         levels = KEEP_LEVELS[: KEEP_LEVELS.index(keep) + 1]
         variables = [name for name, variable in known.items() if variable.keep in levels]
+    variables = [variables] if isinstance(variables, str) else variables
     for name in variables:
         require_known("variable", name, known)
     wanted = {*variables, "capped_replicates"}  # the warning needs it

@@ -4,10 +4,14 @@ import hashlib
 import json
 import platform
 import warnings
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+from gpu_engine.census.census import Census
 from gpu_engine.limits import LARGEST_COLONY
+from gpu_engine.models.model import Model, build
+from gpu_engine.models.registry import find_definition
 from gpu_engine.running.plan import Plan
 
 FORMAT_VERSION = 1
@@ -34,6 +38,11 @@ def provenance(plan: Plan, kind: str, backend: str) -> dict[str, Any]:
         "backend": backend,
         "versions": json.dumps({**versions, "python": platform.python_version()}),
     }
+
+
+def recorded_model(attrs: Mapping[Any, Any]) -> Model:
+    parameters, census = json.loads(attrs["parameters"]), Census.from_json(attrs["census"])
+    return build(find_definition(attrs["model"]), attrs["preset"], parameters, census)
 
 
 def warn_if_capped(capped: int, replicates: int) -> None:

@@ -7,7 +7,8 @@ import xarray as xr
 
 from gpu_engine.arrays import Array
 from gpu_engine.backends.choice import open_backend
-from gpu_engine.limits import require_disk, require_memory
+from gpu_engine.errors import InputError
+from gpu_engine.limits import disk_shortage, require_memory
 from gpu_engine.models.model import Model
 from gpu_engine.running.plan import Plan, make_plan
 from gpu_engine.running.progress import progress_bar
@@ -67,7 +68,8 @@ def _run_into_store(runner: Runner, path: Path, overwrite: bool) -> xr.Dataset:
     summaries = [variable for variable in plan.variables if not variable.per_replicate]
     require_memory(plan.bytes_per_point(summaries) + runner.working_bytes(1), "run fewer years")
     with zarr_store.building(path, overwrite) as draft:
-        require_disk(plan.bytes_per_point(plan.variables), path)
+        if shortage := disk_shortage(plan.bytes_per_point(plan.variables), path):
+            raise InputError(f"{shortage}; keep less, or write it elsewhere.")
         chunk = min(plan.replicates, runner.block_shape(1)[1])
         arrays = {
             v.name: zarr_store.create_array(

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from threading import current_thread, main_thread
 from typing import TypeVar
 
 from gpu_engine.backends.job import Stop
@@ -28,6 +29,9 @@ def map_in_order(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int, stop: Stop
 ) -> Generator[Result, None, None]:
     """Close this generator when done with it: closed early, it stops the work under way."""
+    if threads == 1 and current_thread() is not main_thread():  # which must stay free for Ctrl-C
+        yield from map(function, items)
+        return
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         try:

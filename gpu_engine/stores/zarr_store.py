@@ -12,11 +12,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 import zarr
+from filelock import FileLock, Timeout
 from zarr.codecs import BloscCodec
 
 from gpu_engine.errors import InputError
 from gpu_engine.running.provenance import CREATOR, FORMAT_VERSION
 from gpu_engine.stores.paths import OVERWRITE, require_writable
+
+COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 1}
 
 
 def read_attributes(path: Path) -> dict[str, Any] | None:
@@ -69,6 +72,24 @@ def _is_array(entry: Path) -> bool:
     return (entry / "zarr.json").is_file()
 
 
+def _in_use(path: Path) -> InputError:
+    return InputError(f"Another process is writing {path}; let it finish, or choose another name.")
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """The system drops this lock when its process dies, so a killed scan can be resumed at once."""
+    lock = FileLock(path / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise _in_use(path) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 @contextmanager
 def building(path: Path, overwrite: bool) -> Iterator[Path]:
     """A folder beside `path` that takes its place once complete, so a failure loses nothing."""
@@ -83,9 +104,18 @@ def building(path: Path, overwrite: bool) -> Iterator[Path]:
             warnings.filterwarnings("ignore", "Consolidated metadata")  # xarray looks for it
             zarr.consolidate_metadata(draft)
         require_replaceable(path, overwrite)
-        if target.exists():
+        if not is_vacant(target):
+            with locked(path):
+                pass  # Windows cannot rename a folder while its lock is held
             target.rename(replaced)
-        draft.rename(target)
+        try:
+            if target.exists():
+                target.rmdir()
+            draft.rename(target)
+        except OSError:
+            if read_attributes(target) is None:
+                raise
+            raise _in_use(path) from None
         shutil.rmtree(replaced, ignore_errors=True)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
@@ -93,6 +123,11 @@ def building(path: Path, overwrite: bool) -> Iterator[Path]:
 
 def add_dataset(store: Path, dataset: xr.Dataset) -> None:
     dataset.to_zarr(store, mode="a", consolidated=False)
+
+
+def save(dataset: xr.Dataset, path: Path, overwrite: bool) -> None:
+    with building(path, overwrite) as draft:
+        add_dataset(draft, dataset)
 
 
 def create_array(
@@ -111,7 +146,8 @@ def create_array(
         chunks=leading_chunks + shape[len(leading_chunks) :],
         dtype=dtype,
         fill_value=np.nan if dtype.kind == "f" else 0,
-        compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
+        compressors=BloscCodec(**COMPRESSION, shuffle="shuffle"),
+        chunk_key_encoding={"name": "default", "separator": "."},
         dimension_names=dims,
         attributes=dict(attrs),
     )

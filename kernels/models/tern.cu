@@ -63,7 +63,7 @@ DEVICE void start(const Terns& run) {
     const Real pairs = starting_pairs(run, i);
     site.pairs = pairs;
     for (int k = 0; k < COHORTS; k++) {
-      site.cohort[k] = expected_productivity(p, quality, pairs) * pairs * p.female_share;
+      site.cohort[k] = expected_productivity(p, quality, pairs) * p.productivity_factor * pairs * p.female_share;
       site.cohort_survival[k] = expected_juvenile_survival(p, quality, pairs);
     }
     site.years_occupied = 0.0f;
@@ -191,6 +191,9 @@ template <List LIST>
 DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) {
   const Parameters& p = run.parameters;
   const Real inverse_total = ratio(1.0f, run.history.total);
+  const bool scaled = any_lane((p.adult_survival_factor != 1.0f) | (p.adult_fidelity_factor != 1.0f) |
+                               (p.productivity_factor != 1.0f) | (p.juvenile_survival_factor != 1.0f) |
+                               (p.juvenile_fidelity_factor != 1.0f));
   const bool density_dependent = any_lane(p.juvenile_density != 0.0f);
   const int slot = year % COHORTS;
   for_sites(run, LIST, [&](int i, Site& site) INLINED {
@@ -203,6 +206,11 @@ DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) 
     Real fidelity = value_or(p.adult_fidelity, regression(
         p.adult_fidelity_intercept, p.adult_fidelity_quality, quality, p.adult_fidelity_share, share));
     Real juvenile_survival = site.cohort_survival[density_dependent ? slot : 0];
+    if (scaled) {
+      survival = min(1.0f, survival * p.adult_survival_factor);
+      fidelity = min(1.0f, fidelity * p.adult_fidelity_factor);
+      juvenile_survival = min(1.0f, juvenile_survival * p.juvenile_survival_factor);
+    }
     if (errors.wanted) {
       const Block own = run.stream(year, i, SITE_ERRORS).block(0u);
       survival = errors.vary(survival, p.adult_survival_sd, own, 0, 0);
@@ -218,6 +226,10 @@ DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) 
       Real juvenile_fidelity = value_or(p.juvenile_fidelity,
           fidelity * logistic(fma(p.juvenile_fidelity_size, pairs, p.juvenile_fidelity_intercept)));
       const Real appeal = regression(p.pull_intercept, p.pull_quality, quality, p.pull_share, share);
+      if (scaled) {
+        productivity *= p.productivity_factor;
+        juvenile_fidelity = min(1.0f, juvenile_fidelity * p.juvenile_fidelity_factor);
+      }
       if (errors.wanted) {
         const Block own = run.stream(year, i, SITE_ERRORS).block(1u);
         productivity = errors.vary(productivity, p.productivity_sd, own, 1, 0, LARGEST_AMOUNT);

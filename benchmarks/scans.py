@@ -1,0 +1,94 @@
+"""Times scans written to zarr beside `simulate`, and weighs an adaptive map against a dense grid.
+
+python benchmarks/scans.py [--rounds N] [--million]
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from timing import processor, race, ratio
+
+import gpu_engine as ge
+
+SURVIVAL, PRODUCTIVITY = (0.7, 0.9), (0.6, 1.6)
+
+
+def grid(survivals, productivities):
+    return {
+        "adult_survival": np.linspace(*SURVIVAL, survivals),
+        "productivity": np.linspace(*PRODUCTIVITY, productivities),
+    }
+
+
+def throughput(model, rounds, folder):
+    def scan(vary, replicates, **narrowing):
+        def run():
+            store = Path(tempfile.mkdtemp(dir=folder), "scan.zarr")
+            result = ge.scan(model, vary, replicates, backend="cpu", store=store, **narrowing)
+            return result.finished.size * replicates
+
+        return run
+
+    scans = {
+        "100 x 100 x 100": scan(grid(100, 100), 100),
+        "100,000 x 16": scan(grid(400, 250), 16),
+        "100,000 x 16, last year only": scan(grid(400, 250), 16, keep_years="last"),
+    }
+
+    def simulate():
+        return ge.simulate(model, 1_000_000, backend="cpu").attrs["replicates"]
+
+    ge.simulate(model, 1, backend="cpu")  # compiles
+    rates = race({"simulate": simulate, **scans}, rounds)
+    print(f"simulate: {np.median(rates['simulate']):,.0f} replicates a second")
+    for name in scans:
+        print(f"{name} / simulate:", ratio(rates, name, "simulate"))
+
+
+def adaptive_map(model):
+    vary = grid(100, 100)
+    dense = ge.scan(model, vary, 100, backend="cpu", variables=["decline_probability"])
+    across = {"productivity": vary["productivity"]}
+    traced = ge.tipping_map(
+        model, "adult_survival", SURVIVAL, across, replicates=128, backend="cpu"
+    )
+
+    declining = (dense.decline_probability > 0.5).sum("adult_survival").values
+    inside = (declining > 0) & (declining < 100)
+    cell = np.diff(vary["adult_survival"]).mean()
+    boundary = SURVIVAL[0] + (declining - 0.5) * cell
+    gaps = np.abs(traced.value.values - boundary)[inside] / cell
+    print(
+        f"adaptive map: at most {gaps.max():.2f} cells from the dense boundary in {inside.sum()} "
+        f"columns, with {traced.attrs['replicates_used'] / 1e6:.1%} of its replicates"
+    )
+
+
+def million_points(folder):
+    line = (
+        "scan --vary adult_survival=0.7:0.9:1000 --vary productivity=0.6:1.6:1000 --replicates 4 "
+        "--backend cpu"
+    )
+    subprocess.run([sys.executable, "-m", "gpu_engine", *line.split()], cwd=folder, check=True)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    print(f"a million points: {peak / (1e6 if sys.platform == 'darwin' else 1e3):,.0f} MB at most")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument(
+        "--million", action="store_true", help="also this, which needs 20 GB of disk"
+    )
+    arguments = parser.parse_args()
+    print(f"tern, 50 years, on {processor()}")
+    with tempfile.TemporaryDirectory() as scratch:
+        if arguments.million:  # first, so that its peak does not include this process's
+            million_points(scratch)
+        throughput(ge.model("tern"), arguments.rounds, scratch)
+    adaptive_map(ge.model("tern"))

@@ -1,0 +1,119 @@
+"""How a chosen measure, set against a level, responds to parameters."""
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+
+from gpu_engine.arrays import Array
+from gpu_engine.backends.job import Backend
+from gpu_engine.errors import InputError, require_known
+from gpu_engine.limits import show
+from gpu_engine.models.model import Model
+from gpu_engine.running.plan import Plan, make_plan
+from gpu_engine.running.runner import Progress, Runner
+from gpu_engine.running.variables import Variable, catalogue
+from gpu_engine.scanning.design import Columns, table_for
+
+DEFAULT_MEASURE = "decline_probability"  # at one half, the median final total is the start
+
+
+def estimates(model: Model) -> dict[str, Variable]:
+    """The means and probabilities that give one number, in the last year if they are yearly."""
+    known = catalogue(model._definition)
+    return {n: v for n, v in known.items() if f"{n}_se" in known and "site" not in v.dims}
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """A probability or a mean at a level, or the median of a per-replicate measure at one."""
+
+    variable: Variable
+    level: float
+
+    @classmethod
+    def of(cls, model: Model, measure: str, level: float | None) -> "Criterion":
+        medians = {
+            n: v for n, v in catalogue(model._definition).items() if v.dims == ("replicate",)
+        }
+        known = estimates(model) | medians
+        require_known("measure", measure, known)
+        if level is None and measure != DEFAULT_MEASURE:
+            raise InputError(f"Give the level that {measure} is to cross.")
+        level = 0.5 if level is None else level
+        is_probability = known[measure].statistic == "probability"
+        if not isinstance(level, Real) or not 0 < level < (1 if is_probability else math.inf):
+            span = "between 0 and 1" if is_probability else "above 0"
+            raise InputError(f"The level of {measure} must be {span}, not {show(level)}.")
+        return cls(known[measure], float(level))
+
+    def __str__(self) -> str:
+        if (self.variable.name, self.level) == (DEFAULT_MEASURE, 0.5):
+            return "the median final total equals the starting total"
+        median = "median " * self.variable.per_replicate
+        return f"the {median}{self.variable.long_name} is {self.level:,.12g}"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """By point."""
+
+    excess: Array  # over the level, on a scale on which the response is near to straight
+    error: Array  # the standard error of `excess`, near the level
+    score: Array  # how many standard errors the measure is above the level
+
+
+class Response:
+    def __init__(
+        self,
+        plan: Plan,
+        criterion: Criterion,
+        backend: Backend,
+        threads: int,
+        progress: Progress | None,
+    ) -> None:
+        self.plan, self.criterion = plan, criterion
+        self._runner = Runner(plan, backend, min(threads, backend.most_threads), progress)
+        self.backend_name = backend.name
+        self.spent = self.capped = 0
+
+    @staticmethod
+    def make_plan(
+        model: Model, criterion: Criterion, replicates: int, years: int, seed: int
+    ) -> Plan:
+        name = criterion.variable.name
+        names = [name, f"{name}_se"] if criterion.variable.statistic == "mean" else [name]
+        return make_plan(model, replicates, years, seed, variables=names).keeping_years("last")
+
+    def read(self, columns: Columns, replicates: int, fresh: bool = False) -> Reading:
+        """`fresh` draws are independent of the others, which a search has already picked over."""
+        seed = self.plan.seed ^ (0x9E3779B97F4A7C15 * fresh)
+        plan = replace(self.plan, replicates=replicates, seed=seed)
+        table = table_for(plan.model, columns)
+        results = replace(self._runner, plan=plan).run(table)
+        self.spent += len(table) * replicates
+        self.capped += int(results["capped_replicates"].sum())
+
+        variable, level = self.criterion.variable, self.criterion.level
+        values = results[variable.name]
+        if variable.per_replicate:
+            above = (values > level).mean(axis=1) + (values == level).mean(axis=1) / 2
+            return _of_probability(above, 0.5, replicates)
+        if variable.statistic == "probability":
+            return _of_probability(values.ravel(), level, replicates)
+        excess, error = values.ravel() - level, results[f"{variable.name}_se"].ravel()
+        return Reading(excess, error, excess / np.maximum(error, 1e-12 * level))
+
+
+def _of_probability(share: Array, level: float, replicates: int) -> Reading:
+    def logit(p: Array | float) -> Array:
+        count = np.multiply(p, replicates)
+        result: Array = np.log((count + 0.5) / (replicates - count + 0.5))  # finite at 0 and 1
+        return result
+
+    error = math.sqrt(level * (1 - level) / replicates)
+    slope = replicates / (level * replicates + 0.5) + replicates / ((1 - level) * replicates + 0.5)
+    return Reading(
+        logit(share) - logit(level), np.full(len(share), error * slope), (share - level) / error
+    )

@@ -1,0 +1,43 @@
+"""`colony plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpu_engine.cli import options
+from gpu_engine.errors import InputError, notice
+
+
+def plot(
+    store: Annotated[Path, typer.Argument(metavar="STORE", help="A result's .zarr folder.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="A .png, .svg or .pdf; STORE.png if left out."),
+    ] = None,
+    variable: Annotated[
+        str | None, typer.Option(metavar="NAME", help="What to show of a scan.")
+    ] = None,
+    level: Annotated[
+        float | None, typer.Option(metavar="X", help="Draw the boundary where it has this value.")
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Hold a scanned parameter. Repeat for more."),
+    ] = None,
+) -> None:
+    """Draw the picture that suits a stored result."""
+    held = {k: options.number(v) for k, v in options.assignments("--at", at, "NAME=VALUE").items()}
+    for name, value in held.items():
+        if isinstance(value, str):
+            raise InputError(f"--at needs a number for {name}, not {value!r}.")
+
+    from gpu_engine.plots.pictures import save_picture
+    from gpu_engine.stores.zarr_store import open_store
+
+    result = open_store(store)
+    # The whole name is kept, so that the picture cannot land on one of the user's own.
+    out = out or Path(f"{store.resolve() if store.name in ('', '..') else store}.png")
+    options.require_picture_path(out)
+    save_picture(result, out, variable, level, held)
+    notice(f"Drew {out}.")

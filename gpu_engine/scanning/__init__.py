@@ -1,0 +1,1 @@
+"""Runs a model at many design points, locally or on a dask cluster."""
