@@ -34,16 +34,18 @@ def throughput(model, rounds, folder):
 
         return run
 
+    run = ge.simulate(model, 1, backend="cpu")  # also compiles
+    not_by_site = [name for name, variable in run.items() if "site" not in variable.dims]
     scans = {
         "100 x 100 x 100": scan(grid(100, 100), 100),
         "100,000 x 16": scan(grid(400, 250), 16),
         "100,000 x 16, last year only": scan(grid(400, 250), 16, keep_years="last"),
+        "100,000 x 16, nothing by site": scan(grid(400, 250), 16, variables=not_by_site),
     }
 
     def simulate():
         return ge.simulate(model, 1_000_000, backend="cpu").attrs["replicates"]
 
-    ge.simulate(model, 1, backend="cpu")  # compiles
     rates = race({"simulate": simulate, **scans}, rounds)
     print(f"simulate: {np.median(rates['simulate']):,.0f} replicates a second")
     for name in scans:

@@ -69,7 +69,7 @@ class Tern:
         return self.override("productivity", self.p["productivity_max"] * fraction)
 
     def rate(self, name: str, default: Array, highest: float = 1) -> Array:
-        """This year's value of a rate: its override or default, times its factor, plus its error."""
+        """A rate this year: its override or default, times its factor, plus its error."""
         expected: Array = np.minimum(
             self.override(name, default) * self.p[f"{name}_factor"], highest
         )

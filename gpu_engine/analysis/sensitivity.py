@@ -28,7 +28,7 @@ from gpu_engine.stores import zarr_store
 Bounds = tuple[float, float]
 
 SPREAD = 0.05  # of today's value, each way, where no bounds are given
-STEP = 0.005  # of today's value, each way, for an elasticity
+STEP = 0.002  # of today's value, each way, for an elasticity
 # Elasticities come from independent batches, whose scatter gives the interval.
 BATCHES, BATCH_FACTOR = 16, 8
 
@@ -193,11 +193,10 @@ def _elasticities(
         [table_for(model, {name: step}) for name, step in zip(names, steps, strict=True)]
     )
     batches = np.array([evaluate(table, batch + 1).reshape(-1, 2) for batch in range(BATCHES)])
-    change, level = np.diff(batches)[..., 0], batches.mean(axis=2)
+    means = batches.mean(axis=0)
     present = np.array([model._present[name] or 0 for name in names])
     with np.errstate(divide="ignore", invalid="ignore"):
-        scale = present / np.diff(steps)[:, 0]
-        relative = change.mean(axis=0) / level.mean(axis=0)
-        # The usual linearised error of a ratio of means.
-        error = stats.sem(change - relative * level, axis=0) / level.mean(axis=0)
-        return scale * relative, np.abs(scale) * error * stats.t.ppf(0.975, BATCHES - 1)
+        scale = np.where((means > 0).all(axis=1), present / np.diff(steps)[:, 0], np.nan)
+        error = stats.sem(np.diff(batches / means)[..., 0], axis=0)  # of the logs' difference
+        reach = np.abs(scale) * error * stats.t.ppf(0.975, BATCHES - 1)
+        return scale * np.diff(np.log(means))[:, 0], reach

@@ -50,7 +50,7 @@ def _declare(library: ctypes.CDLL) -> None:
 class CpuBackend:
     name = "cpu"
     most_threads = MOST_THREADS
-    block_bytes = 2**23
+    block_bytes = 2**24
 
     def __init__(self, definition: ModelDefinition) -> None:
         simd = choose_simd()

@@ -1,5 +1,6 @@
 """The kernel's `Launch` argument. One NumPy type gives both the bytes and the C++ struct."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ SLOT = np.dtype(
 )
 
 
+@lru_cache
 def launch_dtype(definition: ModelDefinition) -> np.dtype[Any]:
     wide = ("seed", "first_replicate", "counters_per_point", "record_stride")
     narrow = (

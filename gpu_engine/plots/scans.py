@@ -37,8 +37,8 @@ def draw_scan(
 
     shown = _choose(scan, name)
     boundary = None if level is None else (_median(shown), level, f"Level {level:g}")
-    if level is None and "decline_probability" in scan:
-        boundary = (scan["decline_probability"], 0.5, START_BOUNDARY)
+    if level is None:
+        boundary = _start_boundary(scan)
     if len(varied) == 1:
         _draw_curve(figure.subplots(), scan, shown, varied[0], level, present)
     elif len(varied) == 2:
@@ -147,6 +147,16 @@ def _draw_curve(
         axes.set_ylim(bottom=max(0, 0.7 * float(shown.min())))
         axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.set(xlabel=axis_label(scan[name]), ylabel=axis_label(shown))
+
+
+def _start_boundary(scan: xr.Dataset) -> tuple[xr.DataArray, float, str] | None:
+    start = _starting_total(scan)
+    if start is not None and "final_total_quantiles" in scan:  # smoother than the probability
+        median = scan["final_total_quantiles"].sel(quantile=0.5)
+        return median.copy(data=np.log1p(median.values)), np.log1p(start), START_BOUNDARY
+    if "decline_probability" in scan:
+        return scan["decline_probability"], 0.5, START_BOUNDARY
+    return None
 
 
 def _starting_total(scan: xr.Dataset) -> float | None:

@@ -99,7 +99,9 @@ class Runner:
     ) -> Iterator[tuple[str, Array]]:
         samples: dict[str, Sample] = {}
         for variable in variables:
-            sample = Sample(tallies, tallies.layout[variable.slot], replicates)
+            sample = Sample(
+                tallies, tallies.layout[variable.slot], replicates, self.plan.dtype(variable)
+            )
             values = STATISTICS[variable.statistic](samples.setdefault(variable.slot, sample))
             yield (
                 variable.name,

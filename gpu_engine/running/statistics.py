@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gpu_engine.arrays import Array
 from gpu_engine.backends.layout import HISTOGRAM_EDGES, UNWANTED, Plane, Slot, Storage
@@ -13,51 +14,66 @@ from gpu_engine.backends.tallies import Tallies
 QUANTILES = np.array([0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975])
 # Up to this many replicates, their own values take less room than a histogram.
 EXACT_QUANTILES_UP_TO = 4096
+CELLS_IN_CACHE = 2**14
 BIN_MIDDLES = (HISTOGRAM_EDGES[:-1] + HISTOGRAM_EDGES[1:] - 1) / 2
 
 
 @dataclass
 class Sample:
-    """One slot's tallies over all replicates."""
+    """One slot's tallies over all replicates. A scan of few replicates a point spends much of its
+    time here, so each statistic makes few passes over its arrays."""
 
     tallies: Tallies
     slot: Slot
     replicates: int
+    dtype: DTypeLike = np.float64  # of the results; the arithmetic is always float64
 
-    def _average(self, low: Plane, carry: Plane) -> Array:
-        total = self.tallies.counts(self.slot, low).astype(float)
-        carries = self.tallies.counts(self.slot, carry)
-        if carries.any():
-            total += carries * 2.0**64
-        total /= self.replicates
-        return total
+    @cached_property
+    def _sums(self) -> tuple[Array, Array]:
+        """Of values and of squares: int64 if `mean_error` will fit that, else Python's integers."""
+        _, total, squares, total_carry, squares_carry = (
+            self.tallies.counts(self.slot, plane) for plane in Plane
+        )
+        if int(squares.max()) * self.replicates < 2**63 and not squares_carry.max():
+            return total.view(np.int64), squares.view(np.int64)
+        return (
+            total.astype(object) + (total_carry.astype(object) << 64),
+            squares.astype(object) + (squares_carry.astype(object) << 64),
+        )
 
     @cached_property
     def mean(self) -> Array:
-        return self._average(Plane.SUM, Plane.SUM_CARRY)
+        total = self._sums[0]
+        mean = np.empty(total.shape, self.dtype)
+        np.divide(total, self.replicates * self.slot.scale, out=mean, casting="unsafe")
+        return mean
 
     @cached_property
-    def variance(self) -> Array:
-        spread = self._average(Plane.SQUARES, Plane.SQUARES_CARRY)
-        # Floats would cancel badly once the sum of squares is past what they hold exactly.
-        inexact = np.nonzero(spread >= 2**53 / self.replicates)
-        spread -= self.mean**2
-        if inexact[0].size:
-            _, total, squares, total_carry, squares_carry = (
-                self.tallies.counts(self.slot, plane)[inexact].astype(object) for plane in Plane
-            )
-            total, squares = total + (total_carry << 64), squares + (squares_carry << 64)
-            spread[inexact] = (self.replicates * squares - total**2) / self.replicates**2
-        return np.maximum(spread, 0, out=spread)
+    def mean_error(self) -> Array:
+        total, squares = self._sums
+        error = np.empty(total.shape, self.dtype)
+        step = max(1, CELLS_IN_CACHE // total.shape[1])
+        for points in (slice(first, first + step) for first in range(0, len(total), step)):
+            scatter = squares[points] * self.replicates
+            scatter -= total[points] ** 2
+            error[points] = self.standard_error(scatter.astype(float), self.slot.scale)
+        return error
 
-    @cached_property
-    def fraction(self) -> Array:
-        return self.tallies.counts(self.slot) / self.replicates
+    @property
+    def counts(self) -> Array:
+        return self.tallies.counts(self.slot).view(np.int64)
 
-    def standard_error(self, variance: Array) -> Array:
-        if self.replicates == 1:
-            return np.full(variance.shape, np.nan)
-        return np.sqrt(variance / (self.replicates - 1))
+    def standard_error(self, scatter: Array, scale: int = 1) -> Array:
+        """`scatter` is the variance times the replicates squared, and is overwritten."""
+        n = self.replicates
+        scatter *= 1 / (n * n * (n - 1) * scale**2) if n > 1 else np.nan
+        return np.sqrt(scatter, out=scatter)
+
+    def of_counts(self, statistic: Callable[[Array], Array]) -> Array:
+        """By a table, where there are fewer possible counts than cells."""
+        if self.replicates < self.counts.size:
+            return statistic(np.arange(self.replicates + 1.0)).astype(self.dtype)[self.counts]
+        return statistic(self.counts.astype(float))
 
     def unscaled(self, values: Array) -> Array:
         return values if self.slot.scale == 1 else values / self.slot.scale
@@ -73,12 +89,11 @@ def _quantiles(sample: Sample) -> Array:
     bins = [[np.searchsorted(np.cumsum(row), ranks) for row in point] for point in histogram]
     middles = BIN_MIDDLES[np.array(bins)].transpose(0, 2, 1)
     # Where all replicates agree, as at the start, the mean is the exact value.
-    return sample.unscaled(np.where(sample.variance[:, None] == 0, sample.mean[:, None], middles))
+    return np.where(sample.mean_error[:, None] == 0, sample.mean[:, None], sample.unscaled(middles))
 
 
 def _shares(sample: Sample) -> Array:
-    counts = sample.tallies.counts(sample.slot)
-    shares: Array = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    shares: Array = sample.counts / np.maximum(sample.counts.sum(axis=1, keepdims=True), 1)
     return shares
 
 
@@ -86,18 +101,24 @@ def _values(sample: Sample) -> Array:
     return sample.unscaled(sample.tallies.recorded(sample.slot).transpose(1, 2, 0))
 
 
+def _fraction(sample: Sample) -> Array:
+    return sample.of_counts(lambda count: count / sample.replicates)
+
+
 def _fraction_error(sample: Sample) -> Array:
-    return sample.standard_error(sample.fraction * (1 - sample.fraction))
+    return sample.of_counts(
+        lambda count: sample.standard_error(count * (sample.replicates - count))
+    )
 
 
 STATISTICS: dict[str, Callable[[Sample], Array]] = {
-    "mean": lambda sample: sample.unscaled(sample.mean),
-    "mean_se": lambda sample: sample.unscaled(sample.standard_error(sample.variance)),
-    "positive": lambda sample: sample.fraction,
+    "mean": lambda sample: sample.mean,
+    "mean_se": lambda sample: sample.mean_error,
+    "positive": _fraction,
     "positive_se": _fraction_error,
-    "probability": lambda sample: sample.fraction,
+    "probability": _fraction,
     "probability_se": _fraction_error,
-    "count": lambda sample: sample.tallies.counts(sample.slot),
+    "count": lambda sample: sample.counts,
     "shares": _shares,
     "quantiles": _quantiles,
     "values": _values,

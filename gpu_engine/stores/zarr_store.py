@@ -19,7 +19,7 @@ from gpu_engine.errors import InputError
 from gpu_engine.running.provenance import CREATOR, FORMAT_VERSION
 from gpu_engine.stores.paths import OVERWRITE, require_writable
 
-COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 1}
+COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 5}
 
 
 def read_attributes(path: Path) -> dict[str, Any] | None:
@@ -140,8 +140,8 @@ def create_array(
     attrs: Mapping[str, str],
 ) -> "zarr.Array[Any]":
     """An array with nothing written yet, whose trailing dimensions are each one chunk."""
-    return zarr.open_group(store).create_array(
-        name,
+    return zarr.create_array(
+        store / name,
         shape=shape,
         chunks=leading_chunks + shape[len(leading_chunks) :],
         dtype=dtype,
