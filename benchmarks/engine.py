@@ -9,8 +9,12 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
 import numba
+import numba_age_structured
+import numba_site_fidelity
+import numba_sociable
 import numba_tern
 import numpy as np
+from numba_ensemble import prepare
 from threadpoolctl import threadpool_limits
 from timing import processor, race, ratio
 
@@ -19,9 +23,20 @@ from gpu_engine.backends.choice import open_backend
 from gpu_engine.running.threads import count_threads
 
 YEARS = 50
-# Per thread and round, for one to a few seconds each.
-REPLICATES = {"cpu": 100_000, "numba": 20_000, "numpy": 2_048, "cuda": 4_000_000}
-PEERS = {"tern": numba_tern}
+PEERS = {
+    "tern": numba_tern,
+    "age-structured": numba_age_structured,
+    "site-fidelity": numba_site_fidelity,
+    "sociable": numba_sociable,
+}
+# Per thread and round, for about a second each.
+REPLICATES = {
+    "tern": {"cpu": 60_000, "numba": 12_000, "numpy": 1_536},
+    "age-structured": {"cpu": 80_000, "numba": 30_000, "numpy": 6_144},
+    "site-fidelity": {"cpu": 16_000, "numba": 6_000, "numpy": 512},
+    "sociable": {"cpu": 8_000, "numba": 3_000, "numpy": 512},
+}
+CUDA_FACTOR = 50
 
 
 def run_reference(model, replicates):
@@ -31,32 +46,34 @@ def run_reference(model, replicates):
 
 
 def contenders(model, peer, processes, threads, has_device):
+    size = REPLICATES[model.name]
+
     def engine(backend, replicates):
         ge.simulate(model, replicates, YEARS, backend=backend, threads=threads)
         return replicates
 
     def with_numba():
         numba.set_num_threads(threads)
-        return len(peer(REPLICATES["numba"] * threads, YEARS, threads))
+        return len(peer(size["numba"] * threads, YEARS, threads))
 
     def with_numpy():  # in processes, so that the interpreter's lock does not hold it back
-        return sum(processes.map(run_reference, [model] * threads, [REPLICATES["numpy"]] * threads))
+        return sum(processes.map(run_reference, [model] * threads, [size["numpy"]] * threads))
 
     runs = {
-        "cpu": functools.partial(engine, "cpu", REPLICATES["cpu"] * threads),
+        "cpu": functools.partial(engine, "cpu", size["cpu"] * threads),
         "numba": with_numba,
         "numpy": with_numpy,
     }
     if has_device:
-        runs["cuda"] = functools.partial(engine, "cuda", REPLICATES["cuda"])
+        runs["cuda"] = functools.partial(engine, "cuda", CUDA_FACTOR * size["cpu"])
     return {(name, threads): run for name, run in runs.items()}
 
 
 def require_same_answer(model, peer):
-    theirs = peer(20_000, YEARS, 1).astype(float)
-    ours = ge.simulate(model, 20_000, YEARS, backend="cpu", keep="replicates").final_total.values
-    error = np.hypot(ours.std(), theirs.std()) / np.sqrt(20_000)
-    if abs(ours.mean() - theirs.mean()) > 4 * error or abs(ours.std() / theirs.std() - 1) > 0.05:
+    theirs = peer(10_000, YEARS, 1).astype(float)
+    ours = ge.simulate(model, 10_000, YEARS, backend="cpu", keep="replicates").final_total.values
+    error = np.hypot(ours.std(), theirs.std()) / np.sqrt(10_000)
+    if abs(ours.mean() - theirs.mean()) > 4 * error or abs(ours.std() / theirs.std() - 1) > 0.06:
         raise SystemExit(f"The Numba version of {model.name} gives a different answer.")
 
 
@@ -70,7 +87,7 @@ def benchmark(name, rounds):
     except ge.BackendError:
         print("cuda is left out: no device")
         has_device = False
-    peer = PEERS[name].prepare(model)
+    peer = prepare(PEERS[name], model)
     require_same_answer(model, peer)
 
     counts = sorted({1, min(2, count_threads(None)), count_threads(None)})

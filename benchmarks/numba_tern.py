@@ -4,13 +4,13 @@ It uses fastmath, prange and float32, skips empty sites, allocates nothing per r
 an inline generator with ziggurat normals. It keeps fewer summaries than the engine does.
 """
 
-from collections import namedtuple
 from math import exp
 
 import numpy as np
-from fast_random import binomial, compiled, inline, new_state, normal, poisson, uniform
+from fast_random import binomial, compiled, inline, normal, poisson, uniform
 from numba import float32 as f32
-from numba import njit, prange
+from numba import njit
+from numba_ensemble import tally
 
 ONE, ZERO = f32(1), f32(0)
 
@@ -21,7 +21,7 @@ def logistic(x):
 
 
 @compiled
-def replicate(p, sites, state, scratch, sums, squares, occupancy, totals):
+def replicate(p, sites, state, scratch, tallies, totals):
     quality, colonisation, abandonment, persistent, distances, start = sites
     rows, cohorts, cohort_survival, abandoning, active = scratch
     pairs, staying, emigrants, pull = rows[0], rows[1], rows[2], rows[3]
@@ -143,43 +143,27 @@ def replicate(p, sites, state, scratch, sums, squares, occupancy, totals):
             i = active[k]
             pairs[i] = whole
             total += f32(whole)
-            sums[year, i] += whole
-            squares[year, i] += whole * whole
-            occupancy[year, i] += whole > 0
+            tally(tallies, year, i, whole)
         totals[year] = total
 
 
-@njit(parallel=True)
-def ensemble(p, sites, replicates, years, seed, threads):
-    tallies = np.zeros((threads, 3, years, len(sites[0])), np.int64)
-    totals = np.empty((replicates, years), f32)
-    for thread in prange(threads):
-        state = new_state(seed, thread)
-        count = len(sites[0])
-        scratch = (
-            np.empty((6, count), f32),
-            np.empty((3, count), f32),
-            np.empty((3, count), f32),
-            np.empty(count, np.bool_),
-            np.empty(count, np.uint32),
-        )
-        sums, squares, occupancy = tallies[thread, 0], tallies[thread, 1], tallies[thread, 2]
-        for k in range(thread * replicates // threads, (thread + 1) * replicates // threads):
-            replicate(p, sites, state, scratch, sums, squares, occupancy, totals[k])
-    return tallies.sum(axis=0), totals
+@njit
+def allocate(p, data):
+    count = len(data[0])
+    cohorts = np.empty((3, count), f32), np.empty((3, count), f32)
+    return (
+        np.empty((6, count), f32),
+        *cohorts,
+        np.empty(count, np.bool_),
+        np.empty(count, np.uint32),
+    )
 
 
-def prepare(model):
-    """A function of (replicates, years, threads) that gives each replicate's final total."""
-    values = {name: f32(value) for name, value in model.parameters.items() if value is not None}
-    p = namedtuple("TernParameters", values)(**values)
+def data_for(model):
     inputs = {name: np.ascontiguousarray(x, np.float32) for name, x in model._setup.inputs.items()}
-    sites = (
+    return (
         *(inputs[name] for name in ("quality", "colonisation", "abandonment")),
         inputs["persistent"] > 0,
         inputs["distances"],
         inputs["counts"][:, 0].copy(),
     )
-    return lambda replicates, years, threads: ensemble(p, sites, replicates, years, 1, threads)[1][
-        :, -1
-    ]

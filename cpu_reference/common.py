@@ -25,6 +25,13 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     return result
 
 
+def hold(counts: Array, capped: Array) -> Array:
+    """Holds counts at the largest colony, and marks in `capped` the replicates that passed it."""
+    capped |= (counts > LARGEST_COLONY).reshape(len(counts), -1).any(axis=1)
+    held: Array = np.minimum(counts, LARGEST_COLONY)
+    return held
+
+
 def site_sum(values: Array) -> Array:
     """The sum over sites, shaped to broadcast against them."""
     result: Array = values.sum(axis=1, keepdims=True)

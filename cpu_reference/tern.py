@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from cpu_reference.common import (
-    LARGEST_COLONY,
     Array,
     Events,
     Parameters,
+    hold,
     logistic,
     ratio,
     site_sum,
@@ -152,8 +152,7 @@ class Tern:
         # 7. Next census
         expected = staying + disperse(emigrants, settlers, pull)
         rounded = np.floor(expected + self.rng.random(pairs.shape))
-        self.capped |= (rounded > LARGEST_COLONY).any(axis=1)
-        self.pairs = np.minimum(rounded, LARGEST_COLONY)
+        self.pairs = hold(rounded, self.capped)
         return self.follow_sites(~occupied, starts_abandoning, leavers)
 
     def persistent_pairs(self) -> Array:

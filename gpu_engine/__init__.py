@@ -11,28 +11,43 @@ from gpu_engine.errors import BackendError, InputError
 if TYPE_CHECKING:
     from gpu_engine.analysis.replay import replay
     from gpu_engine.analysis.sensitivity import sensitivity
+    from gpu_engine.analysis.source_sink import source_sink
     from gpu_engine.analysis.tipping import TippingPoint, tipping_point
     from gpu_engine.analysis.tipping_map import tipping_map
+    from gpu_engine.analysis.transfer import transfer
+    from gpu_engine.models.definition import Measure
     from gpu_engine.models.model import Model, model
+    from gpu_engine.models.own import register_model
+    from gpu_engine.models.parameters import Parameter
     from gpu_engine.running.simulate import simulate
     from gpu_engine.scanning.scan import scan
 
 __all__ = [
     "BackendError",
     "InputError",
+    "Measure",
     "Model",
+    "Parameter",
     "TippingPoint",
     "model",
+    "register_model",
     "replay",
     "scan",
     "sensitivity",
     "simulate",
+    "source_sink",
     "tipping_map",
     "tipping_point",
+    "transfer",
 ]
 
 # Imported at first use, so that the command line starts quickly.
 _HOMES = {
+    "Measure": "models.definition",
+    "Parameter": "models.parameters",
+    "register_model": "models.own",
+    "source_sink": "analysis.source_sink",
+    "transfer": "analysis.transfer",
     "Model": "models.model",
     "TippingPoint": "analysis.tipping",
     "model": "models.model",

@@ -35,16 +35,26 @@ struct Stream {
   Bits replicate_low, replicate_high;
   unsigned seed_low, seed_high;
   unsigned year_and_site;  // 16 bits each
-  unsigned purpose;        // 8 bits, leaving 24 for the index
+  unsigned first_block;    // the purpose in the top 8 bits, leaving 24 for the index
 
   DEVICE Block block(Bits index = 0u) const {
-    return threefry({{replicate_low, replicate_high, year_and_site, index + (purpose << 24)}},
+    return threefry({{replicate_low, replicate_high, year_and_site, index + first_block}},
                     {{seed_low, seed_high, 0u, 0u}});
+  }
+
+  // One of 65,536 streams within this one, of 256 blocks each.
+  DEVICE Stream part(unsigned k) const {
+    Stream within = *this;
+    within.first_block += k << 8;
+    return within;
   }
 };
 
 // In [0, 1), in steps of 2^-24: `uniform(word) < p` is never true at p = 0 and always at 1.
 DEVICE Real uniform(Bits word) { return to_real(as_int(word >> 8)) * 0x1p-24f; }
+
+// In (0, 1), in steps of 2^-16, from the bytes that `uniform` leaves unused in two words.
+DEVICE Real spare_uniform(Bits a, Bits b) { return uniform(a << 24 | (b & 0xffu) << 16 | 0x8000u); }
 
 // In (0, 1], in steps of 2^-31 near 0: for logarithms and small tail probabilities.
 DEVICE Real positive_uniform(Bits word) {

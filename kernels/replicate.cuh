@@ -2,7 +2,7 @@
 //   struct Site        with `Stored<Real> pairs`, and whatever else it keeps per site
 //   struct Population  whatever it keeps per replicate
 //   start(run), step(run, year), finish(run)
-// All that lasts from one call to the next lives in those two structs.
+// All that lasts from one call to the next lives in those two structs, or in `scratch`.
 
 namespace colony {
 
@@ -23,27 +23,30 @@ template <class Population, class Site> struct Replicate {
   const Inputs inputs;
   const Slots& slots;
   const Tallies& tally;
-  const int sites, years;
+  const int sites, years, scratch_size;
   History& history;
   Population& population;
   Site* const site;
+  Stored<Real>* const scratch;  // as many values as the model's definition asks for
   const Stream origin;
 
   // The workspace that one vector or warp needs.
-  DEVICE static Wide bytes(int sites) { return sizeof(State) + (Wide)sites * sizeof(Site); }
+  DEVICE static Wide bytes(const Launch& launch) {
+    return sizeof(State) + launch.sites * sizeof(Site) + launch.scratch_size * sizeof(Stored<Real>);
+  }
 
   DEVICE Replicate(const Launch& launch, const Parameters& parameters, const float* inputs,
                    const Tallies& tally, char* workspace, Bits replicate_low, Bits replicate_high)
       : parameters(parameters), inputs(locate_inputs(inputs, launch.inputs)), slots(launch.slots),
-        tally(tally), sites(launch.sites), years(launch.years),
+        tally(tally), sites(launch.sites), years(launch.years), scratch_size(launch.scratch_size),
         history(((State*)workspace)->history), population(((State*)workspace)->population),
-        site((Site*)(workspace + sizeof(State))),
+        site((Site*)(workspace + sizeof(State))), scratch((Stored<Real>*)(site + sites)),
         origin{replicate_low, replicate_high, (unsigned)launch.seed, (unsigned)(launch.seed >> 32), 0u, 0u} {}
 
   DEVICE Stream stream(int year, int site_index, unsigned purpose) const {
     Stream addressed = origin;
     addressed.year_and_site = (unsigned)year << 16 | (unsigned)site_index;
-    addressed.purpose = purpose;
+    addressed.first_block = purpose << 24;
     return addressed;
   }
 
@@ -53,5 +56,15 @@ template <class Population, class Site> struct Replicate {
     return min(count, LARGEST_COLONY);
   }
 };
+
+// For a model with the parameter and inputs of gpu_engine/models/start_year.py.
+template <class Run> DEVICE Real starting_pairs(const Run& run, int site) {
+  Real pairs = 0.0f;
+  const int censuses = (int)run.inputs.census_length[0];
+  for (int k = 0; k < censuses; k++)
+    pairs = select(run.parameters.start_year == run.inputs.census_years[k],
+                   run.inputs.counts[site * censuses + k], pairs);
+  return pairs;
+}
 
 }  // namespace colony

@@ -192,6 +192,39 @@ struct Binomial {
   }
 };
 
+// Numbered counts from one stream, four to a block. A count depends only on its own number,
+// so any can be skipped.
+struct Counts {
+  Stream stream;
+  Block block = {{0u, 0u, 0u, 0u}};
+  int block_number = -1;
+
+  DEVICE explicit Counts(const Stream& stream) : stream(stream) {}
+
+  DEVICE Real uniform_for(int k) {
+    if (k / 4 != block_number) block = stream.part(block_number = k / 4).block();
+    const Bits* word = block.word;
+    return positive_uniform(k & 2 ? (k & 1 ? word[3] : word[2]) : (k & 1 ? word[1] : word[0]));
+  }
+
+  OUTLINED Real poisson(int k, Real mean) {
+    if (!any_lane(mean > 0.0f)) return 0.0f;
+    return Poisson(mean).draw(uniform_for(k), stream.part(k));
+  }
+
+  OUTLINED Real binomial(int k, Real trials, Real p) {
+    if (!any_lane((trials > 0.0f) & (p > 0.0f) & (p < 1.0f))) return only_if(p >= 1.0f, trials);
+    return Binomial(trials, p).draw(uniform_for(k), stream.part(k));
+  }
+
+  // The next category of a multinomial. `weight_left` includes this category's own weight.
+  DEVICE Real take(int k, Real& trials_left, Real weight, Real weight_left) {
+    const Real count = binomial(k, trials_left, min(1.0f, ratio(weight, weight_left)));
+    trials_left -= count;
+    return count;
+  }
+};
+
 // For many draws from one distribution: its first tail probabilities settle most of them with
 // no loop.
 template <int TERMS> struct Tabulated {

@@ -3,7 +3,7 @@
 namespace colony {
 
 enum What { THREEFRY, ADDRESS, EXP, EXPM1, LOG, LOG1P, LOGISTIC, FLOOR, QUANTILE, BIN, NORMAL, POISSON,
-            BINOMIAL, TABULATED_POISSON, TABULATED_BINOMIAL, ROUNDING };
+            BINOMIAL, TABULATED_POISSON, TABULATED_BINOMIAL, MULTINOMIAL, ROUNDING };
 
 struct Site { Stored<Real> pairs; };
 struct Population { Tabulated<12> poisson; Tabulated<6> binomial; };
@@ -57,7 +57,11 @@ DEVICE void start(const Probe& run) {
 DEVICE void step(const Probe& run, int) {
   int what = 0;
   while (any_lane(run.parameters.what > (float)what)) what++;
-  for (int i = 0; i < run.sites; i++) run.site[i].pairs = evaluate(run, what, i);
+  Counts counts(run.stream(0, 0, 0));
+  Real trials_left = run.parameters.a;
+  for (int i = 0; i < run.sites; i++)
+    run.site[i].pairs = what == MULTINOMIAL ? counts.take(i, trials_left, run.inputs.given[2 * i], run.inputs.given[2 * i + 1])
+                                            : evaluate(run, what, i);
 }
 
 DEVICE void finish(const Probe&) {}

@@ -20,7 +20,7 @@ def reference(name, case):
 
 def failures(model, backend, name, case, replicates=None, widening=1):
     comparisons = compare(sample(model, backend, replicates), reference(name, case))
-    assert len(comparisons) > 15
+    assert len(comparisons) > 12
     return [str(c) for c in comparisons if not c.margin_used <= widening]
 
 

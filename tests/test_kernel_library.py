@@ -178,6 +178,19 @@ def test_tabulated_draws_follow_their_distributions(backend):
         )
 
 
+@on("cpu", "device")
+@pytest.mark.parametrize("trials", [0, 7, 300, 5_000_000])
+def test_multinomial(backend, trials):
+    chances = np.array([1e-7, 0.5, 0, 0.25, 0.125, 2**-10, 0.125 - 2**-10 - 1e-7])
+    weights = np.column_stack([chances, np.cumsum(chances[::-1])[::-1]])
+    table = [[WHAT.index("MULTINOMIAL"), trials, 0]]
+    counts = run_probe(backend, PROBE, table, 2**19, len(chances), weights)[0]
+    assert (counts.sum(axis=1) == trials).all() and not counts[:, 2].any()
+    # Any sum of categories is binomial, which tests their covariances too.
+    for group in ([0], [1], [3], [5], [6], [1, 4], [3, 5, 6]) if trials else ():
+        assert_follows(counts[:, group].sum(axis=1), stats.binom(trials, chances[group].sum()))
+
+
 @on("emulated")
 def test_samplers_on_the_emulated_device(backend):
     assert_follows(draw(backend, "NORMAL", 2**16), stats.norm())

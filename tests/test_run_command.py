@@ -1,5 +1,6 @@
 """`colony run`, `models` and `doctor` as a user meets them."""
 
+import dataclasses
 import json
 import os
 import signal
@@ -107,7 +108,7 @@ def test_doctor_says_why_a_back_end_cannot_run(colony):
 
 
 def test_doctor_verify_passes_and_fails(colony, monkeypatch):
-    monkeypatch.setattr(equivalence, "YEARS", 3)
+    monkeypatch.setitem(DEFINITIONS, "tern", dataclasses.replace(TERN, equivalence_years=3))
     status, out, _ = colony("doctor --verify")
     assert status == 0 and out.count(" equivalent over") == len(TERN.equivalence_cases)
     monkeypatch.setattr(equivalence, "REFERENCE_REPLICATES", 20)

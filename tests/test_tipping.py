@@ -29,7 +29,7 @@ def toy(log_growth, noise=0.1):
 
     definition = dataclasses.replace(TERN, reference=Toy, measures=(), frequencies=())
     values = {"productivity": 1, "adult_survival": 0.5, "quasi_extinction_threshold": 1e6}
-    return build(definition, None, values, ge.model(census=census([[10**6]]))._census)
+    return build(definition, None, values, ge.model(census=census([[10**6]]))._data)
 
 
 def toy_tipping(model, bounds=(0, 2), parameter="productivity", **settings):

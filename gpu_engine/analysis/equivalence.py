@@ -15,7 +15,6 @@ from gpu_engine.models.definition import ModelDefinition
 from gpu_engine.models.model import Model, build
 from gpu_engine.running.simulate import simulate
 
-YEARS = 50
 REFERENCE_REPLICATES = 8_192
 CANDIDATE_REPLICATES = 32_768
 Z = 2.326  # each of the two one-sided tests is at 1%
@@ -54,7 +53,8 @@ def case_model(definition: ModelDefinition, case: str) -> Model:
 
 def sample(model: Model, backend: str, replicates: int | None = None) -> xr.Dataset:
     default = REFERENCE_REPLICATES if backend == "reference" else CANDIDATE_REPLICATES
-    return simulate(model, replicates or default, YEARS, backend=backend, keep="replicates")
+    years = model._definition.equivalence_years
+    return simulate(model, replicates or default, years, backend=backend, keep="replicates")
 
 
 def compare(candidate: xr.Dataset, reference: xr.Dataset) -> list[Comparison]:
@@ -67,9 +67,10 @@ def _comparisons(a: xr.Dataset, b: xr.Dataset) -> Iterator[Comparison]:
     sampling_gap = KOLMOGOROV_99 * np.sqrt(1 / a.attrs["replicates"] + 1 / b.attrs["replicates"])
     for name in map(str, b.data_vars):
         x, y = a[name].values, b[name].values
-        if b[name].dims == ("replicate",):
-            yield Comparison(name, "spread", _spread_bound(x, y))
-            yield Comparison(name, "distribution", _largest_gap(x, y) + sampling_gap)
+        if "replicate" in b[name].dims:
+            columns = x.reshape(len(x), -1).T, y.reshape(len(y), -1).T  # one, or one per site
+            yield Comparison(name, "spread", max(map(_spread_bound, *columns)))
+            yield Comparison(name, "distribution", max(map(_largest_gap, *columns)) + sampling_gap)
         elif f"{name}_se" in b:
             x_error, y_error = a[f"{name}_se"].values, b[f"{name}_se"].values
             bound = np.abs(x - y) + Z * np.hypot(x_error, y_error)

@@ -37,7 +37,7 @@ def _load(source: str, candidates: tuple[Compiler, ...], simd: Simd) -> tuple[ct
 
 
 def _declare(library: ctypes.CDLL) -> None:
-    library.workspace_bytes.argtypes = [ctypes.c_int]
+    library.workspace_bytes.argtypes = [ndpointer()]
     library.workspace_bytes.restype = ctypes.c_uint64
     buffers = (None, np.float32, np.float32, np.int32, np.uint8, np.uint64, np.float32)
     library.simulate.argtypes = [
@@ -65,11 +65,12 @@ class CpuBackend:
         return max(1, self.block_lanes(job) // (16 * WARP)) * WARP
 
     def run(self, job: Job, block: Block, stop: Stop) -> Tallies:
-        workspace = np.zeros(self._library.workspace_bytes(job.sites) + VECTOR_ALIGNMENT, np.uint8)
+        launch = whole_block_launch(job, block)
+        workspace = np.zeros(self._library.workspace_bytes(launch) + VECTOR_ALIGNMENT, np.uint8)
         counters = np.zeros(block.points * job.layout.counters_per_point, np.uint64)
         records = np.empty(job.layout.record_rows * block.padded_lanes, np.float32)
         self._library.simulate(
-            whole_block_launch(job, block),
+            launch,
             np.ascontiguousarray(block.table, np.float32),
             job.packed_inputs,
             job.census_rows,

@@ -68,7 +68,7 @@ class CudaBackend:
             self._device = cupy.cuda.Device()
             properties = cupy.cuda.runtime.getDeviceProperties(self._device.id)
             self._compile(definition)
-            self._bytes_per_warp(sites=1)
+            self._bytes_per_warp(np.zeros(1, launch_dtype(definition)))
         except Exception as error:
             raise BackendError(f"CuPy cannot run a kernel ({_summary(error)})") from error
         self.detail = properties["name"].decode()
@@ -77,7 +77,9 @@ class CudaBackend:
     def _compile(self, definition: ModelDefinition) -> None:
         module = self._cupy.RawModule(code=kernel_source(definition, "cuda"), options=OPTIONS)
         self._workspace_bytes = CheckedKernel(
-            module.get_function("workspace_bytes"), values=[np.dtype(np.int32)], arrays=[np.uint64]
+            module.get_function("workspace_bytes"),
+            values=[launch_dtype(definition)],
+            arrays=[np.uint64],
         )
         self._simulate = CheckedKernel(
             module.get_function("simulate"),
@@ -85,9 +87,9 @@ class CudaBackend:
             arrays=[np.float32, np.float32, np.int32, np.uint8, np.uint64, np.float32],
         )
 
-    def _bytes_per_warp(self, sites: int) -> int:
+    def _bytes_per_warp(self, launch: Array) -> int:
         answer = self._cupy.zeros(1, np.uint64)
-        self._workspace_bytes(1, 1, np.int32(sites), answer)
+        self._workspace_bytes(1, 1, launch, answer)
         return int(answer.get()[0])
 
     def block_lanes(self, job: Job) -> int:
@@ -116,13 +118,13 @@ class CudaBackend:
         counters = cupy.zeros(block.points * layout.counters_per_point, np.uint64)
         records = cupy.empty(max(1, layout.record_rows * block.padded_lanes), np.float32)
 
-        bytes_per_warp = self._bytes_per_warp(job.sites)
+        launch = whole_block_launch(job, block)
+        bytes_per_warp = self._bytes_per_warp(launch)
         free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
         warps = min(self.smallest_block(job), block.padded_lanes) // WARP
         warps = max(1, min(warps, int(free * MEMORY_SHARE) // bytes_per_warp))
         workspace = cupy.zeros(warps * bytes_per_warp, np.uint8)
 
-        launch = whole_block_launch(job, block)
         for first_lane in range(0, block.lanes, warps * WARP):
             launch["first_lane"] = first_lane
             launch["end_lane"] = min(first_lane + warps * WARP, block.lanes)

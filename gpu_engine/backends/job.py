@@ -32,8 +32,13 @@ class Job:
 
     @property
     def effort(self) -> float:
-        """A rough cost of one replicate, in site-years; distances add to it at many sites."""
-        return (self.years + 1) * self.sites * (1 + self.sites / 256)
+        """A rough cost of one replicate, in site-years of the tern model."""
+        return (self.years + 1) * self.setup.yearly_effort
+
+    def scratch_size(self, table: Array) -> int:
+        """What the most demanding of some design points needs."""
+        columns = {p.name: table[:, k] for k, p in enumerate(self.definition.parameters)}
+        return self.definition.scratch_size(columns, self.setup, self.years)
 
     @cached_property
     def census_rows(self) -> Array:

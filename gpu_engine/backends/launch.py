@@ -24,6 +24,7 @@ def launch_dtype(definition: ModelDefinition) -> np.dtype[Any]:
         "end_lane",
         "sites",
         "years",
+        "scratch_size",
         "first_census",
         "end_census",
     )
@@ -50,6 +51,7 @@ def whole_block_launch(job: Job, block: Block) -> Array:
     launch["end_lane"] = block.lanes
     launch["sites"] = job.sites
     launch["years"] = job.years
+    launch["scratch_size"] = job.scratch_size(block.table)
     launch["end_census"] = job.years + 1
     sizes = [job.setup.inputs[name].size for name in definition.inputs]
     launch["inputs"] = tuple(np.cumsum([0, *sizes]))

@@ -64,7 +64,7 @@ def _run_batch(
     for census, row in enumerate(job.census_rows):
         stop.check()
         if census:
-            for name, events in model.step().items():
+            for name, events in (model.step() or {}).items():
                 out.classify(name, *events)
         totals.append(model.pairs.sum(axis=1))
         if row >= 0:

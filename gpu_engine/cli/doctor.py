@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+from gpu_engine.cli.options import find_model
 from gpu_engine.errors import BackendError, InputError
 from gpu_engine.models.definition import ModelDefinition
-from gpu_engine.models.registry import find_definition
 
 
 def doctor(
@@ -19,7 +19,7 @@ def doctor(
     from gpu_engine.backends.choice import BACKENDS, GET_A_COMPILER
     from gpu_engine.backends.library_cache import cache_folder
 
-    definition = find_definition(model)
+    definition = find_model(model)
     working = []
     for name, make in BACKENDS.items():
         try:

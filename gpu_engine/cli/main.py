@@ -14,6 +14,7 @@ from gpu_engine.cli.options import parameter_help
 from gpu_engine.cli.plot import plot
 from gpu_engine.cli.run import run
 from gpu_engine.cli.scan import replay, scan
+from gpu_engine.cli.source_sink import source_sink
 from gpu_engine.errors import BackendError, InputError, notice
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
@@ -27,6 +28,7 @@ app = typer.Typer(
 )
 for command in (run, scan, tipping, sensitivity):
     app.command(epilog=parameter_help())(command)
+app.command()(source_sink)
 app.command()(plot)
 app.command()(replay)
 app.command()(models)

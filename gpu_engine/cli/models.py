@@ -4,16 +4,23 @@ from typing import Annotated
 
 import typer
 
+from gpu_engine.cli.options import find_model
 from gpu_engine.cli.tables import print_table
 from gpu_engine.models.definition import ModelDefinition
-from gpu_engine.models.registry import DEFINITIONS, find_definition
+from gpu_engine.models.registry import DEFINITIONS
 
 HEADER = ("Parameter", "Default", "Range", "Unit", "Meaning")
 
 
 def parameter_rows(definition: ModelDefinition) -> list[tuple[str, ...]]:
     return [
-        (p.name, "unset" if p.default is None else f"{p.default:g}", p.range, p.unit, p.meaning)
+        (
+            p.name,
+            "unset" if p.default is None else str(p.default) if p.choices else f"{p.default:g}",
+            p.range,
+            p.unit,
+            p.meaning,
+        )
         for p in definition.parameters
     ]
 
@@ -24,7 +31,7 @@ def models(
     ] = None,
 ) -> None:
     """List the models and their parameters."""
-    for definition in [find_definition(name)] if name else DEFINITIONS.values():
+    for definition in [find_model(name)] if name else DEFINITIONS.values():
         print(f"{definition.name}: {definition.summary}")
         for place, (preset, values) in enumerate(definition.presets.items()):
             changes = ", ".join(f"{key}={value}" for key, value in values.items())

@@ -1,6 +1,7 @@
 """Options that several commands share, and how their text becomes values."""
 
 import re
+import runpy
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gpu_engine.errors import InputError
+from gpu_engine.models.definition import ModelDefinition
 from gpu_engine.models.registry import DEFINITIONS, find_definition
 from gpu_engine.stores.paths import require_file_place
 
@@ -37,7 +39,10 @@ def count_option(meaning: str, metavar: str) -> Any:
     return typer.Option(help=meaning, parser=count, metavar=metavar)
 
 
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="`colony models` lists them.")]
+ModelName = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="One of `colony models`, or your own model's .py file."),
+]
 Preset = Annotated[
     str | None, typer.Option(help="A named set of parameter values.", metavar="NAME")
 ]
@@ -66,11 +71,25 @@ def assignments(option: str, texts: list[str] | None, form: str) -> dict[str, st
     return found
 
 
+def find_model(name: str) -> ModelDefinition:
+    """By its name, or by the Python file that registers it."""
+    if not name.endswith(".py"):
+        return find_definition(name)
+    if not Path(name).is_file():
+        raise InputError(f"There is no file {name}; check the name.")
+    before = list(DEFINITIONS.values())
+    runpy.run_path(name)
+    added = [definition for definition in DEFINITIONS.values() if definition not in before]
+    if len(added) != 1:
+        raise InputError(f"{name} registers {len(added)} models; make it register one.")
+    return added[0]
+
+
 def make_model(name: str, preset: str | None, settings: list[str] | None) -> "Model":
     from gpu_engine.models.model import build
 
     values = {k: number(v) for k, v in assignments("--set", settings, "NAME=VALUE").items()}
-    return build(find_definition(name), preset, values, None)
+    return build(find_model(name), preset, values, None)
 
 
 def require_unset(settings: list[str] | None, varied: Iterable[str]) -> None:

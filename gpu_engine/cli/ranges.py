@@ -28,8 +28,7 @@ def axes(option: str, texts: list[str] | None) -> dict[str, list[float]]:
     found = {}
     for name, text in assignments(option, texts, form).items():
         if ":" not in text:
-            parts = text.split(",")
-            found[name] = _numbers(option, form, name, text, parts, len(parts))
+            found[name] = [number(part.strip()) for part in text.split(",")]
             continue
         *ends, last = text.split(":")
         start, stop = _numbers(option, form, name, text, ends, 2)

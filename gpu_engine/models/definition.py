@@ -1,7 +1,7 @@
 """All that the engine knows of a model."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Protocol
@@ -10,10 +10,10 @@ import numpy as np
 
 from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
-from gpu_engine.errors import require_known
-from gpu_engine.models.parameters import Parameter, Value
+from gpu_engine.errors import InputError, require_known
+from gpu_engine.models.parameters import Parameter
 
-Values = Mapping[str, Value]
+Values = Mapping[str, Any]  # each a parameters.Value
 
 # A wheel holds the kernels inside the package; a checkout has them beside it.
 _PACKAGE = Path(__file__).parent.parent
@@ -28,6 +28,7 @@ class Measure:
     long_name: str
     units: str
     scale: int = 1
+    by_site: bool = False  # one per site, rather
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,33 @@ class Frequency:
 
 
 @dataclass(frozen=True)
+class Data:
+    """What a model is given beside its parameters."""
+
+    census: Census | None = None
+    tables: Mapping[str, Any] = field(default_factory=dict)  # in a form that JSON can hold
+
+    def require_census(self) -> Census:
+        if self.census is None:
+            raise InputError("This model needs a census.")
+        return self.census
+
+    def site_count(self, asked: int | None, default: int) -> int:
+        if self.census and asked not in (None, len(self.census.sites)):
+            raise InputError(f"The census has {len(self.census.sites)} sites; leave `sites` unset.")
+        return len(self.census.sites) if self.census else asked or default
+
+    def site_names(self, count: int) -> tuple[str, ...]:
+        return self.census.sites if self.census else tuple(f"site {k + 1}" for k in range(count))
+
+
+@dataclass(frozen=True)
 class Setup:
-    """What a model makes of its census."""
+    """What a model makes of its data."""
 
     sites: tuple[str, ...]
     inputs: Mapping[str, Array]
+    yearly_effort: float = 1  # a rough cost of one replicate's year, in site-years of `tern`
 
 
 class Reference(Protocol):
@@ -55,9 +78,25 @@ class Reference(Protocol):
     pairs: Array
     capped: Array
 
-    def step(self) -> Mapping[str, tuple[Array, Array | bool]]: ...
+    def step(self) -> Mapping[str, tuple[Array, Array | bool]] | None: ...
 
     def measures(self) -> Mapping[str, Array]: ...
+
+
+def kernel_file(name: str) -> str:
+    return (KERNELS / "models" / name).read_text(encoding="utf-8")
+
+
+def _unchanged(values: Values, data: Data) -> Values:
+    return values
+
+
+def _no_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, float]:
+    return {}
+
+
+def _no_scratch(columns: Mapping[str, Array], setup: Setup, years: int) -> int:
+    return 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +112,19 @@ class ModelDefinition:
         [Mapping[str, Any], Mapping[str, Array], int, int, np.random.Generator], Reference
     ]
     inputs: tuple[str, ...]  # the arrays that `set_up` gives the kernel
-    set_up: Callable[[Values, Census], Setup]
-    default_census: Callable[[], Census]
-    # Fills in defaults that come from the census, and refuses values that conflict with it.
-    resolve: Callable[[Values, Census], Values]
+    set_up: Callable[[Values, Data], Setup]
+    # Fills in defaults that come from the data, and refuses values that conflict with it.
+    resolve: Callable[[Values, Data], Values] = _unchanged
+    default_data: Callable[[], Data] = Data
+    # For each table that `model()` takes: checks it against the census, and gives its JSON form.
+    tables: Mapping[str, Callable[[Any, Census], Any]] = field(default_factory=dict)
     # Today's values of the parameters that can be left unset, to mark on maps and to vary from.
-    present_rates: Callable[[Values, Mapping[str, Array]], Mapping[str, float]]
-    # Settings, by name, at which back ends are compared with the reference.
-    equivalence_cases: Mapping[str, Mapping[str, Any]]
+    present_rates: Callable[[Values, Mapping[str, Array]], Mapping[str, float]] = _no_rates
+    # The values of `scratch` that the kernel needs, given parameter columns and the years.
+    scratch_size: Callable[[Mapping[str, Array], Setup, int], int] = _no_scratch
+    # Settings, by name, at which back ends are compared with the reference, and for how long.
+    equivalence_cases: Mapping[str, Values] = field(default_factory=lambda: {"default": {}})
+    equivalence_years: int = 50
 
     @cached_property
     def _by_name(self) -> dict[str, Parameter]:

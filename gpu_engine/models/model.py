@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
 from gpu_engine.errors import InputError, require_known
-from gpu_engine.models.definition import ModelDefinition, Setup, Values
+from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Value
 from gpu_engine.models.registry import find_definition
 
@@ -25,7 +25,7 @@ class Model:
     _definition: ModelDefinition
     preset: str
     _values: Values
-    _census: Census
+    _data: Data
 
     @property
     def name(self) -> str:
@@ -37,22 +37,22 @@ class Model:
         return MappingProxyType(self._values)
 
     @property
-    def census(self) -> "xr.Dataset":
+    def census(self) -> "xr.Dataset | None":
         """A copy of the census, in the form that `model(census=...)` takes."""
-        return self._census.to_dataset()
+        return self._data.census.to_dataset() if self._data.census else None
 
     def replace(self, /, **parameters: Value) -> "Model":
         """The same model with some parameters changed."""
-        return build(self._definition, self.preset, {**self._values, **parameters}, self._census)
+        return build(self._definition, self.preset, {**self._values, **parameters}, self._data)
 
     def __repr__(self) -> str:
-        preset = build(self._definition, self.preset, {}, self._census).parameters
+        preset = build(self._definition, self.preset, {}, self._data).parameters
         changes = "".join(f", {k}={v!r}" for k, v in self._values.items() if v != preset[k])
         return f"model({self.name!r}, preset={self.preset!r}{changes})"
 
     @cached_property
     def _setup(self) -> Setup:
-        return self._definition.set_up(self._values, self._census)
+        return self._definition.set_up(self._values, self._data)
 
     @cached_property
     def _present(self) -> Values:
@@ -71,19 +71,25 @@ def model(
     *,
     preset: str | None = None,
     census: "xr.Dataset | None" = None,
-    **parameters: Value,
+    **parameters: Any,
 ) -> Model:
     """Choose a model, and optionally a preset, your own census and parameter values.
 
     `census` has `pairs` by site and year (NaN is not counted), and by site `latitude`,
     `longitude` and optionally `persistent`. `colony models NAME` lists the parameters.
+    A model's page in the manual says what tables, such as `rates`, it also takes.
     """
-    own_census = None if census is None else Census.from_dataset(census)
-    return build(find_definition(name), preset, parameters, own_census)
+    definition = find_definition(name)
+    data = definition.default_data() if census is None else Data(Census.from_dataset(census))
+    tables = dict(data.tables)
+    for table, check in definition.tables.items():
+        if (given := parameters.pop(table, None)) is not None:
+            tables[table] = check(given, data.require_census())
+    return build(definition, preset, parameters, Data(data.census, tables))
 
 
 def build(
-    definition: ModelDefinition, preset: str | None, parameters: Values, census: Census | None
+    definition: ModelDefinition, preset: str | None, parameters: Values, data: Data | None
 ) -> Model:
     preset = next(iter(definition.presets)) if preset is None else preset
     require_known(f"{definition.name} preset", preset, definition.presets)
@@ -92,8 +98,8 @@ def build(
         name: definition.parameter(name).check(value)
         for name, value in {**defaults, **definition.presets[preset], **parameters}.items()
     }
-    census = census or definition.default_census()
-    return Model(definition, preset, dict(definition.resolve(values, census)), census)
+    data = data or definition.default_data()
+    return Model(definition, preset, dict(definition.resolve(values, data)), data)
 
 
 def require_model(candidate: object) -> None:

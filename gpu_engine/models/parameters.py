@@ -4,14 +4,16 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
-from gpu_engine.errors import InputError
-from gpu_engine.limits import LARGEST_AMOUNT, show
+from gpu_engine.errors import InputError, require_known
+from gpu_engine.limits import LARGEST_AMOUNT, MOST_SITES, show
 
-Value = float | int | None
+Value = float | int | str | None
 
 
 @dataclass(frozen=True)
 class Parameter:
+    """`name` is also its name in the kernel. Values outside `low` to `high` are refused."""
+
     name: str
     default: Value  # None leaves it to the model, and reaches the kernel as NaN
     low: float
@@ -19,15 +21,20 @@ class Parameter:
     unit: str
     meaning: str
     integer: bool = False
-    headline: bool = False  # named in --help
+    headline: bool = False  # named in --help, and in a sensitivity analysis by default
+    choices: tuple[str, ...] = ()  # reaches the kernel as its place among these
+    scannable: bool = True  # false if it shapes the sites
 
     @property
     def range(self) -> str:
-        return f"{self.low:,.12g} to {self.high:,.12g}"
+        return ", ".join(self.choices) or f"{self.low:,.12g} to {self.high:,.12g}"
 
     def check(self, value: object) -> Value:
         if value is None and self.default is None:
             return None
+        if self.choices:
+            require_known(self.name, value, self.choices)
+            return str(value)
         if isinstance(value, Real) and not isinstance(value, bool):
             in_range = not (value < self.low) and value <= self.high
             if in_range and (not self.integer or float(value).is_integer()):
@@ -36,12 +43,33 @@ class Parameter:
         raise InputError(f"{self.name} must be {kind} from {self.range}, not {show(value)}.")
 
     def encode(self, value: Value) -> float:
+        if isinstance(value, str):
+            return self.choices.index(value)
         return math.nan if value is None else value
 
     def decode(self, number: float) -> Value:
         if math.isnan(number):
             return None
+        if self.choices:
+            return self.choices[int(number)]
         return int(number) if self.integer else float(number)
+
+
+def choice(name: str, default: str | None, choices: tuple[str, ...], meaning: str) -> Parameter:
+    return Parameter(
+        name, default, 0, len(choices) - 1, "", meaning, choices=choices, scannable=False
+    )
+
+
+def factor(rate: str) -> Parameter:
+    """A sensitivity analysis moves a rate that is left unset through this."""
+    meaning = f"Multiplies {rate.replace('_', ' ')}, keeping its differences between sites"
+    return Parameter(f"{rate}_factor", 1.0, 0, 100, "factor", meaning)
+
+
+def site_count(default: int) -> Parameter:
+    meaning = f"Number of sites: the census's, or {default}"
+    return Parameter("sites", None, 1, MOST_SITES, "sites", meaning, integer=True, scannable=False)
 
 
 def probability(name: str, default: Value, meaning: str, headline: bool = False) -> Parameter:

@@ -1,6 +1,5 @@
 """The roseate tern colony recursion of García-Quismondo, Nisbet, Mostello & Reed (2018)."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,12 +7,19 @@ import numpy as np
 from cpu_reference.tern import Tern
 from gpu_engine.arrays import Array
 from gpu_engine.census.bundled import roseate_terns
-from gpu_engine.census.census import Census
-from gpu_engine.census.site_history import filled_counts, quality, turnover
-from gpu_engine.errors import InputError
+from gpu_engine.census.site_history import quality, turnover
 from gpu_engine.limits import LARGEST_COLONY
-from gpu_engine.models.definition import KERNELS, Frequency, Measure, ModelDefinition, Setup, Values
-from gpu_engine.models.parameters import Parameter, probability, quasi_extinction_threshold
+from gpu_engine.models import start_year
+from gpu_engine.models.definition import (
+    Data,
+    Frequency,
+    Measure,
+    ModelDefinition,
+    Setup,
+    Values,
+    kernel_file,
+)
+from gpu_engine.models.parameters import Parameter, factor, probability, quasi_extinction_threshold
 
 FLEDGLINGS = "fledglings per pair"
 RATES = (
@@ -50,11 +56,6 @@ def _error_term(rate: str, highest: float = 1, unit: str = "probability") -> Par
     return Parameter(f"{rate}_sd", 0.0, 0, highest, unit, meaning)
 
 
-def _factor(rate: str) -> Parameter:
-    meaning = f"Multiplies {rate.replace('_', ' ')}, keeping its differences between sites"
-    return Parameter(f"{rate}_factor", 1.0, 0, 100, "factor", meaning)
-
-
 def _pairs(name: str, default: float, meaning: str, integer: bool = False) -> Parameter:
     return Parameter(name, default, 0, LARGEST_COLONY, "pairs", meaning, integer=integer)
 
@@ -76,8 +77,7 @@ PARAMETERS = (
               "Multiplies survival to age 4"),
     Parameter("juvenile_density", 0.0, -1, 1, "logit per pair",
               "Effect of natal colony size on juvenile survival"),
-    Parameter("start_year", None, -1e6, 1e6, "year",
-              "The census to start from; the first if unset", integer=True),
+    start_year.PARAMETER,
     quasi_extinction_threshold(100.0),
     *_regression("adult_survival", intercept=1.53, quality=9.368e-5, share=-0.3161),
     *_regression("adult_fidelity", intercept=0.931, quality=3.818, share=-0.741),
@@ -98,7 +98,7 @@ PARAMETERS = (
     probability("large_founding_probability", 0.07, "Chance that a founding is large"),
     _pairs("leaver_trials", 37, "Most extra pairs that leave as abandonment starts", integer=True),
     probability("leaver_probability", 0.026, "Chance that each of those pairs leaves"),
-    *map(_factor, RATES),
+    *map(factor, RATES),
     _error_term("adult_survival"),  # epsilon
     _error_term("adult_fidelity"),
     _error_term("productivity", 20, FLEDGLINGS),
@@ -136,39 +136,28 @@ FREQUENCIES = (
 # fmt: on
 
 
-def resolve(values: Values, census: Census) -> Values:
-    census.require_coordinates()
-    year = census.years[0] if values["start_year"] is None else int(values["start_year"])
-    if year not in census.years:
-        raise InputError(
-            f"start_year must be a year of the census ({census.years[0]} to {census.years[-1]}), "
-            f"not {year}."
-        )
-    uncounted = np.flatnonzero(np.isnan(census.pairs[:, census.years.index(year)]))
-    if uncounted.size:
-        warnings.warn(
-            f"{uncounted.size} of the sites had no count in {year}, among them "
-            f"{census.sites[uncounted[0]]!r}; each starts from its nearest count in time.",
-            stacklevel=4,
-        )
-    return {**values, "start_year": year}
+def default_data() -> Data:
+    return Data(roseate_terns())
 
 
-def set_up(values: Values, census: Census) -> Setup:
+def resolve(values: Values, data: Data) -> Values:
+    data.require_census().require_coordinates()
+    return start_year.resolve(values, data.require_census())
+
+
+def set_up(values: Values, data: Data) -> Setup:
+    census = data.require_census()
     colonisation, abandonment = turnover(census)
-    return Setup(
-        census.sites,
-        {
-            "quality": quality(census),
-            "colonisation": colonisation,
-            "abandonment": abandonment,
-            "persistent": census.persistent,
-            "distances": census.distances(),
-            "counts": filled_counts(census),
-            "census_years": np.array(census.years),
-            "census_length": np.array([len(census.years)]),
-        },
-    )
+    inputs = {
+        "quality": quality(census),
+        "colonisation": colonisation,
+        "abandonment": abandonment,
+        "persistent": census.persistent,
+        "distances": census.distances(),
+        **start_year.inputs(census),
+    }
+    sites = len(census.sites)
+    return Setup(census.sites, inputs, yearly_effort=sites * (1 + sites / 256))
 
 
 def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, float]:
@@ -188,7 +177,7 @@ TERN = ModelDefinition(
     presets={"published": {}, "regulated": {"juvenile_density": -0.000786, "juvenile_scale": 1.73}},
     measures=MEASURES,
     frequencies=FREQUENCIES,
-    kernel=(KERNELS / "models" / "tern.cu").read_text(encoding="utf-8"),
+    kernel=kernel_file("tern.cu"),
     reference=Tern,
     inputs=(
         "quality",
@@ -196,12 +185,10 @@ TERN = ModelDefinition(
         "abandonment",
         "persistent",
         "distances",
-        "counts",
-        "census_years",
-        "census_length",
+        *start_year.INPUTS,
     ),
     set_up=set_up,
-    default_census=roseate_terns,
+    default_data=default_data,
     resolve=resolve,
     present_rates=present_rates,
     equivalence_cases={

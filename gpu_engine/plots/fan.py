@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gpu_engine.arrays import Array
-from gpu_engine.census.census import Census
 from gpu_engine.plots.canvas import BLUE, axis_label
+from gpu_engine.running.provenance import recorded_census
 
 BANDS = ((0.025, 0.975, 0.15), (0.1, 0.9, 0.28), (0.25, 0.75, 0.45))  # low, high, opacity
 
@@ -23,8 +23,8 @@ def draw_bands(axes: Axes, x: Array, quantiles: xr.DataArray) -> None:
 def draw_fan(axes: Axes, run: xr.Dataset) -> None:
     years = run["year"].values
     draw_bands(axes, years, run["total_pairs"])
-    census = Census.from_json(run.attrs["census"])
-    if years[0] in census.years:
+    census = recorded_census(run.attrs)
+    if census and years[0] in census.years:
         counted = ~np.isnan(census.pairs).all(axis=0)
         totals = np.nansum(census.pairs, axis=0)[counted]
         observed = np.array(census.years)[counted]

@@ -57,6 +57,7 @@ def _slice(
         if at:
             raise InputError("--at cuts through a grid, and this scan is of scattered points.")
         return scan, varied, []
+    scan = scan.isel({name: np.isfinite(scan[name].values) for name in varied})  # an axis has no ∞
     for name, value in at.items():
         require_known("scanned parameter", name, varied)
         if not scan[name].min() <= value <= scan[name].max():

@@ -11,7 +11,7 @@ import numpy as np
 from gpu_engine.arrays import Array
 from gpu_engine.backends.job import Job
 from gpu_engine.backends.layout import Layout, Request
-from gpu_engine.errors import require_known
+from gpu_engine.errors import InputError, require_known
 from gpu_engine.limits import LARGEST_SEED, MOST_REPLICATES, MOST_YEARS, whole_number
 from gpu_engine.models.model import Model, require_model
 from gpu_engine.running.statistics import QUANTILES, storage_for
@@ -105,6 +105,8 @@ def make_plan(
     require_model(model)
     require_known("keep level", keep, KEEP_LEVELS)
     years = whole_number("years", years, 1, MOST_YEARS)
+    if model.parameters.get("burn_in", 0) >= years:
+        raise InputError(f"burn_in is part of the {years} years run, so it must be fewer.")
     known = catalogue(model._definition)
     if variables is None:
         levels = KEEP_LEVELS[: KEEP_LEVELS.index(keep) + 1]

@@ -10,6 +10,7 @@ from typing import Any
 
 from gpu_engine.census.census import Census
 from gpu_engine.limits import LARGEST_COLONY
+from gpu_engine.models.definition import Data
 from gpu_engine.models.model import Model, build
 from gpu_engine.models.registry import find_definition
 from gpu_engine.running.plan import Plan
@@ -21,7 +22,8 @@ CREATOR = "colony-ensemble"
 def provenance(plan: Plan, kind: str, backend: str) -> dict[str, Any]:
     """Only text and numbers, so that a result can also be saved as netCDF."""
     model = plan.model
-    census = model._census.to_json()
+    census = model._data.census.to_json() if model._data.census else "null"
+    tables = json.dumps(model._data.tables, sort_keys=True) if model._data.tables else ""
     versions = {name: version(name) for name in (CREATOR, "numpy")}
     return {
         "creator": CREATOR,
@@ -31,7 +33,8 @@ def provenance(plan: Plan, kind: str, backend: str) -> dict[str, Any]:
         "preset": model.preset,
         "parameters": json.dumps(dict(model.parameters)),
         "census": census,
-        "data_hash": hashlib.sha256(census.encode()).hexdigest(),
+        **({"tables": tables} if tables else {}),
+        "data_hash": hashlib.sha256((census + tables).encode()).hexdigest(),
         "replicates": plan.replicates,
         "years": plan.years,
         "seed": plan.seed,
@@ -40,9 +43,15 @@ def provenance(plan: Plan, kind: str, backend: str) -> dict[str, Any]:
     }
 
 
+def recorded_census(attrs: Mapping[Any, Any]) -> Census | None:
+    return None if attrs["census"] == "null" else Census.from_json(attrs["census"])
+
+
 def recorded_model(attrs: Mapping[Any, Any]) -> Model:
-    parameters, census = json.loads(attrs["parameters"]), Census.from_json(attrs["census"])
-    return build(find_definition(attrs["model"]), attrs["preset"], parameters, census)
+    data = Data(recorded_census(attrs), json.loads(attrs.get("tables", "{}")))
+    return build(
+        find_definition(attrs["model"]), attrs["preset"], json.loads(attrs["parameters"]), data
+    )
 
 
 def warn_if_capped(capped: int, replicates: int) -> None:

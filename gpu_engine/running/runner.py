@@ -50,7 +50,8 @@ class Runner:
         layout = self.plan.job.layout
         points, replicates = self.block_shape(points)
         per_block = 8 * points * (layout.counters_per_point + layout.record_rows * replicates)
-        return per_block * (in_flight(self.threads) + 2)
+        scratch = 4 * WARP * self.plan.job.scratch_size(self.plan.model._row[None])
+        return per_block * (in_flight(self.threads) + 2) + scratch * self.threads
 
     def run(self, table: Array, sink: ReplicateSink | None = None) -> dict[str, Array]:
         """Every variable, by design point. Per-replicate ones go to `sink` if there is one."""

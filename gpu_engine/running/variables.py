@@ -59,7 +59,8 @@ def _chance(name: str, dims: tuple[str, ...], event: str) -> list[Variable]:
 
 def _of_measure(measure: Measure) -> list[Variable]:
     name, long_name = measure.name, measure.long_name
-    values = Variable(name, name, "values", (), long_name, measure.units, measure.scale)
+    dims = ("site",) if measure.by_site else ()
+    values = Variable(name, name, "values", dims, long_name, measure.units, measure.scale)
     mean_name = "expected_minimum_abundance" if name == "lowest_total" else f"mean_{name}"
     return [
         *_with_error(
@@ -71,8 +72,12 @@ def _of_measure(measure: Measure) -> list[Variable]:
 
 
 def catalogue(definition: ModelDefinition) -> dict[str, Variable]:
+    return {variable.name: variable for variable in list_variables(definition)}
+
+
+def list_variables(definition: ModelDefinition) -> list[Variable]:
     by_year, by_site = ("year",), ("year", "site")
-    variables = [
+    return [
         *_with_error(Variable("mean_pairs", "pairs", "mean", by_site, "mean pairs", "pairs")),
         *_with_error(
             Variable("occupancy", "pairs", "positive", by_site, "occupancy", "probability")
@@ -99,4 +104,3 @@ def catalogue(definition: ModelDefinition) -> dict[str, Variable]:
         ),
         Variable("pairs", "pairs", "values", by_site, "pairs", "pairs", keep="trajectories"),
     ]
-    return {variable.name: variable for variable in variables}

@@ -104,6 +104,8 @@ def make_design(
 
 def checked_values(model: Model, name: str, given: Any) -> Array:
     parameter = model._definition.parameter(name)
+    if not parameter.scannable:
+        raise InputError(f"{name} changes the form of the model, so it cannot be varied; set it.")
     try:
         values = np.array(given)
     except ValueError:
@@ -117,14 +119,14 @@ def checked_values(model: Model, name: str, given: Any) -> Array:
     # Whole numbers can name things, such as census years, so each is tried. A list that is
     # longer than this names none.
     tried = np.unique(values)[:10_000] if parameter.integer else values[:0]
-    for value in (values.min(), values.max(), *values[values % 1 > 0][:1], *tried):
+    for value in (values.min(), values.max(), *values[np.floor(values) < values][:1], *tried):
         model.replace(**{name: value})
     return values.astype(np.int64) if parameter.integer else values
 
 
 def checked_bounds(model: Model, name: str, given: Any) -> tuple[float, float]:
     values = checked_values(model, name, given)
-    if len(values) != 2 or not values[0] < values[1]:
+    if len(values) != 2 or not -math.inf < values[0] < values[1] < math.inf:
         raise InputError(f"The bounds of {name} must be a low and a higher value, not {given}.")
     return float(values[0]), float(values[1])
 

@@ -87,7 +87,7 @@ def _differences(stored: xr.Dataset, asked: xr.Dataset, backend: str) -> Iterato
     yield from compare(stored.attrs, asked.attrs, *settings)
     yield from compare(*decoded("parameters"))
     if stored.attrs["data_hash"] != asked.attrs["data_hash"]:
-        yield "another census"
+        yield "another census or other tables"
     for name in sorted(set(map(str, stored.data_vars)) ^ set(map(str, asked.data_vars))):
         yield f"{'the' if name in stored else 'no'} variable {name}"
     for name in map(str, asked.coords):

@@ -2,8 +2,8 @@
 // through (design point, replicate) with the replicate fastest. A launch may cover only some
 // years: the workspace carries the replicates to the next one.
 
-extern "C" __global__ void workspace_bytes(int sites, unsigned long long* bytes_per_warp) {
-  *bytes_per_warp = colony::Run::bytes(sites);
+extern "C" __global__ void workspace_bytes(const colony::Launch launch, unsigned long long* bytes_per_warp) {
+  *bytes_per_warp = colony::Run::bytes(launch);
 }
 
 // Asking for only one resident block keeps the compiler from spilling to gain occupancy.
@@ -29,7 +29,7 @@ simulate(const colony::Launch launch, const float* __restrict__ parameter_table,
       {counters + point * launch.counters_per_point, records + column, live, peers, leads},
       launch.record_stride};
 
-  char* const own_workspace = (char*)workspace + thread / WIDTH * Run::bytes(launch.sites) + 4 * lane;
+  char* const own_workspace = (char*)workspace + thread / WIDTH * Run::bytes(launch) + 4 * lane;
   const Run run(launch, ((const Parameters*)parameter_table)[point], inputs, tallies, own_workspace,
                 (unsigned)replicate, (unsigned)(replicate >> 32));
   for (int census = launch.first_census; census < launch.end_census; census++)

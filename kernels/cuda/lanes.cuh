@@ -56,4 +56,11 @@ DEVICE Int as_int(Bits x) { return (int)x; }
 DEVICE Bits as_bits(Real x) { return __float_as_uint(x); }
 DEVICE Real as_real(Bits x) { return __uint_as_float(x); }
 
+// Each lane with an index of its own: into an input, or into its own copy of an array.
+DEVICE Real gather(const float* table, Int index) { return table[index]; }
+DEVICE Real gather(const Stored<Real>* array, Int index) { return array[index]; }
+DEVICE void scatter(Stored<Real>* array, Int index, Real value, Mask m) {
+  if (m) array[index] = value;
+}
+
 }  // namespace colony

@@ -45,15 +45,6 @@ DEVICE Real expected_juvenile_survival(const Parameters& p, float quality, Real 
       p.juvenile_survival_intercept, p.juvenile_survival_quality, quality, p.juvenile_density, natal_pairs));
 }
 
-DEVICE Real starting_pairs(const Terns& run, int i) {
-  Real pairs = 0.0f;
-  const int censuses = (int)run.inputs.census_length[0];
-  for (int k = 0; k < censuses; k++)
-    pairs = select(run.parameters.start_year == run.inputs.census_years[k],
-                   run.inputs.counts[i * censuses + k], pairs);
-  return pairs;
-}
-
 DEVICE void start(const Terns& run) {
   const Parameters& p = run.parameters;
   Real persistent_pairs = 0.0f;
@@ -95,9 +86,6 @@ DEVICE Real event_uniform(const Site& site) { return uniform(site.event_word) + 
 DEVICE Real pull_noise(const Site& site) {
   const Bits word = site.noise_word;
   return normal((word << 1 & 0xfffffe00u) | 0x100u | word >> 31);
-}
-DEVICE Real rounding_uniform(const Site& site) {
-  return uniform(site.event_word << 24 | (site.noise_word & 0xffu) << 16 | 0x8000u);
 }
 
 // Step 2.
@@ -322,7 +310,7 @@ DEVICE void disperse(const Terns& run) {
 DEVICE void count_pairs(const Terns& run) {
   Real persistent_pairs = 0.0f, colonisations = 0.0f;
   for_sites(run, ACTIVE, [&](int i, Site& site) INLINED {
-    const Real pairs = run.hold(round_at_random(site.staying, rounding_uniform(site)));
+    const Real pairs = run.hold(round_at_random(site.staying, spare_uniform(site.event_word, site.noise_word)));
     const Mask occupied = pairs > 0.0f, colonised = occupied & (site.pairs == 0.0f);
     site.pairs = pairs;
     colonisations += one_if(colonised);

@@ -10,7 +10,7 @@ extern "C" int DllMainCRTStartup(void*, unsigned long, void*) { return 1; }
 #define EXPORT extern "C" __attribute__((visibility("default")))
 #endif
 
-EXPORT colony::Wide workspace_bytes(int sites) { return colony::Run::bytes(sites); }
+EXPORT colony::Wide workspace_bytes(const colony::Launch* launch) { return colony::Run::bytes(*launch); }
 
 EXPORT void simulate(const colony::Launch* given, const float* parameter_table, const float* inputs,
                      const int* census_rows, char* workspace, colony::Wide* counters, float* records,

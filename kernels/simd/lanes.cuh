@@ -127,4 +127,33 @@ DEVICE Real floor(Real x) {
 #endif
 #endif
 
+// Each lane with an index of its own: into an input, or into its own copy of an array.
+DEVICE Real gather(const float* table, Int index) {
+#if defined(__AVX512F__)
+  return Real(_mm512_i32gather_ps((__m512i)index.v, table, 4));
+#elif defined(__AVX2__)
+  return Real(_mm256_i32gather_ps(table, (__m256i)index.v, 4));
+#else
+  return Real(Floats{table[index.v[0]], table[index.v[1]], table[index.v[2]], table[index.v[3]]});
+#endif
+}
+
+DEVICE Int own_slots(Int index) {
+  union { int number[16]; Ints lanes; } counting = {{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}};
+  return Int(index.v * WIDTH + counting.lanes);
+}
+
+DEVICE Real gather(const Real* array, Int index) { return gather((const float*)array, own_slots(index)); }
+
+DEVICE void scatter(Real* array, Int index, Real value, Mask m) {
+  const Int slots = own_slots(index);
+#if defined(__AVX512F__)
+  _mm512_mask_i32scatter_ps(array, m.v, (__m512i)slots.v, value.v, 4);
+#else
+  float discarded;
+  UNROLL for (int lane = 0; lane < WIDTH; lane++)
+    *(m.v[lane] ? (float*)array + slots.v[lane] : &discarded) = value.v[lane];
+#endif
+}
+
 }  // namespace colony

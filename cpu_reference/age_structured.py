@@ -1,0 +1,181 @@
+"""Age-structured colonies joined by dispersal. See docs/models/age-structured.md."""
+
+from collections import deque
+from collections.abc import Mapping
+
+import numpy as np
+
+from cpu_reference.common import Array, Parameters, hold, logistic, ratio
+
+RATES = ("productivity", "juvenile_survival", "young_survival", "adult_survival", "capacity")
+
+
+class AgeStructured:
+    def __init__(
+        self,
+        parameters: Parameters,
+        inputs: Mapping[str, Array],
+        replicates: int,
+        years: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.p, self.inputs = parameters, inputs
+        self.rng, self.effect_rng = rng.spawn(2)
+        self.year = parameters["start_year"]
+        self.draw = self.effect_rng.integers(inputs["rates"].shape[-1], size=replicates)
+        self.recruitment = [*(parameters[f"recruitment_{k}"] for k in (1, 2, 3, 4)), 1]
+        self.moves = self.movement_matrices()
+        self.capped = np.zeros(replicates, bool)
+
+        start = inputs["counts"][:, list(inputs["census_years"]).index(self.year)]
+        self.pairs = np.tile(start.astype(int), (replicates, 1))
+        self.history = [self.pairs]
+        self.start_at_stable_structure()
+
+    def expected_rates(self) -> dict[str, Array]:
+        """By replicate and site, before year effects and density."""
+        first_year, years, _ = self.inputs["rate_shape"]
+        row = self.year - first_year if 0 <= self.year - first_year < years else -1
+        rates = dict(
+            zip(RATES, self.inputs["rates"][:, :, row, self.draw].swapaxes(1, 2), strict=True)
+        )
+        for name in sorted(RATES):  # adult survival before the young's, which defaults to it
+            if self.p[name] is not None:
+                rates[name] = np.full(self.pairs.shape, float(self.p[name]))
+            if name == "young_survival":
+                rates[name] = np.where(np.isnan(rates[name]), rates["adult_survival"], rates[name])
+            rates[name] = rates[name] * self.p.get(f"{name}_factor", 1)
+            if name.endswith("survival"):
+                rates[name] = np.minimum(rates[name], 1)
+        return rates
+
+    def year_effect(self, name: str) -> Array:
+        common = self.effect_rng.standard_normal((len(self.pairs), 1))
+        own = self.effect_rng.standard_normal(self.pairs.shape)
+        share = self.p["common_variance_share"]
+        effect: Array = self.p[f"{name}_sd"] * (np.sqrt(share) * common + np.sqrt(1 - share) * own)
+        return effect
+
+    def rates(self, with_year_effects: bool) -> tuple[Array, Array, Array, Array]:
+        """Female chicks per pair, their survival to breeding age, and young and adult survival."""
+        productivity, juvenile, young, adult, capacity = self.expected_rates().values()
+        if with_year_effects and any(self.p.get(f"{name}_sd") for name in RATES):
+            productivity = productivity * np.exp(self.year_effect("productivity"))
+            on_juveniles, on_adults = map(self.year_effect, ("juvenile_survival", "adult_survival"))
+            with np.errstate(divide="ignore"):
+                juvenile, young, adult = (
+                    logistic(np.log(rate / (1 - rate)) + effect)
+                    for rate, effect in (
+                        (juvenile, on_juveniles),
+                        (young, on_adults),
+                        (adult, on_adults),
+                    )
+                )
+        if self.p["density_dependence"] != "none":
+            load = np.nan_to_num(self.pairs / capacity)
+            factor = {
+                "ceiling": 1 / np.maximum(load, 1),
+                "beverton-holt": 1 / (1 + load),
+                "ricker": 0.5**load,
+            }[self.p["density_dependence"]]
+            if self.p["density_acts_on"] == "productivity":
+                productivity = productivity * factor
+            else:
+                young, adult = young * factor, adult * factor
+        chicks = productivity * self.p["female_share"]
+        return chicks, juvenile ** self.p["first_breeding"], young, adult
+
+    def start_at_stable_structure(self) -> None:
+        chicks, to_breeding_age, young, adult = self.rates(with_year_effects=False)
+        age, breeding = self.p["first_breeding"], self.p["breeding_probability"]
+        _, distinct, copies = np.unique(self.draw, return_index=True, return_inverse=True)
+        recruits = (breeding * chicks * to_breeding_age)[distinct]
+
+        # Stages: young and older adults, four ages of waiting, then the cohorts by age.
+        leslie = np.zeros((*recruits.shape, age + 5, age + 5))
+        reaching = np.zeros(leslie.shape[:-1])  # the row that reaches breeding age
+        if age == 1:
+            reaching[..., :2] = recruits[..., None]
+        else:
+            leslie[..., 6, :2] = recruits[..., None]
+            leslie[..., np.arange(7, age + 5), np.arange(6, age + 4)] = 1
+            reaching[..., -1] = 1
+        leslie[..., 0, :] = self.recruitment[0] * reaching
+        leslie[..., 2, :] = (1 - self.recruitment[0]) * reaching
+        leslie[..., 1, 0], leslie[..., 1, 1] = young[distinct], adult[distinct]
+        for k in range(4):
+            survival = (adult if k else young)[distinct]
+            leslie[..., 1, 2 + k] = survival * self.recruitment[k + 1]
+            if k < 3:
+                leslie[..., 3 + k, 2 + k] = survival * (1 - self.recruitment[k + 1])
+        values, vectors = np.linalg.eig(leslie)
+        leading = values.real.argmax(axis=-1)[..., None, None]
+        stable = np.abs(np.take_along_axis(vectors, leading, axis=-1)[..., 0])[copies]
+        growth = np.maximum(values.real.max(axis=-1), 0.05)[copies]
+
+        adults = hold(np.round(self.pairs / breeding), self.capped)
+        stages = np.round(adults[..., None] * ratio(stable, stable[..., :2].sum(-1, keepdims=True)))
+        self.young = stages[..., 0].astype(int)
+        self.older = adults.astype(int) - self.young
+        self.waiting = [hold(stages[..., 2 + k], self.capped).astype(int) for k in range(4)]
+        self.cohorts = deque(
+            (
+                self.rng.poisson(np.minimum(self.pairs * chicks / growth**years_ago, 2**50)),
+                to_breeding_age,
+            )
+            for years_ago in range(age - 1, 0, -1)
+        )
+
+    def movement_matrices(self) -> Array:
+        """By age class, origin and destination."""
+        moves = self.inputs["dispersal"].astype(float)
+        same = np.eye(moves.shape[1])
+        if self.p["dispersal_distance"] is not None:
+            nearness = np.exp(-self.inputs["extra_distances"] / self.p["dispersal_distance"]) * (
+                1 - same
+            )
+            leaving = [self.p[f"{name}_leaving"] for name in ("juvenile", "adult", "adult")]
+            moves = np.multiply.outer(leaving, ratio(nearness, nearness.sum(axis=1, keepdims=True)))
+        is_open = np.arange(len(same)) + 1 != self.p["closed_colony"]
+        moves *= self.p["dispersal_scale"] * np.outer(is_open, is_open)
+        moves /= np.maximum(1, moves.sum(axis=2, keepdims=True))
+        matrices: Array = moves + same * np.maximum(0, 1 - moves.sum(axis=2, keepdims=True))
+        return matrices
+
+    def move(self, birds: Array, age_class: int) -> Array:
+        arrivals: Array = self.rng.multinomial(birds, self.moves[age_class]).sum(axis=1)
+        return arrivals
+
+    def step(self) -> None:
+        binomial = self.rng.binomial
+        chicks, to_breeding_age, young_survival, adult_survival = self.rates(with_year_effects=True)
+        self.cohorts.append(
+            (self.rng.poisson(np.minimum(self.pairs * chicks, 2**50)), to_breeding_age)
+        )
+        candidates = [hold(binomial(*self.cohorts.popleft()), self.capped)]
+        survivals = [young_survival, *[adult_survival] * 3]
+        candidates += [binomial(n, s) for n, s in zip(self.waiting, survivals, strict=True)]
+        recruits = [
+            binomial(n, chance) for n, chance in zip(candidates, self.recruitment, strict=True)
+        ]
+        self.waiting = [n - left for n, left in zip(candidates[:4], recruits, strict=False)]
+
+        older = (
+            self.move(np.sum(recruits[1:], axis=0), 0)
+            + self.move(binomial(self.young, young_survival), 1)
+            + self.move(binomial(self.older, adult_survival), 2)
+        )
+        self.young, self.older = (
+            hold(self.move(recruits[0], 0), self.capped),
+            hold(older, self.capped),
+        )
+        self.pairs = binomial(
+            hold(self.young + self.older, self.capped), self.p["breeding_probability"]
+        )
+        self.history.append(self.pairs)
+        self.year += 1
+
+    def measures(self) -> dict[str, Array]:
+        logs = np.log(np.maximum(self.history, 0.5))
+        slopes = np.polyfit(np.arange(len(logs)), logs.reshape(len(logs), -1), 1)[0]
+        return {"growth_rate": np.exp(slopes).reshape(self.pairs.shape)}

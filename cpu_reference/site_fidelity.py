@@ -1,0 +1,111 @@
+"""Colonisation under philopatry. Step numbers are those of docs/models/site-fidelity.md."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cpu_reference.common import Array, Parameters, hold, ratio, site_sum
+
+
+def plane_distances(places: Array) -> Array:
+    """From x and y by site, which may have replicates before them."""
+    distances: Array = np.linalg.norm(places[..., :, None, :] - places[..., None, :, :], axis=-1)
+    return distances
+
+
+def nearness(distances: Array) -> Array:
+    weights: Array = (1 + distances) ** -2.0
+    return weights
+
+
+def connectivity(distances: Array) -> Array:
+    """The stationary vector of the jump matrix."""
+    sums = nearness(distances).sum(axis=-1)
+    shares: Array = sums / sums.sum(axis=-1, keepdims=True)
+    return shares
+
+
+def equilibrium(emigrants: Array, residents: Array, pi: Array, settlement_size: float) -> Array:
+    """Step 2, by bisection on log x. `emigrants` is one total per replicate."""
+
+    def settlers(x: Array) -> Array:
+        y = pi * x
+        radical = np.sqrt((y + residents) ** 2 + 4 * settlement_size * y)
+        result: Array = y + ratio(2 * settlement_size * y, radical + y + residents)
+        return result
+
+    high = emigrants.astype(float)
+    low = high * np.minimum(0.25, high / (4 * len(pi.T) * settlement_size + 1))
+    for _ in range(16 if settlement_size else 0):
+        middle = np.sqrt(low * high)
+        too_many = site_sum(settlers(middle)) > emigrants
+        low, high = np.where(too_many, low, middle), np.where(too_many, middle, high)
+    shares = settlers(np.sqrt(low * high))
+    return emigrants * ratio(shares, site_sum(shares))
+
+
+class SiteFidelity:
+    def __init__(
+        self,
+        parameters: Parameters,
+        inputs: Mapping[str, Array],
+        replicates: int,
+        years: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.p, self.rng = parameters, rng
+        sites = parameters["sites"]
+        self.pi = inputs["connectivity"]
+        if parameters["layout"] == "random":
+            self.pi = connectivity(plane_distances(rng.uniform(0, 100, (replicates, sites, 2))))
+        self.classes = np.zeros((parameters["recruitment_age"] + 1, replicates, sites), int)
+        self.classes[-1, :, parameters["first_colony"] - 1] = parameters["founders"]
+        self.pairs = self.classes[-1]
+        self.newcomers = np.zeros_like(self.pairs)
+        self.capped = np.zeros(replicates, bool)
+        self.full = [(self.pairs > 0).all(axis=1)]
+
+    def step(self) -> None:
+        p, rng = self.p, self.rng
+        prebreeders, breeders = self.classes[-2:]
+        size = prebreeders + breeders
+
+        # 1. Emigration
+        emigrants = rng.binomial(
+            prebreeders, p["max_emigration"] * ratio(size, p["fidelity_size"] + size)
+        )
+        residents = size - emigrants
+
+        # 2. Transfer
+        total = hold(site_sum(emigrants), self.capped)
+        shares = equilibrium(np.maximum(total, 1), residents, self.pi, p["settlement_size"])
+        arrivals = rng.multinomial(total[:, 0], shares / site_sum(shares))
+
+        # 3. Births
+        regulation = crowding = 1
+        if p["global_capacity"] is not None:
+            regulation = p["global_capacity"] / (
+                p["global_capacity"] + site_sum(self.classes[1:].sum(axis=0))
+            )
+        if p["local_capacity"] is not None:
+            crowding = p["local_capacity"] / (p["local_capacity"] + breeders)
+        mothers = breeders - self.newcomers + p["migrant_fecundity_ratio"] * self.newcomers
+        births = rng.poisson(p["fecundity"] * regulation * crowding * mothers)
+
+        # 4. Survival
+        survival = p["survival"] * regulation
+        self.newcomers = rng.binomial(arrivals, survival * p["migrant_survival_ratio"])
+        staying = rng.binomial(hold(residents, self.capped), survival)
+        self.pairs = hold(staying + self.newcomers, self.capped)
+        immature = rng.binomial(self.classes[:-2], survival)
+        self.classes = np.array([hold(births, self.capped), *immature, self.pairs])
+        self.full.append((self.pairs > 0).all(axis=1))
+
+    def measures(self) -> dict[str, Array]:
+        sizes = self.classes.sum(axis=0)
+        variance = sizes.var(axis=1, ddof=min(1, sizes.shape[1] - 1))
+        return {
+            "occupied_colonies": (self.pairs > 0).sum(axis=1),
+            "time_to_full_occupancy": (~np.logical_or.accumulate(self.full)).sum(axis=0),
+            "variance_to_mean": ratio(variance, sizes.mean(axis=1)),
+        }

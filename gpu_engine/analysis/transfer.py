@@ -1,0 +1,71 @@
+"""The site-fidelity model's transfer step on its own."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.integrate import solve_ivp
+
+from cpu_reference.common import ratio
+from cpu_reference.site_fidelity import connectivity, equilibrium, nearness
+from gpu_engine.arrays import Array
+from gpu_engine.errors import InputError
+from gpu_engine.limits import LARGEST_SEED, whole_number
+from gpu_engine.models.model import Model, require_model
+from gpu_engine.models.parameters import Parameter
+from gpu_engine.models.site_fidelity import distances
+
+TIME = Parameter("time", None, 0, 1e12, "", "")
+
+
+def transfer(
+    model: Model,
+    emigrants: ArrayLike,
+    residents: ArrayLike = 0,
+    time: float | None = None,
+    seed: int = 1,
+) -> xr.DataArray:
+    """Where emigrants from each site are after `time`, or at equilibrium if it is None.
+
+    `emigrants` and `residents` are by site, or one number for all. Time is in mean stays at a
+    very large colony. `seed` draws a random layout.
+    """
+    require_model(model)
+    if model.name != "site-fidelity":
+        raise InputError(f"The transfer step is of the model 'site-fidelity', not {model.name!r}.")
+    TIME.check(time)
+    sites, half = model._setup.sites, model.parameters["settlement_size"]
+    moving, staying = (
+        _by_site("emigrants", emigrants, sites),
+        _by_site("residents", residents, sites),
+    )
+    apart = distances(model.parameters, model._data, whole_number("seed", seed, 0, LARGEST_SEED))
+
+    if time is None:
+        moving = equilibrium(moving.sum().reshape(1, 1), staying[None], connectivity(apart), half)[
+            0
+        ]
+    elif time > 0:
+        jumps = nearness(apart) / nearness(apart).sum(axis=1, keepdims=True)
+
+        def change(_: float, now: Array) -> Array:
+            leaving = now * ratio(staying + now, half + staying + now)
+            net: Array = leaving @ jumps - leaving
+            return net
+
+        moving = solve_ivp(change, (0, time), moving, "LSODA", rtol=1e-8, atol=1e-9).y[:, -1]
+    attrs = {"long_name": "emigrants after transfer", "units": "animals"}
+    return xr.DataArray(moving, {"site": list(sites)}, "site", "settlers", attrs)
+
+
+def _by_site(name: str, given: ArrayLike, sites: tuple[str, ...]) -> Array:
+    try:
+        if isinstance(given, xr.DataArray) and "site" in given.coords:
+            given = given.sel(site=list(sites))
+        values = np.broadcast_to(np.asarray(given, float), len(sites))
+    except (KeyError, TypeError, ValueError):
+        values = np.array([np.nan])
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(
+            f"{name} must be one number, or one for each of the {len(sites)} sites, from 0 up."
+        )
+    return values

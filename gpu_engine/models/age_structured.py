@@ -1,0 +1,188 @@
+"""The projection of Seward et al. (2019), for any species and colonies."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from cpu_reference.age_structured import RATES, AgeStructured
+from gpu_engine.arrays import Array
+from gpu_engine.census.census import Census
+from gpu_engine.errors import InputError
+from gpu_engine.limits import LARGEST_COLONY, MOST_SITES
+from gpu_engine.models import colony_tables, start_year
+from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values, kernel_file
+from gpu_engine.models.parameters import (
+    Parameter,
+    choice,
+    factor,
+    probability,
+    quasi_extinction_threshold,
+)
+
+# fmt: off
+TABLED = (
+    Parameter("productivity", None, 0, 20, "fledglings per pair",
+              "Breeding success; replaces the table's", headline=True),
+    probability("juvenile_survival", None,
+                "Yearly survival up to breeding age; replaces the table's", headline=True),
+    probability("young_survival", None,
+                "Survival in the year after reaching breeding age; replaces the table's",
+                headline=True),
+    probability("adult_survival", None,
+                "Yearly survival after that; replaces the table's", headline=True),
+    Parameter("capacity", None, 1, LARGEST_COLONY, "pairs",
+              "The ceiling, or the size that halves the rate; replaces the table's"),
+)
+PARAMETERS = (
+    *TABLED,
+    Parameter("dispersal_scale", 1.0, 0, 100, "factor",
+              "Multiplies every chance of leaving; 0 closes the colonies", headline=True),
+    Parameter("first_breeding", 3, 1, 15, "years", "Age at first breeding", integer=True),
+    start_year.PARAMETER,
+    quasi_extinction_threshold(50.0),
+    *map(factor, RATES[:4]),
+    Parameter("female_share", 0.5, 0, 1, "fraction", "Share of fledglings that are female"),
+    Parameter("productivity_sd", 0.0, 0, 5, "log", "Standard deviation of its year effect"),
+    Parameter("juvenile_survival_sd", 0.0, 0, 5, "logit", "Standard deviation of its year effect"),
+    Parameter("adult_survival_sd", 0.0, 0, 5, "logit",
+              "Standard deviation of the year effect on young and adult survival"),
+    Parameter("common_variance_share", 0.0, 0, 1, "fraction",
+              "Share of each year effect's variance that is common to all colonies"),
+    choice("density_dependence", "none", ("none", "ceiling", "beverton-holt", "ricker"),
+           "How a rate falls with colony size"),
+    choice("density_acts_on", "productivity", ("productivity", "survival"),
+           "The rate that falls; survival is that of young and older adults"),
+    *(probability(f"recruitment_{k}", 1.0,  # alpha
+                  f"Chance that a bird not yet recruited is, at its {nth} possible age")
+      for k, nth in enumerate(("first", "second", "third", "fourth"), start=1)),
+    Parameter("breeding_probability", 1.0, 0.01, 1, "probability",
+              "Chance that an adult breeds in a year"),
+    Parameter("dispersal_distance", None, 0.001, 1e6, "km",
+              "Scale of an exponential kernel that replaces the dispersal matrices"),
+    probability("juvenile_leaving", 0.1, "With the kernel, the chance that a recruit moves"),
+    probability("adult_leaving", 0.02, "With the kernel, the chance that an adult moves"),
+    Parameter("closed_colony", 0, 0, MOST_SITES, "place in the census",
+              "A colony that no bird enters or leaves, counted from 1; 0 is none", integer=True),
+)
+# fmt: on
+
+
+def nw_europe() -> Data:
+    """Roseate terns in 1992, with the paper's Table 1 rates and routes that match it."""
+    sites = rockabill, ladys_island, coquet = ("Rockabill", "Lady's Island Lake", "Coquet")
+    census = Census(sites, (1992,), np.array([[373.0], [85], [38]]), None, None, np.zeros(3, bool))
+    rates = {
+        "site": list(sites),
+        "productivity": [1.223, 1.032, 1.018],
+        "juvenile_survival": [0.772, 0.751, 0.628],
+        "young_survival": [0.846, 0.883, 0.807],
+        "adult_survival": [0.840, 0.820, 0.782],
+    }
+    routes = [
+        (rockabill, ladys_island),
+        (rockabill, coquet),
+        (ladys_island, rockabill),
+        (coquet, rockabill),
+    ]
+    chances = {
+        "juvenile": (0.0545, 0.0442, 0.338, 0.275),
+        "young": (0.0209, 0.0175, 0.169, 0.181),
+        "adult": (0.0113, 0.0054, 0.116, 0.092),
+    }
+    dispersal = {
+        age_class: [(*route, chance) for route, chance in zip(routes, own, strict=True)]
+        for age_class, own in chances.items()
+    }
+    return Data(census, {"rates": rates, "dispersal": dispersal})
+
+
+def resolve(values: Values, data: Data) -> Values:
+    census = data.require_census()
+    needed = ["productivity", "juvenile_survival", "adult_survival"]
+    needed += ["capacity"] * (values["density_dependence"] != "none")
+    for name in needed:
+        if values[name] is None and name not in data.tables.get("rates", {}):
+            raise InputError(f"This model needs {name}; set it, or give it by colony in `rates`.")
+    if values["capacity"] is not None and values["density_dependence"] == "none":
+        raise InputError("capacity has no effect without density_dependence; set that too.")
+    if values["closed_colony"] > len(census.sites):
+        raise InputError(
+            f"closed_colony must be from 0 to {len(census.sites)}, not {values['closed_colony']}."
+        )
+    if values["dispersal_distance"] is not None:
+        census.require_coordinates()
+    return start_year.resolve(values, census)
+
+
+def set_up(values: Values, data: Data) -> Setup:
+    census = data.require_census()
+    sites = len(census.sites)
+    extra_distances = np.zeros(0)
+    if census.latitude is not None and census.longitude is not None:
+        distances = census.distances()
+        nearest = np.where(np.eye(sites), distances.max(), distances).min(axis=1, keepdims=True)
+        extra_distances = np.maximum(distances - nearest, 0)
+    inputs = {
+        **colony_tables.rate_arrays(data.tables.get("rates"), census, RATES),
+        "dispersal": colony_tables.dispersal_array(data.tables.get("dispersal"), census),
+        "extra_distances": extra_distances,
+        **start_year.inputs(census),
+    }
+    return Setup(census.sites, inputs, yearly_effort=sites * (8 + sites / 2))
+
+
+def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, float]:
+    """The tables' rates in the first year, averaged over pairs and draws."""
+    plain = {f"{rate}_factor": 1 for rate in RATES}
+    draws = min(256, inputs["rates"].shape[-1])
+    start = AgeStructured({**values, **plain}, inputs, draws, 1, np.random.default_rng(0))
+    weights = start.pairs if start.pairs.any() else None
+    means = {
+        k: float(np.average(rate, weights=weights)) for k, rate in start.expected_rates().items()
+    }
+    return {name: mean for name, mean in means.items() if not np.isnan(mean)}
+
+
+AGE_STRUCTURED = ModelDefinition(
+    name="age-structured",
+    summary="Any species' colonies by age class, with sources and sinks (Seward et al. 2019)",
+    parameters=PARAMETERS,
+    presets={"nw-europe": {}},
+    measures=(
+        Measure("growth_rate", "yearly growth of each colony", "factor", 2**20, by_site=True),
+    ),
+    frequencies=(),
+    kernel=kernel_file("age_structured.cu"),
+    reference=AgeStructured,
+    inputs=("rates", "rate_shape", "dispersal", "extra_distances", *start_year.INPUTS),
+    set_up=set_up,
+    resolve=resolve,
+    default_data=nw_europe,
+    tables={
+        "rates": partial(colony_tables.check_rates, rates=TABLED),
+        "dispersal": colony_tables.check_dispersal,
+    },
+    present_rates=present_rates,
+    equivalence_years=24,
+    equivalence_cases={
+        "nw-europe": {},
+        "declining": {"adult_survival": 0.65, "first_breeding": 1, "juvenile_survival": 0.45},
+        "with options": {
+            "first_breeding": 5,
+            "productivity_sd": 0.3,
+            "juvenile_survival_sd": 0.2,
+            "adult_survival_sd": 0.3,
+            "common_variance_share": 0.5,
+            "density_dependence": "ricker",
+            "capacity": 900,
+            "productivity_factor": 2.5,
+            "recruitment_1": 0.5,
+            "recruitment_2": 0.6,
+            "recruitment_3": 0.3,
+            "recruitment_4": 0.4,
+            "breeding_probability": 0.85,
+            "closed_colony": 2,
+        },
+    },
+)

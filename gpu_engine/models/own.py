@@ -1,0 +1,101 @@
+"""Lets a user add a model from their own files. docs/adding-a-model.md is the guide."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpu_engine.census.census import Census
+from gpu_engine.errors import InputError
+from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values
+from gpu_engine.models.parameters import Parameter, quasi_extinction_threshold
+from gpu_engine.models.registry import BUILT_IN, DEFINITIONS
+from gpu_engine.running.variables import list_variables
+
+# Arguments of `model()`, and names that results and the kernel's structs already use.
+TAKEN = ("name", "preset", "census", "year", "site", "quantile", "replicate", "point", "end")
+TAKEN_BY_SCANS = ("finished", "backend_used")
+
+
+@dataclass(frozen=True)
+class _OwnData:
+    default: Census | None
+    inputs: Mapping[str, Callable[[Any], ArrayLike]]
+
+    def default_data(self) -> Data:
+        return Data(self.default)
+
+    def set_up(self, values: Values, data: Data) -> Setup:
+        sites = data.site_names(1)
+        arrays = {
+            name: np.asarray(make(data.require_census().to_dataset()), float)
+            for name, make in self.inputs.items()
+        }
+        return Setup(sites, arrays, yearly_effort=4 * len(sites))
+
+
+def register_model(
+    name: str,
+    *,
+    parameters: Sequence[Parameter],
+    kernel: str | PathLike[str],
+    reference: Callable[..., Any],
+    measures: Sequence[Measure] = (),
+    census: Any = None,
+    inputs: Mapping[str, Callable[[Any], ArrayLike]] | None = None,
+    summary: str = "",
+) -> None:
+    """Make a model available to `model(name)`, and so to scans, searches and plots.
+
+    `kernel` is the path of its CUDA C++ file and `reference` its NumPy class. `census` is its
+    default census; with none it has one site. Each of `inputs` turns a census into an array that
+    the kernel and the reference can read.
+    """
+    if name in BUILT_IN:
+        raise InputError(f"{name!r} is a built-in model; choose another name.")
+    try:
+        source = Path(kernel).read_text(encoding="utf-8-sig", errors="replace")
+    except OSError as error:
+        raise InputError(
+            f"The kernel file cannot be read ({error.strerror}); give its path."
+        ) from None
+    if all(parameter.name != "quasi_extinction_threshold" for parameter in parameters):
+        parameters = (*parameters, quasi_extinction_threshold(1.0))
+    own = _OwnData(None if census is None else Census.from_dataset(census), dict(inputs or {}))
+    definition = ModelDefinition(
+        name=name,
+        summary=summary,
+        parameters=tuple(parameters),
+        presets={"default": {}},
+        measures=tuple(measures),
+        frequencies=(),
+        kernel=source,
+        reference=reference,
+        inputs=tuple(own.inputs),
+        set_up=own.set_up,
+        default_data=own.default_data,
+    )
+    _check_names(definition)
+    for parameter in parameters:
+        parameter.check(parameter.default)
+    DEFINITIONS[name] = definition
+
+
+def _check_names(definition: ModelDefinition) -> None:
+    """They are written into kernel source, and label a result's arrays."""
+    declared = [parameter.name for parameter in definition.parameters]
+    for name in (*declared, *(measure.name for measure in definition.measures), *definition.inputs):
+        if not re.fullmatch("[a-z][a-z0-9_]*", name) or name in (*TAKEN, *TAKEN_BY_SCANS):
+            raise InputError(
+                f"{name!r} cannot be a name; use another, of small letters, digits and _."
+            )
+    labels = declared + [variable.name for variable in list_variables(definition)]
+    for name, times in Counter(labels).items():
+        if times > 1:
+            raise InputError(f"The name {name!r} is already in use in this model; choose another.")

@@ -1,0 +1,274 @@
+// Age-structured colonies joined by dispersal. See docs/models/age-structured.md.
+
+namespace colony {
+
+constexpr int OLDEST_FIRST_BREEDING = 15, WAITING_AGES = 4;
+
+enum Purpose { POSTERIOR_DRAW, BACKCAST, SITE_EFFECTS, COMMON_EFFECTS, BIRTHS_AND_DEATHS, SKIPPING, MOVES };
+enum Rate { PRODUCTIVITY, JUVENILE_SURVIVAL, YOUNG_SURVIVAL, ADULT_SURVIVAL, CAPACITY, RATES };
+enum AgeClass { JUVENILE, YOUNG, ADULT, AGE_CLASSES };
+enum Density { NO_DENSITY, CEILING, BEVERTON_HOLT, RICKER };
+
+struct Site {
+  Stored<Real> pairs;         // the adults that breed this year
+  Stored<Real> young, older;  // adults at the age of first breeding, and past it
+  Stored<Real> next_young, next_older;
+  // Chicks are counted once, as those that will reach breeding age: a binomial share of a
+  // Poisson count is Poisson. Cohort k reaches it in k steps after this one.
+  Stored<Real> cohort[OLDEST_FIRST_BREEDING];
+  Stored<Real> waiting[WAITING_AGES];  // old enough, but not yet recruited
+  Stored<Real> rate[RATES];
+  Stored<Real> kernel_sum, leaving[AGE_CLASSES], last_destination[AGE_CLASSES];
+  Stored<Real> log_start, log_trend;
+};
+
+struct Population { Stored<Real> draw; };
+
+typedef Replicate<Population, Site> Colonies;
+
+struct Rates { Real recruits_per_pair, young_survival, adult_survival; };
+struct Effects { Real productivity, juvenile_survival, adult_survival; };
+
+// Reads the rates table, whose last row of years holds the means.
+DEVICE void look_up_rates(const Colonies& run, int i, int year) {
+  const Parameters& p = run.parameters;
+  const float* shape = run.inputs.rate_shape;
+  const float first_year = shape[0], years = shape[1], draws = shape[2];
+  const Real since_first = p.start_year + (float)year - first_year;
+  const Real row = select((since_first >= 0.0f) & (since_first < years), since_first, years);
+  const Int cell = to_int(fma(row, draws, run.population.draw));
+  const int cells = ((int)years + 1) * (int)draws;
+  auto tabled = [&](Rate rate) INLINED { return gather(run.inputs.rates + (rate * run.sites + i) * cells, cell); };
+
+  Stored<Real>* rate = run.site[i].rate;
+  rate[PRODUCTIVITY] = value_or(p.productivity, tabled(PRODUCTIVITY)) * p.productivity_factor;
+  rate[JUVENILE_SURVIVAL] = min(1.0f, value_or(p.juvenile_survival, tabled(JUVENILE_SURVIVAL)) * p.juvenile_survival_factor);
+  rate[ADULT_SURVIVAL] = min(1.0f, value_or(p.adult_survival, tabled(ADULT_SURVIVAL)) * p.adult_survival_factor);
+  const Real young = value_or(p.young_survival, tabled(YOUNG_SURVIVAL));
+  rate[YOUNG_SURVIVAL] = min(1.0f, value_or(young, rate[ADULT_SURVIVAL]) * p.young_survival_factor);
+  rate[CAPACITY] = value_or(p.capacity, tabled(CAPACITY));
+}
+
+DEVICE Real shift_logit(Real chance, Real effect) {
+  return select(effect == 0.0f, chance, chance / fma(1.0f - chance, exp(-effect), chance));
+}
+
+DEVICE Real power(Real base, Real whole_exponent) {
+  Real product = base;
+  for (float k = 1.0f; any_lane(whole_exponent > k); k += 1.0f) product *= select(whole_exponent > k, base, 1.0f);
+  return product;
+}
+
+DEVICE Rates rates_at(const Parameters& p, const Site& site, const Effects& effects) {
+  Real productivity = site.rate[PRODUCTIVITY], juvenile = site.rate[JUVENILE_SURVIVAL];
+  Real young = site.rate[YOUNG_SURVIVAL], adult = site.rate[ADULT_SURVIVAL];
+  if (any_lane((effects.productivity != 0.0f) | (effects.juvenile_survival != 0.0f) | (effects.adult_survival != 0.0f))) {
+    productivity *= exp(effects.productivity);
+    juvenile = shift_logit(juvenile, effects.juvenile_survival);
+    young = shift_logit(young, effects.adult_survival);
+    adult = shift_logit(adult, effects.adult_survival);
+  }
+  const Real form = p.density_dependence;
+  if (any_lane(form != (float)NO_DENSITY)) {
+    const Real load = value_or(site.pairs / site.rate[CAPACITY], 0.0f);
+    Real factor = select(form == (float)CEILING, 1.0f / max(load, 1.0f), 1.0f);
+    factor = select(form == (float)BEVERTON_HOLT, 1.0f / (1.0f + load), factor);
+    factor = select(form == (float)RICKER, exp(load / -LOG2_E), factor);
+    const Mask on_survival = p.density_acts_on == 1.0f;
+    productivity *= select(on_survival, 1.0f, factor);
+    young *= select(on_survival, factor, 1.0f);
+    adult *= select(on_survival, factor, 1.0f);
+  }
+  return {productivity * p.female_share * power(juvenile, p.first_breeding), young, adult};
+}
+
+// The chance of recruiting k years after the age of first breeding, if not yet recruited.
+DEVICE Real recruitment(const Parameters& p, int k) {
+  return k == 0 ? p.recruitment_1 : k == 1 ? p.recruitment_2 : k == 2 ? p.recruitment_3
+       : k == 3 ? p.recruitment_4 : Real(1.0f);
+}
+
+// Per adult, in a closed colony that has long grown by `growth` a year.
+struct Structure { Real young, older, waiting[WAITING_AGES]; };
+
+DEVICE Structure structure_at(const Parameters& p, const Rates& rates, Real growth) {
+  const Real shrink = 1.0f / growth;
+  Structure stable;
+  Real unrecruited = rates.recruits_per_pair * p.breeding_probability * power(shrink, p.first_breeding);
+  stable.young = unrecruited * p.recruitment_1;
+  Real joining = stable.young * rates.young_survival * shrink;
+  UNROLL for (int k = 0; k < WAITING_AGES; k++) {
+    stable.waiting[k] = unrecruited * (1.0f - recruitment(p, k));
+    unrecruited = stable.waiting[k] * (k ? rates.adult_survival : rates.young_survival) * shrink;
+    joining += unrecruited * recruitment(p, k + 1);
+  }
+  stable.older = ratio(joining * growth, growth - rates.adult_survival);
+  return stable;
+}
+
+DEVICE void start_colony(const Colonies& run, int i) {
+  const Parameters& p = run.parameters;
+  Site& site = run.site[i];
+  const Real pairs = starting_pairs(run, i);
+  site.pairs = pairs;
+  look_up_rates(run, i, 0);
+  const Rates rates = rates_at(p, site, {0.0f, 0.0f, 0.0f});
+
+  // The stable growth rate is the one at which young and older adults add up to all of them.
+  Real low = max(rates.adult_survival, 0.05f), high = 64.0f;
+  for (int halving = 0; halving < 24; halving++) {
+    const Real middle = 0.5f * (low + high);
+    const Structure trial = structure_at(p, rates, middle);
+    const Mask faster = trial.young + trial.older > 1.0f;
+    low = select(faster, middle, low);
+    high = select(faster, high, middle);
+  }
+  const Structure stable = structure_at(p, rates, high);
+  const Real adults = run.hold(floor(pairs / p.breeding_probability + 0.5f));
+  site.young = floor(fma(adults, stable.young, 0.5f));
+  site.older = adults - site.young;
+  UNROLL for (int k = 0; k < WAITING_AGES; k++) site.waiting[k] = run.hold(floor(fma(adults, stable.waiting[k], 0.5f)));
+
+  Counts counts(run.stream(0, i, BACKCAST));
+  for (int k = 0; k < OLDEST_FIRST_BREEDING; k++) {
+    const Real years_ago = p.first_breeding - (k + 1.0f);
+    const Real mean = only_if(years_ago > 0.0f, pairs * rates.recruits_per_pair / power(high, years_ago));
+    site.cohort[k] = run.hold(counts.poisson(k, mean));
+  }
+  site.log_start = log(max(pairs, 0.5f));
+  site.log_trend = 0.0f;
+}
+
+DEVICE Real kernel_weight(const Colonies& run, int from, int to) {
+  // Measured beyond the nearest colony, so that the weights cannot all vanish.
+  return exp(-run.inputs.extra_distances[from * run.sites + to] / run.parameters.dispersal_distance);
+}
+
+// The chance of moving between two different colonies, before `dispersal_scale`.
+DEVICE Real route(const Colonies& run, int age_class, int from, int to) {
+  const Parameters& p = run.parameters;
+  Real chance = run.inputs.dispersal[(age_class * run.sites + from) * run.sites + to];
+  const Mask by_distance = is_set(p.dispersal_distance);
+  if (any_lane(by_distance)) {
+    const Real leaving = age_class == JUVENILE ? p.juvenile_leaving : p.adult_leaving;
+    chance = select(by_distance, leaving * kernel_weight(run, from, to) / run.site[from].kernel_sum, chance);
+  }
+  return only_if((p.closed_colony != from + 1.0f) & (p.closed_colony != to + 1.0f), chance);
+}
+
+DEVICE void add_up_routes(const Colonies& run, int from) {
+  Site& site = run.site[from];
+  site.kernel_sum = 0.0f;
+  if (any_lane(is_set(run.parameters.dispersal_distance)))
+    for (int to = 0; to < run.sites; to++) if (to != from) site.kernel_sum += kernel_weight(run, from, to);
+  for (int age_class = 0; age_class < AGE_CLASSES; age_class++) {
+    Real leaving = 0.0f, last = 0.0f;
+    for (int to = 0; to < run.sites; to++) {
+      if (to == from) continue;
+      const Real chance = route(run, age_class, from, to);
+      leaving += chance;
+      last = select(chance > 0.0f, (float)to, last);
+    }
+    site.leaving[age_class] = leaving;
+    site.last_destination[age_class] = last;
+  }
+}
+
+DEVICE void start(const Colonies& run) {
+  const float draws = run.inputs.rate_shape[2];
+  run.population.draw = min(floor(uniform(run.stream(0, 0, POSTERIOR_DRAW).block().word[0]) * draws), draws - 1.0f);
+  for (int i = 0; i < run.sites; i++) {
+    start_colony(run, i);
+    add_up_routes(run, i);
+  }
+}
+
+DEVICE Effects year_effects(const Colonies& run, int year, int i) {
+  const Parameters& p = run.parameters;
+  if (!any_lane(p.productivity_sd + p.juvenile_survival_sd + p.adult_survival_sd > 0.0f)) return {0.0f, 0.0f, 0.0f};
+  const Block own = run.stream(year, i, SITE_EFFECTS).block(), common = run.stream(year, 0, COMMON_EFFECTS).block();
+  const Real shared = sqrt(p.common_variance_share), apart = sqrt(1.0f - p.common_variance_share);
+  auto mixed = [&](int k) INLINED { return fma(shared, normal(common.word[k]), apart * normal(own.word[k])); };
+  return {p.productivity_sd * mixed(0), p.juvenile_survival_sd * mixed(1), p.adult_survival_sd * mixed(2)};
+}
+
+// Recruits at the age of first breeding, later recruits, and the young and older survivors.
+enum Group { FIRST_RECRUITS, LATER_RECRUITS, YOUNG_SURVIVORS, OLDER_SURVIVORS, GROUPS };
+
+DEVICE void move(const Colonies& run, int year, int from, int group, Real birds) {
+  const int age_class = group <= LATER_RECRUITS ? JUVENILE : group == YOUNG_SURVIVORS ? YOUNG : ADULT;
+  auto arrivals = [&](int i) INLINED -> Stored<Real>& {
+    return group == FIRST_RECRUITS ? run.site[i].next_young : run.site[i].next_older;
+  };
+  const Site& origin = run.site[from];
+  Counts counts(run.stream(year, from, MOVES + group));
+  Real chance_left = origin.leaving[age_class];
+  Real leavers = counts.binomial(from, birds, min(1.0f, chance_left * run.parameters.dispersal_scale));
+  arrivals(from) += birds - leavers;
+  for (int to = 0; to < run.sites && any_lane(leavers > 0.0f); to++) {
+    if (to == from) continue;
+    const Real chance = route(run, age_class, from, to);
+    // The last destination takes all who are left, whatever rounding has done to `chance_left`.
+    const Mask last = origin.last_destination[age_class] == (float)to;
+    arrivals(to) += counts.take(to, leavers, chance, select(last, chance, max(chance, chance_left)));
+    chance_left -= chance;
+  }
+}
+
+DEVICE void advance_colony(const Colonies& run, int year, int i) {
+  const Parameters& p = run.parameters;
+  Site& site = run.site[i];
+  if (run.inputs.rate_shape[1] > 0.0f) look_up_rates(run, i, year);
+  const Rates rates = rates_at(p, site, year_effects(run, year, i));
+  Counts counts(run.stream(year, i, BIRTHS_AND_DEATHS));
+
+  const Real born = run.hold(counts.poisson(0, site.pairs * rates.recruits_per_pair));
+  Real unrecruited = select(p.first_breeding == 1.0f, born, site.cohort[0]);
+  for (int k = 0; any_lane(p.first_breeding > k + 1.0f); k++)
+    site.cohort[k] = select(p.first_breeding == k + 2.0f, born, site.cohort[k + 1]);
+
+  Real first_recruits = unrecruited, later_recruits = 0.0f;
+  if (any_lane(p.recruitment_1 < 1.0f)) {
+    for (int k = 0; k < WAITING_AGES; k++) {
+      const Real recruits = counts.binomial(4 + 2 * k, unrecruited, recruitment(p, k));
+      if (k == 0) first_recruits = recruits;
+      else later_recruits += recruits;
+      const Real still_waiting = unrecruited - recruits;
+      unrecruited = counts.binomial(5 + 2 * k, site.waiting[k], k ? rates.adult_survival : rates.young_survival);
+      site.waiting[k] = still_waiting;
+    }
+    later_recruits = run.hold(later_recruits + unrecruited);
+  }
+
+  for (int group = 0; group < GROUPS; group++) {
+    Real birds = group == FIRST_RECRUITS ? first_recruits : later_recruits;
+    if (group >= YOUNG_SURVIVORS) {
+      const bool young = group == YOUNG_SURVIVORS;
+      birds = counts.binomial(group, young ? site.young : site.older, young ? rates.young_survival : rates.adult_survival);
+    }
+    if (any_lane(birds > 0.0f)) move(run, year, i, group, birds);
+  }
+}
+
+DEVICE void step(const Colonies& run, int year) {
+  for (int i = 0; i < run.sites; i++) {
+    run.site[i].next_young = 0.0f;
+    run.site[i].next_older = 0.0f;
+  }
+  for (int i = 0; i < run.sites; i++) advance_colony(run, year, i);
+  for (int i = 0; i < run.sites; i++) {
+    Site& site = run.site[i];
+    site.young = run.hold(site.next_young);
+    site.older = run.hold(site.next_older);
+    site.pairs = Counts(run.stream(year, i, SKIPPING)).binomial(0, run.hold(site.young + site.older), run.parameters.breeding_probability);
+    site.log_trend += (year + 1.0f - 0.5f * run.years) * (log(max(site.pairs, 0.5f)) - site.log_start);
+  }
+}
+
+DEVICE void finish(const Colonies& run) {
+  const float years = run.years, sum_of_squares = years * (years + 1.0f) * (years + 2.0f) / 12.0f;
+  for (int i = 0; i < run.sites; i++)
+    run.tally.measure(run.slots.growth_rate, exp(run.site[i].log_trend / sum_of_squares), i);
+}
+
+}  // namespace colony
