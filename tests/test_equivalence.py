@@ -24,19 +24,25 @@ def failures(model, backend, name, case, replicates=None, widening=1):
     return [str(c) for c in comparisons if not c.margin_used <= widening]
 
 
-@on("cpu", "device", pytest.param("emulated", marks=pytest.mark.verification))
+@on("cpu", "device")
 @pytest.mark.parametrize(("name", "case"), CASES)
 def test_equivalent_to_the_reference(backend, name, case):
     assert failures(case_model(DEFINITIONS[name], case), backend, name, case) == []
 
 
+def emulated_case(name, case):
+    is_first = case == next(iter(DEFINITIONS[name].equivalence_cases))
+    return pytest.param(name, case, marks=[] if is_first else pytest.mark.verification)
+
+
 @on("emulated")
-@pytest.mark.parametrize("name", DEFINITIONS)
-def test_the_emulated_device_is_equivalent_on_a_smaller_sample(backend, name):
+@pytest.mark.parametrize(("name", "case"), [emulated_case(*case) for case in CASES])
+def test_the_emulated_device_is_equivalent_on_a_smaller_sample(backend, name, case):
     """So few replicates double the standard error of a difference, and so the margins."""
-    case = next(iter(DEFINITIONS[name].equivalence_cases))
+    # A growing population seldom dips, so the spread of its lowest total takes more to pin down.
+    replicates = 16_384 if name == "age-structured" else 2_048
     model = case_model(DEFINITIONS[name], case)
-    assert failures(model, backend, name, case, replicates=2048, widening=2) == []
+    assert failures(model, backend, name, case, replicates, widening=2) == []
 
 
 @pytest.mark.parametrize("error", [-0.002, 0.002])
