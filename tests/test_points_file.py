@@ -17,6 +17,7 @@ FORMS = {
     "decimal commas": b"adult_survival;quasi_extinction_threshold\n0,8;1.500\n0,75;20\n",
     "thousands": CLEAN.replace("1500", '"1,500"').encode(),
     "spaces": b"Adult Survival , QUASI-EXTINCTION THRESHOLD,\n 0.8 ,1 500,\n75%,20,\n",
+    "notes": b"case,adult_survival,quasi_extinction_threshold,note\nA,0.8,1500,v1.2 \n# x\nB,0.75,20",
     "R": b'"","adult_survival","quasi_extinction_threshold"\n"1",0.8,1500\n"2",0.75,20\n',
 }
 
@@ -44,7 +45,9 @@ def test_one_column_with_decimal_commas(tmp_path):
         (b"productivty\n1\n", "did you mean 'productivity'"),
         (b"productivity,adult_survivl\n1,1\n", "did you mean 'adult_survival'"),
         (b"productivity,productivity\n1,1\n", "two columns"),
-        (b"productivity,adult_survival\n1,1\n1\n", "line 3, has 1 values under 2"),
+        (b"productivity,adult_survival\n1,1\n1\n", "line 3: adult_survival must be"),
+        (b"productivity,adult_survival\n1,1\n1,0,5\n", "line 3, has 3 values under 2"),
+        (b"productivity,adult_survival\n1,1\n#N/A,1\n", "line 3: productivity .* '#N/A'"),
         (b"productivity,adult_survival\n,1\n", "line 2: productivity must be"),
         (b"adult_survival\n0.5\n\n1.5\n", "line 4: adult_survival must be .* not 1.5"),
         (b"settlers_mean;productivity\n1,500;1\n", "line 2: 1,500 could be thousands"),

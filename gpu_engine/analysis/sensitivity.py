@@ -151,7 +151,7 @@ def _ranges(model: Model, requested: dict[str, Bounds | None]) -> dict[str, Boun
         if lever in ranges:
             raise InputError(f"{lever} is varied twice, once through its rate; keep one.")
         ranges[lever] = low, high = given or _around_present(model, lever, SPREAD)
-        if low == high:
+        if not low < high < np.inf:
             raise InputError(f"{name} has no natural range; give it a low and a high value.")
     return ranges
 

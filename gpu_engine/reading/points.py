@@ -8,6 +8,7 @@ from gpu_engine.models.definition import ModelDefinition
 from gpu_engine.reading.text_table import DELIMITERS, Row, plain_name, read_text, split_rows
 
 HEADER_SEARCH = 20_000  # characters
+NUMERIC = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)? ?%?")
 # As 1,500 or 1.500.000: the separator may group thousands.
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
 
@@ -20,18 +21,25 @@ def read_points(path: Path, definition: ModelDefinition) -> dict[str, list[float
         raise InputError(f"{path} has no rows under its header; give a row per point.")
     names = [plain_name(cell) for cell in header.cells]
     for row in rows:
-        if len(row.cells) != len(names):
+        if len(row.cells) > len(names):
             raise InputError(
                 f"{path}, line {row.line}, has {len(row.cells)} values under {len(names)} "
                 "headings; give one for each."
             )
-    # R and pandas write row numbers under an empty heading.
-    first = next(place for place, name in enumerate(names) if name)
-    cells = [cell for row in rows for cell in row.cells[first:]]
-    decimal = _decimal_mark(cells, delimiter)
+        row.cells.extend([""] * (len(names) - len(row.cells)))
+    # Passed over: notes, and the row numbers that R and pandas write under an empty heading.
+    # Any other numbers could be a misspelt parameter's.
+    known = {parameter.name for parameter in definition.parameters}
+    wanted = [
+        (place, name)
+        for place, name in enumerate(names)
+        if name in known
+        or ((name or place) and any(NUMERIC.fullmatch(row.cells[place]) for row in rows))
+    ]
+    decimal = _decimal_mark([row.cells[place] for row in rows for place, _ in wanted], delimiter)
 
     columns: dict[str, list[float]] = {}
-    for place, name in list(enumerate(names))[first:]:
+    for place, name in wanted:
         parameter = definition.parameter(name)
         if name in columns:
             raise InputError(f"{path} has two columns for {name}; keep one.")

@@ -56,7 +56,7 @@ def split_rows(path: Path, text: str, delimiter: str) -> list[Row]:
             cells = [cell.strip() for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].startswith("#"):
+            if cells and not re.match("#($| )", cells[0]):  # a comment, unlike #N/A
                 rows.append(Row(reader.line_num, cells))
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}, is not CSV ({error}).") from None

@@ -16,6 +16,8 @@ from gpu_engine.running.provenance import provenance, warn_if_capped
 from gpu_engine.running.runner import Runner
 from gpu_engine.running.threads import count_threads
 
+TOO_LARGE = "keep less, run fewer replicates or years, or give a zarr store to write to"
+
 
 def simulate(
     model: Model,
@@ -39,19 +41,30 @@ def simulate(
     """
     plan = make_plan(model, replicates, years, seed, keep)
     threads = count_threads(threads)
+    if store is None:  # before compiling, so that a refusal is quick
+        require_memory(plan.bytes_per_point(plan.variables), TOO_LARGE)
+    else:
+        _require_room(plan, Path(store), overwrite)
     engine = open_backend(backend, model._definition)
     with progress_bar(progress, plan.replicates) as advance:
         runner = Runner(plan, engine, min(threads, engine.most_threads), advance)
         if store is None:
             require_memory(
-                plan.bytes_per_point(plan.variables) + runner.working_bytes(1),
-                "keep less, run fewer replicates or years, or give a zarr store to write to",
+                plan.bytes_per_point(plan.variables) + runner.working_bytes(1), TOO_LARGE
             )
             result = _dataset(plan, engine.name, runner.run(model._row[None]))
         else:
             result = _run_into_store(runner, Path(store), overwrite)
     warn_if_capped(int(result["capped_replicates"]), plan.replicates)
     return result
+
+
+def _require_room(plan: Plan, store: Path, overwrite: bool) -> None:
+    from gpu_engine.stores.zarr_store import require_replaceable
+
+    require_replaceable(store, overwrite)
+    if shortage := disk_shortage(plan.bytes_per_point(plan.variables), store):
+        raise InputError(f"{shortage}; keep less, or write it elsewhere.")
 
 
 def _dataset(plan: Plan, backend: str, arrays: dict[str, Array]) -> xr.Dataset:
@@ -68,8 +81,6 @@ def _run_into_store(runner: Runner, path: Path, overwrite: bool) -> xr.Dataset:
     summaries = [variable for variable in plan.variables if not variable.per_replicate]
     require_memory(plan.bytes_per_point(summaries) + runner.working_bytes(1), "run fewer years")
     with zarr_store.building(path, overwrite) as draft:
-        if shortage := disk_shortage(plan.bytes_per_point(plan.variables), path):
-            raise InputError(f"{shortage}; keep less, or write it elsewhere.")
         chunk = min(plan.replicates, runner.block_shape(1)[1])
         arrays = {
             v.name: zarr_store.create_array(
