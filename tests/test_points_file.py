@@ -17,7 +17,7 @@ FORMS = {
     "decimal commas": b"adult_survival;quasi_extinction_threshold\n0,8;1.500\n0,75;20\n",
     "thousands": CLEAN.replace("1500", '"1,500"').encode(),
     "spaces": b"Adult Survival , QUASI-EXTINCTION THRESHOLD,\n 0.8 ,1 500,\n75%,20,\n",
-    "notes": b"case,adult_survival,quasi_extinction_threshold,note\nA,0.8,1500,v1.2 \n# x\nB,0.75,20",
+    "notes": b"id,adult_survival,quasi_extinction_threshold,note\nA,0.8,1500,v1.2\n# x\nB,0.75,20",
     "R": b'"","adult_survival","quasi_extinction_threshold"\n"1",0.8,1500\n"2",0.75,20\n',
 }
 
