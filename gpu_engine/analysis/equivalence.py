@@ -93,8 +93,10 @@ def _largest_gap(x: Array, y: Array) -> float:
 
 
 def _spread_bound(x: Array, y: Array) -> float:
-    low, high = np.quantile(np.concatenate([x, y]), [0.01, 0.99])
-    if low == high:
+    low, bottom, top, high = np.quantile(np.concatenate([x, y]), [0.01, 0.05, 0.95, 0.99])
+    # If nearly all agree, the spread only restates a small probability, which no affordable sample
+    # pins down in ratio. The checks of the mean and the distribution still cover it.
+    if bottom == top:
         return 0.0
     log_spreads, variance = [], 0.0
     for values in (np.clip(x, low, high), np.clip(y, low, high)):
