@@ -1,6 +1,5 @@
-// Normal, Poisson and binomial draws, exact in distribution up to float rounding: any
-// event's probability is within about 1e-6. Counts are whole numbers held in Reals, which is
-// exact up to 2^24.
+// Normal, Poisson, binomial and multinomial draws, exact in distribution up to float rounding.
+// Counts are whole numbers held in Reals, which is exact up to 2^24.
 //
 // A count sampler takes one positive uniform, which settles a small mean, and a stream that it
 // reads only for a large one. So four small draws can share one block. A lane that is not
@@ -44,14 +43,44 @@ DEVICE SmallCount small_count(Real log_chance_of_none, Real rise, Real fall) {
   return {exp(log_chance_of_none), -expm1(log_chance_of_none), rise, fall};
 }
 
+// Subtracting terms from the tail leaves errors of up to 1e-6 of where it began. Below this share
+// of that, the tail is summed afresh.
+constexpr float FAR_TAIL = 0x1p-10f;
+
+OUTLINED Real invert_far_tail(const SmallCount& distribution, Mask wanted, Real u) {
+  const Real refresh_at = distribution.chance_of_some * (2 * FAR_TAIL);
+  const Real negligible = distribution.chance_of_some * 0x1p-40f;
+  auto next = [&](Real chance, float k) INLINED {
+    return chance * max(0.0f, fma(distribution.rise, 1.0f / k, -distribution.fall));
+  };
+  Real chance = only_if(wanted, distribution.chance_of_none), tail = distribution.chance_of_some;
+  Real far_tail = 0.0f;
+  for (float k = 1.0f; any_lane(chance > 0.0f); k += 1.0f) {
+    chance = next(chance, k);
+    chance = only_if(chance > negligible, chance);
+    far_tail += only_if(tail < refresh_at, chance);
+    tail -= chance;
+  }
+
+  chance = distribution.chance_of_none;
+  tail = distribution.chance_of_some;
+  Real count = 0.0f;
+  for (float k = 1.0f; any_lane(wanted); k += 1.0f) {
+    count += one_if(wanted);
+    chance = only_if(wanted, next(chance, k));
+    tail = select((tail >= refresh_at) & (tail - chance < refresh_at), far_tail, tail - chance);
+    wanted = wanted & (u < tail) & (chance > negligible);
+  }
+  return count;
+}
+
 // Inversion. It walks the upper tail, where floats are dense, so a chance of 1e-7 of any
 // event at all is drawn at its true rate.
 DEVICE Real invert(const SmallCount& distribution, Mask wanted, Real u) {
   Real chance = distribution.chance_of_none, tail = distribution.chance_of_some;
-  // Rounding can leave a sliver of tail that no term removes.
-  const Real negligible = tail * 0x1p-27f;
-  Real count = 0.0f;
-  Mask climbing = wanted & (u < tail);
+  const Mask far = wanted & (u < tail * FAR_TAIL);
+  Real count = any_lane(far) ? invert_far_tail(distribution, far, u) : 0.0f;
+  Mask climbing = wanted & !far & (u < tail);
   // Four terms to a branch, because the last branch is seldom predicted.
   for (float k = 0.0f; any_lane(climbing); k += 4.0f) {
     chance = only_if(climbing, chance);
@@ -59,7 +88,7 @@ DEVICE Real invert(const SmallCount& distribution, Mask wanted, Real u) {
       count += one_if(climbing);
       chance *= fma(distribution.rise, 1.0f / (k + term), -distribution.fall);
       tail -= chance;
-      climbing = climbing & (u < tail) & (chance > negligible);
+      climbing = climbing & (u < tail) & (chance > 0.0f);
     }
   }
   return count;
@@ -240,12 +269,12 @@ template <int TERMS> struct Tabulated {
     }
   }
 
-  // `draw_in_full(rest)` serves the lanes beyond the table, and those with u under 1e-5, where
-  // the table's rounding could show.
+  // `draw_in_full(rest)` serves the lanes beyond the table or in the far tail, as it does
+  // any with u = 0.
   template <class Draw> DEVICE Real draw(Real u, Mask wanted, Draw draw_in_full) const {
     Real count = 0.0f;
     UNROLL for (int k = 0; k < TERMS - 1; k++) count = select(u < tails[k], k + 1.0f, count);
-    const Mask rest = wanted & (u <= max(tails[TERMS - 1], 1e-5f));
+    const Mask rest = wanted & (u <= max(tails[TERMS - 1], FAR_TAIL));
     if (any_lane(rest)) count = select(rest, draw_in_full(rest), count);
     return only_if(wanted, count);
   }

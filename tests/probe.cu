@@ -3,7 +3,8 @@
 namespace colony {
 
 enum What { THREEFRY, ADDRESS, EXP, EXPM1, LOG, LOG1P, LOGISTIC, FLOOR, QUANTILE, BIN, NORMAL, POISSON,
-            BINOMIAL, TABULATED_POISSON, TABULATED_BINOMIAL, MULTINOMIAL, ROUNDING };
+            BINOMIAL, TABULATED_POISSON, TABULATED_BINOMIAL, MULTINOMIAL, POISSON_AT, BINOMIAL_AT,
+            ROUNDING };
 
 struct Site { Stored<Real> pairs; };
 struct Population { Tabulated<12> poisson; Tabulated<6> binomial; };
@@ -22,7 +23,8 @@ DEVICE Real evaluate(const Probe& run, int what, int i) {
   const Real a = run.parameters.a, b = run.parameters.b;
   const Stream stream = run.stream(0, i, 0);
   const Bits word = stream.block().word[0];
-  const Real u = positive_uniform(word);
+  const bool replayed = what == POISSON_AT || what == BINOMIAL_AT;
+  const Real u = replayed ? Real(run.inputs.given[i]) : positive_uniform(word);
   auto draw_poisson = [&](Mask wanted) INLINED { return Poisson(a).draw(u, stream, wanted); };
   auto draw_binomial = [&](Mask wanted) INLINED { return Binomial(a, b).draw(u, stream, wanted); };
   switch (what) {
@@ -40,7 +42,9 @@ DEVICE Real evaluate(const Probe& run, int what, int i) {
     case QUANTILE: return normal(given_word(run, i));
     case BIN: return to_real(histogram_bin(run.inputs.given[i]));
     case NORMAL: return normal(word);
+    case POISSON_AT:
     case POISSON: return draw_poisson(!no_lanes());
+    case BINOMIAL_AT:
     case BINOMIAL: return draw_binomial(!no_lanes());
     case TABULATED_POISSON: return run.population.poisson.draw(u, !no_lanes(), draw_poisson);
     case TABULATED_BINOMIAL: return run.population.binomial.draw(u, !no_lanes(), draw_binomial);

@@ -191,6 +191,21 @@ def test_multinomial(backend, trials):
         assert_follows(counts[:, group].sum(axis=1), stats.binom(trials, chances[group].sum()))
 
 
+@on_kernels
+def test_inversion_is_right_far_into_the_tail(backend):
+    cases = [("POISSON_AT", mean, 0, stats.poisson(mean)) for mean in (1e-4, 0.3, 4, 9.9)]
+    for trials, p in ((3, 1e-3), (19, 0.5), (37, 0.026), (2**24, 1e-7)):
+        cases.append(("BINOMIAL_AT", trials, p, stats.binom(trials, p)))
+    for what, a, b, distribution in cases:
+        counts = np.flatnonzero(distribution.sf(np.arange(60)) > 1e-9)
+        # Just above and just below the chance of exceeding each count, by a uniform's step.
+        u = np.outer([1.002, 0.998], distribution.sf(counts)) + np.c_[[2**-31, -(2**-31)]]
+        tried = u < np.minimum(1, [distribution.sf(counts - 1), np.ones(len(counts))])
+        tried &= u > distribution.sf(counts + 1)
+        drawn = run_probe(backend, PROBE, [[WHAT.index(what), a, b]], 1, tried.sum(), u[tried])
+        np.testing.assert_array_equal(drawn[0, 0], np.array([counts, counts + 1])[tried], what)
+
+
 @on("emulated")
 def test_samplers_on_the_emulated_device(backend):
     assert_follows(draw(backend, "NORMAL", 2**16), stats.norm())
