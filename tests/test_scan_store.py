@@ -14,6 +14,7 @@ import pytest
 import xarray as xr
 
 import gpu_engine as ge
+from gpu_engine.stores import zarr_store
 from gpu_engine.stores.chunk_writer import ChunkWriter
 from tests.support import census
 
@@ -171,6 +172,19 @@ def test_two_processes_on_one_store(store):
     xr.testing.assert_identical(
         xr.open_zarr(store).load(), ge.scan(ge.model(), LONG_VARY, backend="cpu")
     )
+
+
+def test_a_store_that_another_process_makes_first_is_resumed(store, monkeypatch):
+    add_dataset = zarr_store.add_dataset
+
+    def lose_the_race(*call):
+        monkeypatch.undo()
+        scan(store)
+        add_dataset(*call)
+
+    monkeypatch.setattr(zarr_store, "add_dataset", lose_the_race)
+    xr.testing.assert_identical(scan(store), scan())
+    assert list(store.parent.iterdir()) == [store]
 
 
 def test_a_store_in_use_is_not_overwritten(store, monkeypatch):

@@ -4,7 +4,7 @@ import json
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,7 @@ def claim_store(
     path: Path, unfinished: xr.Dataset, chunks: tuple[int, ...], backend: str, overwrite: bool
 ) -> Iterator[Claim]:
     """`unfinished` is the scan asked for, before any point has run."""
-    if overwrite or zarr_store.read_attributes(path) is None:
+    with suppress(zarr_store.AlreadyStoredError):  # earlier, or by another process just now
         _create(path, unfinished, chunks, overwrite)
     with zarr_store.locked(path):
         for leftover in path.glob(f"{STAGING}*"):

@@ -22,6 +22,10 @@ from gpu_engine.stores.paths import OVERWRITE, require_writable
 COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 5}
 
 
+class AlreadyStoredError(InputError):
+    pass
+
+
 def read_attributes(path: Path) -> dict[str, Any] | None:
     """A store's provenance, or None if it is not one of ours."""
     try:
@@ -61,7 +65,9 @@ def require_replaceable(path: Path, overwrite: bool) -> None:
     if read_attributes(path) is None:
         raise InputError(f"{path} exists and is not a {CREATOR} store; choose another name.")
     if not overwrite:
-        raise InputError(f"{path} already holds a result; choose another name or {OVERWRITE}.")
+        raise AlreadyStoredError(
+            f"{path} already holds a result; choose another name or {OVERWRITE}."
+        )
     for entry in path.iterdir():
         # Dot files are ours or a file manager's.
         if not (entry.name.startswith(".") or entry.name == "zarr.json" or _is_array(entry)):
