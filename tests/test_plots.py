@@ -40,6 +40,7 @@ def test_pictures(colony, command, options, labels):
     else:
         assert (status, err) == (0, "Drew a.svg.\n")
         assert [label for label in labels if label not in Path("a.svg").read_text("utf-8")] == []
+        assert "mathdefault" not in Path("a.svg").read_text("utf-8")
 
 
 def test_an_unfinished_scan_is_drawn_as_such(colony):

@@ -116,6 +116,13 @@ def _spans_decades(variable: xr.DataArray) -> bool:
     )
 
 
+def _scale_y(axes: Axes, shown: xr.DataArray) -> None:
+    if _spans_decades(shown):
+        axes.set_yscale("symlog", linthresh=1, linscale=0.3)
+        axes.set_ylim(bottom=max(0, 0.7 * float(shown.min())))
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+
+
 def _draw_curve(
     axes: Axes,
     scan: xr.Dataset,
@@ -143,10 +150,7 @@ def _draw_curve(
     today = present[name]
     if today is not None and x[0] <= today <= x[-1]:
         axes.axvline(today, color=VERMILLION, linestyle="--", label="Present day")
-    if _spans_decades(shown):
-        axes.set_yscale("symlog", linthresh=1, linscale=0.3)
-        axes.set_ylim(bottom=max(0, 0.7 * float(shown.min())))
-        axes.yaxis.set_major_formatter("{x:,.0f}")
+    _scale_y(axes, shown)
     axes.set(xlabel=axis_label(scan[name]), ylabel=axis_label(shown))
 
 
@@ -220,7 +224,5 @@ def _draw_panels(figure: Figure, shown: xr.DataArray, varied: list[str]) -> None
         axes.set_xlabel(axis_label(shown[name]), fontsize="small")
     for axes in panels[len(varied) :]:
         axes.remove()
-    if _spans_decades(shown):
-        panels[0].set_yscale("symlog", linthresh=1, linscale=0.3)
-        panels[0].set_ylim(bottom=max(0, 0.7 * float(shown.min())))
+    _scale_y(panels[0], shown)
     figure.supylabel(axis_label(shown), fontsize="medium")
