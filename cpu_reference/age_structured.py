@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cpu_reference.common import Array, Parameters, hold, logistic, ratio
+from cpu_reference.common import Array, Parameters, hold, logistic, ratio, site_sum
+from cpu_reference.scenarios import Scenarios
 
 RATES = ("productivity", "juvenile_survival", "young_survival", "adult_survival", "capacity")
 
@@ -20,10 +21,14 @@ class AgeStructured:
         rng: np.random.Generator,
     ) -> None:
         self.p, self.inputs = parameters, inputs
-        self.rng, self.effect_rng = rng.spawn(2)
+        self.rng, self.effect_rng, self.scenario_rng = rng.spawn(3)
+        self.scenarios = Scenarios(parameters, inputs, replicates, self.scenario_rng)
         self.year = parameters["start_year"]
         self.draw = self.effect_rng.integers(inputs["rates"].shape[-1], size=replicates)
         self.recruitment = [*(parameters[f"recruitment_{k}"] for k in (1, 2, 3, 4)), 1]
+        is_open = np.arange(len(inputs["counts"])) + 1 != parameters["closed_colony"]
+        self.connected = np.outer(is_open, is_open) & ~np.eye(len(is_open), dtype=bool)
+        self.routes = self.leaving_chances() * self.connected
         self.moves = self.movement_matrices()
         self.capped = np.zeros(replicates, bool)
 
@@ -45,8 +50,8 @@ class AgeStructured:
             if name == "young_survival":
                 rates[name] = np.where(np.isnan(rates[name]), rates["adult_survival"], rates[name])
             rates[name] = rates[name] * self.p.get(f"{name}_factor", 1)
-            if name.endswith("survival"):
-                rates[name] = np.minimum(rates[name], 1)
+            highest = 1 if name.endswith("survival") else np.inf
+            rates[name] = self.scenarios.changed(name, np.minimum(rates[name], highest), highest)
         return rates
 
     def year_effect(self, name: str) -> Array:
@@ -72,7 +77,8 @@ class AgeStructured:
                     )
                 )
         if self.p["density_dependence"] != "none":
-            load = np.nan_to_num(self.pairs / capacity)
+            with np.errstate(divide="ignore", invalid="ignore"):  # a scenario can leave no room
+                load = np.nan_to_num(self.pairs / capacity)
             factor = {
                 "ceiling": 1 / np.maximum(load, 1),
                 "beverton-holt": 1 / (1 + load),
@@ -126,31 +132,58 @@ class AgeStructured:
             for years_ago in range(age - 1, 0, -1)
         )
 
+    def leaving_chances(self) -> Array:
+        """By age class, origin and destination, after the replicate if each has its own draw."""
+        if self.p["dispersal_distance"] is None:
+            by_draw = np.moveaxis(self.inputs["dispersal"].astype(float), -1, 0)
+            chances: Array = by_draw[self.draw if len(by_draw) > 1 else 0]
+            return chances
+        nearness = np.exp(-self.inputs["extra_distances"] / self.p["dispersal_distance"])
+        np.fill_diagonal(nearness, 0)
+        leaving = [self.p[f"{name}_leaving"] for name in ("juvenile", "adult", "adult")]
+        return np.multiply.outer(leaving, ratio(nearness, site_sum(nearness)))
+
     def movement_matrices(self) -> Array:
-        """By age class, origin and destination."""
-        moves = self.inputs["dispersal"].astype(float)
-        same = np.eye(moves.shape[1])
-        if self.p["dispersal_distance"] is not None:
-            nearness = np.exp(-self.inputs["extra_distances"] / self.p["dispersal_distance"]) * (
-                1 - same
-            )
-            leaving = [self.p[f"{name}_leaving"] for name in ("juvenile", "adult", "adult")]
-            moves = np.multiply.outer(leaving, ratio(nearness, nearness.sum(axis=1, keepdims=True)))
-        is_open = np.arange(len(same)) + 1 != self.p["closed_colony"]
-        moves *= self.p["dispersal_scale"] * np.outer(is_open, is_open)
-        moves /= np.maximum(1, moves.sum(axis=2, keepdims=True))
-        matrices: Array = moves + same * np.maximum(0, 1 - moves.sum(axis=2, keepdims=True))
+        moves, same = self.routes * self.p["dispersal_scale"], np.eye(len(self.connected))
+        moves /= np.maximum(1, moves.sum(axis=-1, keepdims=True))
+        matrices: Array = moves + same * np.maximum(0, 1 - moves.sum(axis=-1, keepdims=True))
         return matrices
 
     def move(self, birds: Array, age_class: int) -> Array:
-        arrivals: Array = self.rng.multinomial(birds, self.moves[age_class]).sum(axis=1)
+        arrivals: Array = self.rng.multinomial(birds, self.moves[..., age_class, :, :]).sum(axis=1)
         return arrivals
+
+    def evacuate(self, birds: Array, closed: Array) -> Array:
+        """Birds at a closed colony go on along its routes, or evenly if none of those is open."""
+        birds = birds.copy()
+        for origin in np.flatnonzero(closed.any(axis=0)):
+            is_open = ~closed & self.connected[origin]
+            weight = self.routes[..., origin, :].sum(axis=-2) * is_open
+            weight = np.where(site_sum(weight) > 0, weight, is_open)
+            leavers = birds[:, origin] * closed[:, origin]
+            birds[:, origin] -= leavers
+            shares = ratio(weight, site_sum(weight)) * (1 - 1e-15)
+            birds += self.scenario_rng.multinomial(leavers, shares) * is_open.any(axis=1)[:, None]
+        return birds
+
+    def manage(self, young: Array, older: Array, closed: Array) -> tuple[Array, Array]:
+        if not self.scenarios.in_force:
+            return young, older
+        young, older = self.evacuate(young, closed), self.evacuate(older, closed)
+        expected = self.scenarios.remove_and_add_birds(young + older, closed)
+        adults = np.floor(expected + self.scenario_rng.random(young.shape))
+        kept = young * np.minimum(1, ratio(adults, young + older))
+        young = np.minimum(adults, np.floor(kept + self.scenario_rng.random(young.shape)))
+        return young.astype(int), (adults - young).astype(int)
 
     def step(self) -> None:
         binomial = self.rng.binomial
+        self.scenarios.plan(self.year)
+        closed, killed, _ = self.scenarios.closure(self.pairs.shape[1])
+        self.young, self.older = self.young * ~killed, self.older * ~killed
         chicks, to_breeding_age, young_survival, adult_survival = self.rates(with_year_effects=True)
         self.cohorts.append(
-            (self.rng.poisson(np.minimum(self.pairs * chicks, 2**50)), to_breeding_age)
+            (self.rng.poisson(np.minimum(self.pairs * chicks * ~closed, 2**50)), to_breeding_age)
         )
         candidates = [hold(binomial(*self.cohorts.popleft()), self.capped)]
         survivals = [young_survival, *[adult_survival] * 3]
@@ -165,10 +198,8 @@ class AgeStructured:
             + self.move(binomial(self.young, young_survival), 1)
             + self.move(binomial(self.older, adult_survival), 2)
         )
-        self.young, self.older = (
-            hold(self.move(recruits[0], 0), self.capped),
-            hold(older, self.capped),
-        )
+        young, older = self.manage(self.move(recruits[0], 0), older, closed)
+        self.young, self.older = hold(young, self.capped), hold(older, self.capped)
         self.pairs = binomial(
             hold(self.young + self.older, self.capped), self.p["breeding_probability"]
         )

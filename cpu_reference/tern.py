@@ -14,6 +14,7 @@ from cpu_reference.common import (
     ratio,
     site_sum,
 )
+from cpu_reference.scenarios import Scenarios
 
 
 def disperse(emigrants: Array, settlers: Array, pull: Array) -> Array:
@@ -38,7 +39,9 @@ class Tern:
     ) -> None:
         self.p = parameters
         # Counts take a varying number of draws. Kept apart, they let design points share the rest.
-        self.rng, self.count_rng, self.error_rng = rng.spawn(3)
+        self.rng, self.count_rng, self.error_rng, scenario_rng = rng.spawn(4)
+        self.scenarios = Scenarios(parameters, inputs, replicates, scenario_rng)
+        self.year = parameters["start_year"]
         self.quality = inputs["quality"]
         self.colonisation, self.abandonment = inputs["colonisation"], inputs["abandonment"]
         self.persistent = inputs["persistent"].astype(bool)
@@ -48,7 +51,7 @@ class Tern:
         self.pairs = np.tile(self.start, (replicates, 1))
         chicks = self.productivity(self.pairs) * self.p["productivity_factor"] * self.pairs
         first_cohort = chicks * self.p["female_share"]
-        self.cohorts = deque([(first_cohort, self.pairs)] * 3)
+        self.cohorts = deque([(first_cohort, self.juvenile_survival())] * 3)
         self.abandoning = np.zeros(self.pairs.shape, bool)
         self.capped = np.zeros(replicates, bool)
 
@@ -68,11 +71,23 @@ class Tern:
         fraction = self.regression("productivity", quality=self.quality, size=pairs)
         return self.override("productivity", self.p["productivity_max"] * fraction)
 
-    def rate(self, name: str, default: Array, highest: float = 1) -> Array:
-        """A rate this year: its override or default, times its factor, plus its error."""
-        expected: Array = np.minimum(
-            self.override(name, default) * self.p[f"{name}_factor"], highest
+    def juvenile_survival(self) -> Array:
+        """That expected of this year's chicks."""
+        p = self.p
+        logit = p["juvenile_survival_intercept"] + p["juvenile_survival_quality"] * self.quality
+        return self.expected(
+            "juvenile_survival", logistic(logit + p["juvenile_density"] * self.pairs)
         )
+
+    def expected(self, name: str, default: Array, highest: float = 1) -> Array:
+        """A rate's override or default, times its factor, as any scenarios change it."""
+        scaled = np.minimum(self.override(name, default) * self.p[f"{name}_factor"], highest)
+        return self.scenarios.changed(name, scaled, highest)
+
+    def rate(self, name: str, default: Array, highest: float = 1) -> Array:
+        return self.with_error(name, self.expected(name, default, highest), highest)
+
+    def with_error(self, name: str, expected: Array, highest: float = 1) -> Array:
         if self.p[f"{name}_sd"] == 0:
             return expected
         share = self.p["common_variance_share"]
@@ -82,18 +97,15 @@ class Tern:
         varied: Array = np.clip(expected + error, 0, highest)
         return varied
 
-    def rates(self, natal_pairs: Array) -> dict[str, Array]:
-        p, pairs, quality = self.p, self.pairs, self.quality
+    def rates(self, cohort_survival: Array) -> dict[str, Array]:
+        pairs, quality = self.pairs, self.quality
         share = ratio(pairs, site_sum(pairs))
         survival, fidelity = (
             self.rate(name, self.regression(name, quality=quality, share=share))
             for name in ("adult_survival", "adult_fidelity")
         )
         productivity = self.rate("productivity", self.productivity(pairs), highest=np.inf)
-        juvenile_logit = p["juvenile_survival_intercept"] + p["juvenile_survival_quality"] * quality
-        juvenile_survival = self.rate(
-            "juvenile_survival", logistic(juvenile_logit + p["juvenile_density"] * natal_pairs)
-        )
+        juvenile_survival = self.with_error("juvenile_survival", cohort_survival)
         juvenile_fidelity = self.rate(
             "juvenile_fidelity", fidelity * self.regression("juvenile_fidelity", size=pairs)
         )
@@ -108,33 +120,38 @@ class Tern:
     def step(self) -> Events:
         p, pairs, quality = self.p, self.pairs, self.quality
         share = ratio(pairs, site_sum(pairs))
-        cohort, natal_pairs = self.cohorts.popleft()
+        cohort, cohort_survival = self.cohorts.popleft()
+        self.scenarios.plan(self.year)
+        closed, killed, restored = self.scenarios.closure(len(quality))
+        self.year += 1
 
         # 1. Rates
-        rates = self.rates(natal_pairs)
+        rates = self.rates(cohort_survival)
         survival, fidelity, productivity, juvenile_survival, juvenile_fidelity = rates.values()
 
         # 2. Events
         event = self.rng.random(pairs.shape)
         occupied = pairs > 0
-        founded = ~occupied & (event < self.colonisation)
-        starts_abandoning = occupied & ~self.abandoning & (event < self.abandonment)
-        self.abandoning = occupied & (self.abandoning | starts_abandoning)
-        is_open = (self.persistent | occupied) & ~self.abandoning
+        founded = ~occupied & ~closed & (event < self.colonisation)
+        at_risk = occupied & ~self.abandoning & ~closed & ~restored
+        starts_abandoning = at_risk & (event < self.abandonment)
+        self.abandoning = occupied & ~restored & (self.abandoning | starts_abandoning)
+        is_open = (self.persistent | occupied | restored) & ~self.abandoning & ~closed
 
         # 3. Cohorts
-        self.cohorts.append((productivity * pairs * p["female_share"] * ~self.abandoning, pairs))
+        chicks = productivity * pairs * p["female_share"] * is_open
+        self.cohorts.append((chicks, self.juvenile_survival()))
         recruits = cohort * np.minimum(1, p["juvenile_scale"] * survival**2 * juvenile_survival)
 
         # 4. Staying and leaving
-        staying_adults = survival * fidelity * pairs
+        staying_adults = survival * fidelity * pairs * ~closed
         leavers = np.zeros(pairs.shape)
         leavers[starts_abandoning] = self.count_rng.binomial(
             p["leaver_trials"], p["leaver_probability"], starts_abandoning.sum()
         )
         leavers = np.minimum(staying_adults, leavers)
         staying = staying_adults - leavers + juvenile_fidelity * recruits * is_open
-        emigrants = np.maximum(0, survival * pairs + recruits - staying)
+        emigrants = np.maximum(0, survival * pairs * ~killed + recruits - staying)
 
         # 5. Settlers
         large = self.count_rng.random(founded.sum()) < p["large_founding_probability"]
@@ -150,7 +167,8 @@ class Tern:
         pull = np.maximum(0, weight) * (pairs @ self.distances.T) * is_open
 
         # 7. Next census
-        expected = staying + disperse(emigrants, settlers, pull)
+        expected = (staying + disperse(emigrants, settlers, pull)) * ~closed
+        expected = self.scenarios.remove_and_add_birds(expected, closed)
         rounded = np.floor(expected + self.rng.random(pairs.shape))
         self.pairs = hold(rounded, self.capped)
         return self.follow_sites(~occupied, starts_abandoning, leavers)

@@ -9,29 +9,44 @@ from typing import TYPE_CHECKING
 from gpu_engine.errors import BackendError, InputError
 
 if TYPE_CHECKING:
+    from gpu_engine.analysis.comparison import compare
     from gpu_engine.analysis.replay import replay
     from gpu_engine.analysis.sensitivity import sensitivity
     from gpu_engine.analysis.source_sink import source_sink
     from gpu_engine.analysis.tipping import TippingPoint, tipping_point
     from gpu_engine.analysis.tipping_map import tipping_map
     from gpu_engine.analysis.transfer import transfer
+    from gpu_engine.estimation.calibration import CensusFit, fit_census
     from gpu_engine.models.definition import Measure
     from gpu_engine.models.model import Model, model
     from gpu_engine.models.own import register_model
     from gpu_engine.models.parameters import Parameter
+    from gpu_engine.plots.pictures import plot
+    from gpu_engine.reading.census import read_census
+    from gpu_engine.reading.study import Study, read_study
+    from gpu_engine.reports.page import report
     from gpu_engine.running.simulate import simulate
     from gpu_engine.scanning.scan import scan
+    from gpu_engine.stores.study_files import write_study
 
 __all__ = [
     "BackendError",
+    "CensusFit",
     "InputError",
     "Measure",
     "Model",
     "Parameter",
+    "Study",
     "TippingPoint",
+    "compare",
+    "fit_census",
     "model",
+    "plot",
+    "read_census",
+    "read_study",
     "register_model",
     "replay",
+    "report",
     "scan",
     "sensitivity",
     "simulate",
@@ -39,24 +54,34 @@ __all__ = [
     "tipping_map",
     "tipping_point",
     "transfer",
+    "write_study",
 ]
 
 # Imported at first use, so that the command line starts quickly.
 _HOMES = {
+    "CensusFit": "estimation.calibration",
     "Measure": "models.definition",
-    "Parameter": "models.parameters",
-    "register_model": "models.own",
-    "source_sink": "analysis.source_sink",
-    "transfer": "analysis.transfer",
     "Model": "models.model",
+    "Parameter": "models.parameters",
+    "Study": "reading.study",
     "TippingPoint": "analysis.tipping",
+    "compare": "analysis.comparison",
+    "fit_census": "estimation.calibration",
     "model": "models.model",
+    "plot": "plots.pictures",
+    "read_census": "reading.census",
+    "read_study": "reading.study",
+    "register_model": "models.own",
     "replay": "analysis.replay",
+    "report": "reports.page",
     "scan": "scanning.scan",
     "sensitivity": "analysis.sensitivity",
     "simulate": "running.simulate",
+    "source_sink": "analysis.source_sink",
     "tipping_map": "analysis.tipping_map",
     "tipping_point": "analysis.tipping",
+    "transfer": "analysis.transfer",
+    "write_study": "stores.study_files",
 }
 
 

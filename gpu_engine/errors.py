@@ -2,7 +2,8 @@
 
 import difflib
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -13,8 +14,33 @@ class BackendError(RuntimeError):
     """A back end cannot run here. The message names the cause."""
 
 
+_said: list[set[str]] = []
+
+
+@contextmanager
+def each_notice_once() -> Iterator[None]:
+    _said.append(set())
+    try:
+        yield
+    finally:
+        _said.pop()
+
+
 def notice(message: str) -> None:
+    if _said and message in _said[-1]:
+        return
+    for said in _said:
+        said.add(message)
     print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def blaming(place: object) -> Iterator[None]:
+    """Says where a mistake was found."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def require_known(kind: str, name: object, known: Collection[str], listing: str = "") -> None:

@@ -45,6 +45,7 @@ DEVICE void conclude(const Run& run) {
 }
 
 DEVICE void advance_to(const Run& run, int census, const int* census_rows) {
+  plan_actions(run, census - 1);
   if (census == 0) {
     run.history.capped = no_lanes();
     start(run);

@@ -51,7 +51,8 @@ def test_one_column_with_decimal_commas(tmp_path):
         (b"productivity,adult_survival\n,1\n", "line 2: productivity must be"),
         (b"adult_survival\n0.5\n\n1.5\n", "line 4: adult_survival must be .* not 1.5"),
         (b"settlers_mean;productivity\n1,500;1\n", "line 2: 1,500 could be thousands"),
-        (b"PK\x03\x04\x00\x00", "not a text file"),
+        (b"PK\x03\x04\x00\x00", "not an xlsx workbook"),
+        (b"\x89PNG\x00", "not a text file"),
     ],
 )
 def test_refusals(tmp_path, content, message):

@@ -19,7 +19,6 @@ from gpu_engine.analysis import equivalence
 from gpu_engine.cli.models import HEADER, parameter_rows
 from gpu_engine.models.registry import DEFINITIONS
 from gpu_engine.models.tern import TERN
-from gpu_engine.plots.pictures import save_picture
 from gpu_engine.stores.csv_table import write_csv
 from tests.support import census
 
@@ -83,7 +82,7 @@ def test_site_names_stay_text(tmp_path):
     run = ge.simulate(ge.model(census=census([[5], [6], [7]], names=names)), 2, 1, backend="cpu")
     write_csv(run, tmp_path / "run.csv")
     assert set(pd.read_csv(tmp_path / "run.csv").site.dropna()) == {"'=SUM(A1)", *names[1:]}
-    save_picture(run, tmp_path / "run.svg")
+    ge.plot(run, tmp_path / "run.svg")
 
 
 def test_models_lists_every_parameter(colony):

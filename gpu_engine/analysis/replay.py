@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from gpu_engine.analysis.comparison import compare
 from gpu_engine.analysis.sensitivity import sensitivity
 from gpu_engine.analysis.tipping_map import tipping_map
 from gpu_engine.errors import InputError
@@ -29,7 +30,7 @@ def replay(
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Repeat the run, scan, map or sensitivity analysis in the store `source`, from it alone.
+    """Repeat the result in the store `source`, from it alone.
 
     It uses the same back end unless told otherwise. With `store=source`, it finishes a scan.
     """
@@ -69,6 +70,9 @@ def replay(
         levels = {known[name].keep for name in kept}
         keep = next(level for level in ("trajectories", "replicates", "summary") if level in levels)
         return simulate(model, keep=keep, **common)
+    if kind == "comparison":
+        names = stored["scenario"].values[1:].tolist()
+        return compare(model, names, target=attrs["target"], paired=bool(attrs["paired"]), **common)
     bounds, common["measure"] = json.loads(attrs["bounds"]), attrs["measure"]
     if kind == "sensitivity":
         return sensitivity(model, bounds, points=attrs["points"], **common)

@@ -7,12 +7,11 @@ from numbers import Real
 import numpy as np
 
 from gpu_engine.arrays import Array
-from gpu_engine.backends.job import Backend
 from gpu_engine.errors import InputError, require_known
 from gpu_engine.limits import show
 from gpu_engine.models.model import Model
 from gpu_engine.running.plan import Plan, make_plan
-from gpu_engine.running.runner import Progress, Runner
+from gpu_engine.running.runner import Runner
 from gpu_engine.running.variables import Variable, catalogue
 from gpu_engine.scanning.design import Columns, table_for
 
@@ -65,17 +64,9 @@ class Reading:
 
 
 class Response:
-    def __init__(
-        self,
-        plan: Plan,
-        criterion: Criterion,
-        backend: Backend,
-        threads: int,
-        progress: Progress | None,
-    ) -> None:
-        self.plan, self.criterion = plan, criterion
-        self._runner = Runner(plan, backend, min(threads, backend.most_threads), progress)
-        self.backend_name = backend.name
+    def __init__(self, runner: Runner, criterion: Criterion) -> None:
+        self.plan, self.criterion, self._runner = runner.plan, criterion, runner
+        self.backend_name = runner.backend.name
         self.spent = self.capped = 0
 
     @staticmethod

@@ -13,15 +13,13 @@ from scipy import stats
 
 from gpu_engine.analysis.response import estimates
 from gpu_engine.arrays import Array
-from gpu_engine.backends.choice import open_backend
 from gpu_engine.errors import InputError, require_known
 from gpu_engine.limits import require_memory, whole_number
 from gpu_engine.models.model import Model, require_model
 from gpu_engine.running.plan import make_plan
 from gpu_engine.running.progress import progress_bar
 from gpu_engine.running.provenance import provenance, warn_if_capped
-from gpu_engine.running.runner import Runner
-from gpu_engine.running.threads import count_threads
+from gpu_engine.running.runner import open_runner
 from gpu_engine.scanning.design import checked_bounds, scale_to_bounds, table_for
 from gpu_engine.stores import zarr_store
 
@@ -68,10 +66,9 @@ def sensitivity(
     settings = points * (len(bounds) + 2)
     require_memory(16 * settings * len(model.parameters), "use fewer points")
     plan = make_plan(model, replicates, years, seed, variables=[measure]).keeping_years("last")
-    threads = count_threads(threads)
     if store is not None:
         zarr_store.require_replaceable(Path(store), overwrite)
-    engine = open_backend(backend, model._definition)
+    runner = open_runner(plan, backend, threads)
     total = (settings + 2 * len(bounds) * BATCHES * BATCH_FACTOR) * plan.replicates
     capped = []
 
@@ -80,7 +77,7 @@ def sensitivity(
         def evaluate(table: Array, batch: int = 0) -> Array:
             count = plan.replicates * (BATCH_FACTOR if batch else 1)
             own = replace(plan, replicates=count, seed=plan.seed ^ (batch << 56))
-            results = Runner(own, engine, min(threads, engine.most_threads), advance).run(table)
+            results = replace(runner, plan=own, progress=advance).run(table)
             capped.append(int(results["capped_replicates"].sum()))
             return results[measure].ravel()
 
@@ -103,7 +100,7 @@ def sensitivity(
                 values,
                 {"long_name": prefix + long_name, "units": "1"},
             )
-    result.attrs = provenance(plan, "sensitivity", engine.name) | {
+    result.attrs = provenance(plan, "sensitivity", runner.backend.name) | {
         "measure": measure,
         "measure_name": estimates(model)[measure].long_name,
         "points": points,

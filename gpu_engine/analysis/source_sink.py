@@ -1,17 +1,17 @@
 """Which colonies of an age-structured model sustain themselves, and which live on immigrants."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
 from gpu_engine.arrays import Array
-from gpu_engine.backends.choice import open_backend
 from gpu_engine.errors import InputError
 from gpu_engine.limits import require_memory
 from gpu_engine.models.model import Model, require_model
 from gpu_engine.running.plan import make_plan
 from gpu_engine.running.provenance import provenance, warn_if_capped
-from gpu_engine.running.runner import Runner
-from gpu_engine.running.threads import count_threads
+from gpu_engine.running.runner import open_runner
 from gpu_engine.scanning.design import table_for
 
 TOTALS = ["mean_final_total", "mean_final_total_se"]
@@ -33,15 +33,13 @@ def source_sink(
     plan = make_plan(
         model, replicates, years, seed, variables=["mean_pairs", "growth_rate", *TOTALS]
     )
-    threads = count_threads(threads)
-    engine = open_backend(backend, model._definition)
-    threads = min(threads, engine.most_threads)
+    runner = open_runner(plan, backend, threads)
     require_memory(4 * plan.bytes_per_point(plan.variables), "run fewer replicates")
 
     scales = np.array([model.parameters["dispersal_scale"], 0])
-    both = Runner(plan, engine, threads).run(table_for(model, {"dispersal_scale": scales}))
+    both = runner.run(table_for(model, {"dispersal_scale": scales}))
     each = np.arange(1, plan.job.sites + 1)
-    closing = Runner(make_plan(model, replicates, years, seed, variables=TOTALS), engine, threads)
+    closing = replace(runner, plan=make_plan(model, replicates, years, seed, variables=TOTALS))
     closed_off = closing.run(table_for(model, {"closed_colony": each}))
     capped = both["capped_replicates"].sum() + closed_off["capped_replicates"].sum()
     warn_if_capped(int(capped), (2 + len(each)) * plan.replicates)
@@ -64,7 +62,7 @@ def source_sink(
             for k, (x, name, units) in by_site.items()
         },
         {"site": plan.coords["site"]},
-        provenance(plan, "source_sink", engine.name),
+        provenance(plan, "source_sink", runner.backend.name),
     )
     for variable in (v for v in plan.variables if v.name in TOTALS):
         result[variable.name] = ((), both[variable.name][0], variable.attrs)

@@ -4,16 +4,16 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from gpu_engine.analysis.crossings import FEWEST_REPLICATES, Search
 from gpu_engine.analysis.response import DEFAULT_MEASURE, Criterion, Response
-from gpu_engine.backends.choice import open_backend
 from gpu_engine.limits import MOST_REPLICATES, whole_number
 from gpu_engine.models.model import Model, require_model
 from gpu_engine.running.progress import progress_bar
 from gpu_engine.running.provenance import warn_if_capped
-from gpu_engine.running.threads import count_threads
+from gpu_engine.running.runner import open_runner
 from gpu_engine.scanning.design import checked_bounds
 
 # By the value of `status` in a map.
@@ -41,6 +41,7 @@ class TippingPoint:
     bounds: tuple[float, float]
     criterion: str
     replicates_used: int
+    _asked: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)  # for a report
 
     def __str__(self) -> str:
         criterion, name = self.criterion, self.parameter
@@ -76,11 +77,9 @@ def open_response(
 ) -> Iterator[Response]:
     replicates = whole_number("replicates", replicates, FEWEST_REPLICATES, MOST_REPLICATES)
     plan = Response.make_plan(model, criterion, replicates, years, seed)
-    threads = count_threads(threads)
+    runner = open_runner(plan, backend, threads)
     with progress_bar(progress, None) as advance:
-        response = Response(
-            plan, criterion, open_backend(backend, model._definition), threads, advance
-        )
+        response = Response(replace(runner, progress=advance), criterion)
         yield response
     warn_if_capped(response.capped, response.spent)
 
@@ -119,8 +118,9 @@ def tipping_point(
     status = STATUSES[status_code(len(crossings), bool(search.unclear_lines))]
     value, low, high = crossings[0] if status == "one" else (math.nan,) * 3
     result = TippingPoint(
-        value, low, high, status, crossings, parameter, bounds, str(criterion), response.spent
-    )
+        value, low, high, status, crossings, parameter, bounds, str(criterion), response.spent,
+        {"measure": measure, "level": criterion.level, "replicates": response.plan.replicates},
+    )  # fmt: skip
     if status != "one":
         warnings.warn(str(result), NoSingleCrossingWarning, stacklevel=2)
     return result

@@ -92,7 +92,7 @@ def tipping_map(
         "measure": measure,
         "level": criterion.level,
         "criterion": str(criterion),
-        "present": json.dumps({name: model._present[name] for name in (parameter, *grid.dims)}),
+        "present": json.dumps(model._today((parameter, *grid.dims))),
         "replicates_used": response.spent,
     }
     if store is not None:

@@ -22,6 +22,7 @@ def launch_dtype(definition: ModelDefinition) -> np.dtype[Any]:
         "replicates",
         "first_lane",
         "end_lane",
+        "parameter_count",
         "sites",
         "years",
         "scratch_size",
@@ -49,6 +50,7 @@ def whole_block_launch(job: Job, block: Block) -> Array:
     launch["record_stride"] = block.padded_lanes
     launch["replicates"] = block.replicates
     launch["end_lane"] = block.lanes
+    launch["parameter_count"] = len(definition.parameters)
     launch["sites"] = job.sites
     launch["years"] = job.years
     launch["scratch_size"] = job.scratch_size(block.table)

@@ -7,10 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from cpu_reference.scenarios import KINDS
 from gpu_engine.backends.launch import SLOT, launch_dtype
 from gpu_engine.backends.layout import HISTOGRAM_BINS, Plane
 from gpu_engine.limits import LARGEST_AMOUNT, LARGEST_COLONY
 from gpu_engine.models.definition import KERNELS, ModelDefinition
+from gpu_engine.models.scenarios import ACTION_FIELDS, MOST_PARAMETERS
 
 THREADS_PER_BLOCK = 128
 
@@ -28,6 +30,7 @@ def kernel_source(definition: ModelDefinition, target: Literal["cuda", "simd"]) 
         read(f"{target}/counters.cuh"),
         read("tallies.cuh"),
         read("replicate.cuh"),
+        read("scenarios.cuh"),
         ("model", definition.kernel),
         read("years.cuh"),
         read(f"{target}/entry.cuh"),
@@ -49,7 +52,11 @@ def _declarations(definition: ModelDefinition) -> str:
         np.dtype("f4"): "float",
         **{dtype: name for name, dtype in structs.items()},
     }
-    parameters = " ".join(f"Real {parameter.name};" for parameter in definition.parameters)
+    # Scenarios' parameters have no names here: one build serves all, and users' text stays out.
+    own = definition.parameters[: len(definition.parameters) - definition.scenario_parameters]
+    parameters = " ".join(f"Real {parameter.name};" for parameter in own)
+    if has_scenarios := definition.scenario_parameters > 0:
+        parameters += f" Real of_scenarios[{MOST_PARAMETERS}];"
     pointers = " ".join(f"const float* {name};" for name in definition.inputs)
     located = ", ".join(f"all + at.{name}" for name in definition.inputs)
     return "\n".join(
@@ -57,7 +64,9 @@ def _declarations(definition: ModelDefinition) -> str:
             "namespace colony {",
             f"constexpr int THREADS_PER_BLOCK = {THREADS_PER_BLOCK};",
             f"constexpr int HISTOGRAM_BINS = {HISTOGRAM_BINS};",
-            f"constexpr int PARAMETER_COUNT = {len(definition.parameters)};",
+            f"#define SCENARIOS {int(has_scenarios)}",
+            f"enum ActionKind {{ {', '.join(map(str.upper, KINDS))} }};" * has_scenarios,
+            f"struct Action {{ float {', '.join(ACTION_FIELDS)}; }};" * has_scenarios,
             f"constexpr float LARGEST_COLONY = {LARGEST_COLONY}.0f;",
             f"constexpr float LARGEST_AMOUNT = {LARGEST_AMOUNT}.0f;",
             f"enum Plane {{ {', '.join(plane.name for plane in Plane)} }};",

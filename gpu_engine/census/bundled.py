@@ -2,15 +2,17 @@
 
 import csv
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 
 from gpu_engine.census.census import Census
 
+FOLDER = Path(__file__).parent.parent / "data" / "roseate-terns"
+
 
 def _rows(name: str) -> list[dict[str, str]]:
-    text = (files("gpu_engine") / "data" / "roseate-terns" / name).read_text(encoding="utf-8")
+    text = (FOLDER / name).read_text(encoding="utf-8")
     return list(csv.DictReader(text.splitlines()))
 
 

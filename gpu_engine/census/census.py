@@ -25,6 +25,7 @@ class Census:
     latitude: Array | None
     longitude: Array | None
     persistent: Array
+    given_distances: Array | None = None  # km, in place of those between the coordinates
 
     def __post_init__(self) -> None:
         self._check_labels()
@@ -36,8 +37,13 @@ class Census:
                     f"The {name} of {self.sites[site]!r} is {degrees[site]}; "
                     f"give decimal degrees from -{limit} to {limit}."
                 )
-        for array in (self.pairs, self.latitude, self.longitude, self.persistent):
-            if array is not None:
+        if self.given_distances is not None and not (
+            self.given_distances.shape == (len(self.sites),) * 2
+            and (np.abs(self.given_distances - 5e5) <= 5e5).all()
+        ):
+            raise InputError("The census's `distance` must be 0 to 1e6 km for every two sites.")
+        for array in vars(self).values():
+            if isinstance(array, np.ndarray):
                 array.flags.writeable = False
 
     def _check_labels(self) -> None:
@@ -96,6 +102,7 @@ class Census:
             latitude=by_site["latitude"],
             longitude=by_site["longitude"],
             persistent=persistent.astype(bool),
+            given_distances=_distance_matrix(dataset) if "distance" in dataset else None,
         )
 
     def to_dataset(self) -> "xr.Dataset":
@@ -106,10 +113,14 @@ class Census:
             for name in ("latitude", "longitude", "persistent")
             if getattr(self, name) is not None
         }
-        return xr.Dataset(
+        dataset = xr.Dataset(
             {"pairs": (("site", "year"), self.pairs.copy(), {"units": "pairs"}), **by_site},
             coords={"site": np.array(self.sites, dtype=object), "year": list(self.years)},
         )
+        if self.given_distances is not None:
+            dataset["distance"] = ("site", "to_site"), self.given_distances.copy(), {"units": "km"}
+            dataset["to_site"] = dataset["site"].values
+        return dataset
 
     def to_json(self) -> str:
         fields = {
@@ -120,40 +131,64 @@ class Census:
             "longitude": None if self.longitude is None else self.longitude.tolist(),
             "persistent": self.persistent.tolist(),
         }
+        if self.given_distances is not None:
+            fields["distances"] = self.given_distances.tolist()
         return json.dumps(fields, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str) -> "Census":
         fields: dict[str, Any] = json.loads(text)
         numbers = {
-            name: None if fields[name] is None else np.array(fields[name], dtype=float)
-            for name in ("latitude", "longitude")
+            name: None if fields.get(name) is None else np.array(fields[name], dtype=float)
+            for name in ("latitude", "longitude", "distances")
         }
         return cls(
             sites=tuple(fields["sites"]),
             years=tuple(fields["years"]),
             pairs=np.array(fields["pairs"], dtype=float),
             persistent=np.array(fields["persistent"], dtype=bool),
+            given_distances=numbers.pop("distances"),
             **numbers,
         )
 
-    def require_coordinates(self) -> tuple[Array, Array]:
-        if self.latitude is None or self.longitude is None:
+    @property
+    def is_located(self) -> bool:
+        has_coordinates = self.latitude is not None and self.longitude is not None
+        return has_coordinates or self.given_distances is not None
+
+    def require_located(self) -> None:
+        if not self.is_located:
             raise InputError(
-                "This model needs distances; add `latitude` and `longitude` by site to the census."
+                "This model needs distances; give --sites, or add `latitude` and `longitude` by "
+                "site to the census."
             )
-        return self.latitude, self.longitude
 
     def distances(self) -> Array:
-        """Great-circle kilometres between sites."""
-        latitude, longitude = np.radians(self.require_coordinates())
-        haversine = (
-            np.sin((latitude[:, None] - latitude) / 2) ** 2
-            + np.outer(np.cos(latitude), np.cos(latitude))
-            * np.sin((longitude[:, None] - longitude) / 2) ** 2
-        )
-        kilometres: Array = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
-        return kilometres
+        """Kilometres between sites."""
+        self.require_located()
+        if self.given_distances is not None:
+            return self.given_distances
+        return great_circle(np.asarray(self.latitude), np.asarray(self.longitude))
+
+
+def great_circle(latitude: Array, longitude: Array) -> Array:
+    """Kilometres between every two of some positions in degrees."""
+    latitude, longitude = np.radians([latitude, longitude])
+    haversine = (
+        np.sin((latitude[:, None] - latitude) / 2) ** 2
+        + np.outer(np.cos(latitude), np.cos(latitude))
+        * np.sin((longitude[:, None] - longitude) / 2) ** 2
+    )
+    kilometres: Array = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    return kilometres
+
+
+def _distance_matrix(dataset: "xr.Dataset") -> Array:
+    try:  # by name, so that a selection of sites keeps the right columns
+        matched = dataset.sel(to_site=dataset["site"].values)
+    except (KeyError, ValueError):
+        raise InputError("The census's `distance` must have every site along `to_site`.") from None
+    return _numbers(matched, "distance", "site", "to_site")
 
 
 def _numbers(dataset: "xr.Dataset", name: str, *dims: str) -> Array:

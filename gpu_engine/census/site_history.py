@@ -14,10 +14,28 @@ def quality(census: Census) -> Array:
     return shares.mean(axis=1) if shares.size else np.zeros(len(census.sites))
 
 
+def _consecutive(census: Census) -> tuple[Array, Array]:
+    following = np.diff(census.years) == 1
+    return census.pairs[:, :-1][:, following], census.pairs[:, 1:][:, following]
+
+
+def event_sizes(census: Census) -> tuple[Array, Array]:
+    """Pairs in the first year of each colony, and in the last, at sites that are not persistent."""
+    before, after = (pairs[~census.persistent] for pairs in _consecutive(census))
+    return after[(before == 0) & (after > 0)], before[(before > 0) & (after == 0)]
+
+
+def lasting_sites(census: Census) -> Array:
+    """Those never found empty once occupied, and occupied in at least half of the years."""
+    occupied = census.pairs > 0
+    emptied = np.logical_or.accumulate(occupied, axis=1) & (census.pairs == 0)
+    lasting: Array = ~emptied.any(axis=1) & (occupied.mean(axis=1) >= 0.5)
+    return lasting
+
+
 def turnover(census: Census) -> tuple[Array, Array]:
     """Each site's yearly chance of being colonised when empty, and abandoned when occupied."""
-    consecutive = np.diff(census.years) == 1
-    before, after = census.pairs[:, :-1][:, consecutive], census.pairs[:, 1:][:, consecutive]
+    before, after = _consecutive(census)
 
     def fraction(cases: Array, changed: Array) -> Array:
         cases = cases & ~np.isnan(after) & ~census.persistent[:, None]

@@ -2,23 +2,23 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from gpu_engine.cli import options, ranges
-from gpu_engine.cli.tables import print_table
+from gpu_engine.cli import options
+from gpu_engine.cli.subject import Subject, on_subject
+from gpu_engine.cli.tables import print_summary
 from gpu_engine.errors import InputError, notice
-
-if TYPE_CHECKING:
-    import xarray as xr
+from gpu_engine.reading import ranges
 
 Out = Annotated[Path | None, typer.Option(metavar="PATH", help="Keep the result in this .zarr.")]
 Measure = Annotated[str, typer.Option(metavar="NAME", help="The variable to follow.")]
 
 
+@on_subject("tipping_point")
 def tipping(
-    model: options.ModelName = "tern",
+    subject: Subject,
     vary: Annotated[
         list[str] | None, typer.Option(metavar=ranges.BOUNDS, help="The parameter to search along.")
     ] = None,
@@ -36,21 +36,21 @@ def tipping(
     ] = None,
     years: options.Years = 50,
     seed: options.Seed = 1,
-    preset: options.Preset = None,
-    settings: options.Settings = None,
     backend: options.BackendName = "auto",
     threads: options.Threads = None,
     out: Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Find where the median final total equals the start, or another measure crosses a level."""
-    chosen = options.make_model(model, preset, settings)
-    searched, others = ranges.bounds("--vary", vary), ranges.axes("--across", across)
+    chosen = subject.model
+    searched, others = options.bounds("--vary", vary), options.axes("--across", across)
+    if not searched and (planned := subject.study.tipping_point):
+        searched = {planned["parameter"]: planned["bounds"]}
     if len(searched) != 1:
         raise InputError("Give one parameter to search along, as in --vary adult_survival=0.7:0.9.")
     if out and not others:
         raise InputError("--out keeps a map, so it needs --across; a single point is only printed.")
-    options.require_unset(settings, [*searched, *others])
+    options.require_unset(subject.settings, [*searched, *others])
     options.require_store_name(out)
     ((parameter, bounds),) = searched.items()
     common: dict[str, Any] = {"years": years, "seed": seed, "measure": measure, "level": level}
@@ -60,7 +60,7 @@ def tipping(
     if others:
         from gpu_engine.analysis.tipping_map import tipping_map
 
-        _print_map(
+        print_summary(
             tipping_map(chosen, parameter, bounds, others, store=out, overwrite=overwrite, **common)
         )
         _say_where(out)
@@ -76,30 +76,9 @@ def _say_where(out: Path | None) -> None:
         notice(f"Wrote the result to {out}; `colony plot` draws it.")
 
 
-def _print_map(result: "xr.Dataset") -> None:
-    import numpy as np
-
-    from gpu_engine.analysis.tipping import STATUSES
-
-    dims = [str(dim) for dim in result["status"].dims]
-    labels, statuses = [result[dim].values for dim in dims], result["status"].values
-    found = np.stack([result[f"crossing_{name}"].values for name in ("value", "low", "high")], -1)
-    rows = []
-    for index in np.ndindex(statuses.shape):
-        place = [f"{values[k]:g}" for values, k in zip(labels, index, strict=True)]
-        crossings = [
-            (f"{value:.5g}", f"{low:.5g} to {high:.5g}")
-            for value, low, high in found[index]
-            if not np.isnan(value)
-        ]
-        rows += [(*place, *cells) for cells in crossings or [(STATUSES[statuses[index]], "")]]
-    attrs = result.attrs
-    print(f"Where {attrs['criterion']}, from {attrs['replicates_used']:,} replicates:\n")
-    print_table((*dims, attrs["parameter"], "95% interval"), rows)
-
-
+@on_subject("sensitivity")
 def sensitivity(
-    model: options.ModelName = "tern",
+    subject: Subject,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -112,17 +91,15 @@ def sensitivity(
     replicates: options.Replicates = 32,
     years: options.Years = 50,
     seed: options.Seed = 1,
-    preset: options.Preset = None,
-    settings: options.Settings = None,
     backend: options.BackendName = "auto",
     threads: options.Threads = None,
     out: Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Rank parameters by their elasticities and Sobol indices."""
-    chosen = options.make_model(model, preset, settings)
+    chosen = subject.model
     options.require_store_name(out)
-    bounds = ranges.bounds("--vary", [text for text in vary or [] if "=" in text])
+    bounds = options.bounds("--vary", [text for text in vary or [] if "=" in text])
     names = [text.partition("=")[0].strip() for text in vary or []]
 
     from gpu_engine.analysis.sensitivity import sensitivity as analyse
@@ -132,26 +109,5 @@ def sensitivity(
         measure=measure, points=points, replicates=replicates, backend=backend, threads=threads,
         store=out, overwrite=overwrite, progress=True,
     )  # fmt: skip
-    _print_sensitivity(result)
+    print_summary(result)
     _say_where(out)
-
-
-def _print_sensitivity(result: "xr.Dataset") -> None:
-    import json
-
-    from gpu_engine.analysis.sensitivity import SPREAD
-
-    bounds, present = (json.loads(result.attrs[key]) for key in ("bounds", "present"))
-    rows = []
-    for name in result.sortby("total_order", ascending=False)["parameter"].values:
-        own = result.sel(parameter=name)
-        cells = [
-            "undefined"
-            if own[key].isnull()
-            else f"{own[key].item():.2f} ± {(own[f'{key}_high'] - own[key]).item():.2f}"
-            for key in ("elasticity", "first_order", "total_order")
-        ]
-        span = "{:g} to {:g}".format(*bounds[name]) if bounds[name] else f"±{SPREAD:.0%}"
-        rows.append((name, f"{present[name] or 0:.3g}", cells[0], span, *cells[1:]))
-    print(f"Sensitivity of the {result.attrs['measure_name']}, with 95% intervals:\n")
-    print_table(("Parameter", "Today", "Elasticity", "Range", "First order", "Total"), rows)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gpu_engine.cli.options import find_model
+from gpu_engine.cli.subject import find_model
 from gpu_engine.errors import BackendError, InputError
 from gpu_engine.models.definition import ModelDefinition
 

@@ -1,5 +1,6 @@
 """The `colony` command: its subcommands, and how it reports mistakes."""
 
+import io
 import os
 import sys
 import warnings
@@ -7,15 +8,16 @@ from collections.abc import Sequence
 
 import typer
 
+from gpu_engine.cli import fit
 from gpu_engine.cli.analyses import sensitivity, tipping
 from gpu_engine.cli.doctor import doctor
 from gpu_engine.cli.models import models
 from gpu_engine.cli.options import parameter_help
 from gpu_engine.cli.plot import plot
-from gpu_engine.cli.run import run
+from gpu_engine.cli.report import report
+from gpu_engine.cli.run import compare, run, source_sink
 from gpu_engine.cli.scan import replay, scan
-from gpu_engine.cli.source_sink import source_sink
-from gpu_engine.errors import BackendError, InputError, notice
+from gpu_engine.errors import BackendError, InputError, each_notice_once, notice
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 
@@ -28,16 +30,18 @@ app = typer.Typer(
 )
 for command in (run, scan, tipping, sensitivity):
     app.command(epilog=parameter_help())(command)
-app.command()(source_sink)
-app.command()(plot)
-app.command()(replay)
-app.command()(models)
-app.command()(doctor)
+for command in (compare, source_sink, plot, report, replay, models, doctor):
+    app.command()(command)
+fitting = typer.Typer(help="Estimate a model's rates from your data.", rich_markup_mode=None)
+fitting.command()(fit.census)
+app.add_typer(fitting, name="fit")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
-    with warnings.catch_warnings():
+    if isinstance(sys.stdout, io.TextIOWrapper):  # which may lack the letters of a site's name
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings(), each_notice_once():
         warnings.showwarning = lambda message, *_, **__: notice(f"Warning: {message}")
         try:
             status = app(list(arguments) or ["--help"], prog_name="colony", standalone_mode=False)

@@ -6,11 +6,16 @@ from typing import Annotated
 import typer
 
 from gpu_engine.cli import options
+from gpu_engine.cli.subject import is_study, open_subject
 from gpu_engine.errors import InputError, notice
+from gpu_engine.reading.ranges import number
+from gpu_engine.stores.paths import require_picture_place
 
 
 def plot(
-    store: Annotated[Path, typer.Argument(metavar="STORE", help="A result's .zarr folder.")],
+    store: Annotated[
+        Path, typer.Argument(metavar="STORE", help="A result's .zarr, or a study to run.")
+    ],
     out: Annotated[
         Path | None,
         typer.Option(metavar="PATH", help="A .png, .svg or .pdf; STORE.png if left out."),
@@ -27,17 +32,21 @@ def plot(
     ] = None,
 ) -> None:
     """Draw the picture that suits a stored result."""
-    held = {k: options.number(v) for k, v in options.assignments("--at", at, "NAME=VALUE").items()}
+    held = {k: number(v) for k, v in options.assignments("--at", at, "NAME=VALUE").items()}
     for name, value in held.items():
         if isinstance(value, str):
             raise InputError(f"--at needs a number for {name}, not {value!r}.")
 
-    from gpu_engine.plots.pictures import save_picture
+    from gpu_engine.analysis.study import main_result
+    from gpu_engine.plots.pictures import plot as draw
     from gpu_engine.stores.zarr_store import open_store
 
-    result = open_store(store)
     # The whole name is kept, so that the picture cannot land on one of the user's own.
     out = out or Path(f"{store.resolve() if store.name in ('', '..') else store}.png")
-    options.require_picture_path(out)
-    save_picture(result, out, variable, level, held)
+    if is_study(str(store)):
+        require_picture_place(out)
+        result = main_result(open_subject(str(store), {}).study, progress=True)
+    else:
+        result = open_store(store)
+    draw(result, out, variable=variable, level=level, at=held)
     notice(f"Drew {out}.")

@@ -1,6 +1,5 @@
-"""`colony run`."""
+"""`colony run`, `colony compare` and `colony source-sink`."""
 
-import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,101 +7,125 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gpu_engine.cli import options
-from gpu_engine.cli.tables import print_table, readable
-from gpu_engine.errors import InputError, notice
-from gpu_engine.stores.paths import require_file_place
+from gpu_engine.cli.subject import Subject, on_subject
+from gpu_engine.cli.tables import print_summary
+from gpu_engine.errors import notice
+from gpu_engine.stores.paths import require_picture_place
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from gpu_engine.models.model import Model
+RUN_PICTURE, COMPARE_PICTURE = Path("colony-run.png"), Path("colony-compare.png")
+Plot = Annotated[
+    Path, typer.Option(metavar="PATH", help="Draw the chart to this .png, .svg or .pdf.")
+]
+NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no chart.")]
 
-DEFAULT_PICTURE = Path("colony-run.png")
 
-
+@on_subject("simulate")
 def run(
-    model: options.ModelName = "tern",
+    subject: Subject,
     replicates: options.Replicates = 100_000,
     years: options.Years = 50,
     seed: options.Seed = 1,
-    preset: options.Preset = None,
-    settings: options.Settings = None,
     backend: options.BackendName = "auto",
     threads: options.Threads = None,
     keep: options.Keep = "summary",
-    out: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Write the result to a .zarr or .csv.")
-    ] = None,
+    out: options.StoreOrTable = None,
     overwrite: options.Overwrite = False,
-    plot: Annotated[
-        Path, typer.Option(metavar="PATH", help="Draw the fan chart to this .png, .svg or .pdf.")
-    ] = DEFAULT_PICTURE,
-    no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no fan chart.")] = False,
+    plot: Plot = RUN_PICTURE,
+    no_plot: NoPlot = False,
 ) -> None:
     """Simulate a model, print a summary and draw a fan chart."""
-    chosen = options.make_model(model, preset, settings)
-    suffix = out.suffix.lower() if out else None
-    if suffix not in (None, ".zarr", ".csv"):
-        raise InputError(f"--out must end in .zarr or .csv, unlike {str(out)!r}.")
-    if out and suffix == ".csv":
-        from gpu_engine.stores.csv_table import provenance_path
-
-        require_file_place(out, overwrite)
-        require_file_place(provenance_path(out), overwrite)
-    if not no_plot and plot == DEFAULT_PICTURE and not os.access(".", os.W_OK):
-        notice("This folder is read-only, so no chart is drawn; --plot chooses another place.")
-        no_plot = True
-    if not no_plot:
-        options.require_picture_path(plot)
+    store, table = options.store_or_table(out, overwrite)
+    picture = _picture_place(plot, no_plot)
+    model = subject.model
+    if off := [own.strength for own in model._scenarios if not own.is_on(model.parameters)]:
+        notice(f"Off in this run: {', '.join(off)}. Use `colony compare`, or --set {off[0]}=1.")
 
     from gpu_engine.running.simulate import simulate
 
-    store = out if suffix == ".zarr" else None
     result = simulate(
-        chosen, replicates, years, seed, backend, threads, keep,
+        model, replicates, years, seed, backend, threads, keep,
         store=store, overwrite=overwrite, progress=True,
     )  # fmt: skip
-    if out and suffix == ".csv":
+    _deliver(result, store, table, picture)
+
+
+@on_subject("compare")
+def compare(
+    subject: Subject,
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Option("--scenario", metavar="NAME", help="Only this one. Repeat for more."),
+    ] = None,
+    target: Annotated[
+        float | None,
+        options.count_option("A total to reach; the starting one if left out.", "PAIRS"),
+    ] = None,
+    unpaired: Annotated[
+        bool, typer.Option("--unpaired", help="Give the scenarios draws of their own.")
+    ] = False,
+    replicates: options.Replicates = 10_000,
+    years: options.Years = 50,
+    seed: options.Seed = 1,
+    backend: options.BackendName = "auto",
+    threads: options.Threads = None,
+    out: options.StoreOrTable = None,
+    overwrite: options.Overwrite = False,
+    plot: Plot = COMPARE_PICTURE,
+    no_plot: NoPlot = False,
+) -> None:
+    """Set a study's scenarios beside its baseline."""
+    store, table = options.store_or_table(out, overwrite)
+    picture = _picture_place(plot, no_plot)
+
+    from gpu_engine.analysis.comparison import compare as analyse
+
+    result = analyse(
+        subject.model, scenarios, replicates, years, seed, target=target, paired=not unpaired,
+        backend=backend, threads=threads, store=store, overwrite=overwrite, progress=True,
+    )  # fmt: skip
+    _deliver(result, store, table, picture)
+
+
+@on_subject("simulate", default="age-structured")
+def source_sink(
+    subject: Subject,
+    replicates: options.Replicates = 10_000,
+    years: options.Years = 50,
+    seed: options.Seed = 1,
+    backend: options.BackendName = "auto",
+    threads: options.Threads = None,
+) -> None:
+    """Say which colonies would grow with no dispersal, and what closing each off would do."""
+    from gpu_engine.analysis.source_sink import source_sink as analyse
+
+    print_summary(analyse(subject.model, replicates, years, seed, backend, threads))
+
+
+def _picture_place(plot: Path, no_plot: bool) -> Path | None:
+    if no_plot:
+        return None
+    if plot in (RUN_PICTURE, COMPARE_PICTURE) and not os.access(".", os.W_OK):
+        notice("This folder is read-only, so no chart is drawn; --plot chooses another place.")
+        return None
+    require_picture_place(plot)
+    return plot
+
+
+def _deliver(
+    result: "xr.Dataset", store: Path | None, table: Path | None, picture: Path | None
+) -> None:
+    if table:
         from gpu_engine.stores.csv_table import write_csv
 
-        write_csv(result, out)
-    print_summary(chosen, result)
-    if out:
-        notice(f"Wrote the result to {out}.")
-    if not no_plot:
-        from gpu_engine.plots.pictures import save_picture
+        write_csv(result, table)
+    print_summary(result)
+    if store or table:
+        notice(f"Wrote the result to {store or table}.")
+    if picture:
+        from gpu_engine.plots.pictures import plot
 
-        save_picture(result, plot)
-        notice(f"Drew the fan chart in {plot}.")
-
-
-def print_summary(model: "Model", result: "xr.Dataset") -> None:
-    years, attrs = result["year"].values, result.attrs
-    print(
-        f"{model.name} ({model.preset}): {attrs['replicates']:,} replicates of "
-        f"{result.sizes['site']:,} sites, {years[0]} to {years[-1]}, seed {attrs['seed']}\n"
-    )
-    rows = []
-    for name, quantiles in result.data_vars.items():
-        if quantiles.dims == ("quantile",) and name != "time_to_quasi_extinction_quantiles":
-            low, median, high = map(readable, quantiles.sel(quantile=[0.025, 0.5, 0.975]).values)
-            rows.append((quantiles.attrs["long_name"].capitalize(), median, f"{low} to {high}"))
-    print_table(("Measure", "Median", "95% of replicates"), rows)
-
-    def chance(name: str) -> str:
-        value, error = (result[key].values.flat[-1] for key in (name, f"{name}_se"))
-        if value in (0, 1):
-            return f"{value:.0%}"
-        decimals = max(0, -math.floor(math.log10(100 * error)))
-        return f"{value:.{decimals}%} ± {error:.{decimals}%}"
-
-    start = readable(result["mean_total_pairs"].values[0])
-    threshold = f"{model.parameters['quasi_extinction_threshold']:,.12g}"
-    median_time = result["time_to_quasi_extinction_quantiles"].sel(quantile=0.5).item()
-    print(f"\nChance of ending below the starting {start} pairs: {chance('decline_probability')}")
-    print(f"Chance of ever falling below {threshold} pairs: {chance('quasi_extinction_ever')}")
-    if median_time <= attrs["years"]:
-        print(f"Median time to fall below {threshold} pairs: {readable(median_time)} years")
-    print(
-        f"Expected minimum abundance: {readable(result['expected_minimum_abundance'].item())} pairs"
-    )
+        plot(result, picture)
+        notice(f"Drew the chart in {picture}.")

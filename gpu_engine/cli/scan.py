@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gpu_engine.cli import options, ranges
+from gpu_engine.cli import options
+from gpu_engine.cli.subject import Subject, is_study, on_subject
+from gpu_engine.cli.tables import print_summary
 from gpu_engine.errors import InputError
+from gpu_engine.reading import ranges
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,8 +19,9 @@ Scheduler = Annotated[
 ]
 
 
+@on_subject("scan")
 def scan(
-    model: options.ModelName = "tern",
+    subject: Subject,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -35,8 +39,6 @@ def scan(
     replicates: options.Replicates = 1_000,
     years: options.Years = 50,
     seed: options.Seed = 1,
-    preset: options.Preset = None,
-    settings: options.Settings = None,
     backend: options.BackendName = "auto",
     threads: options.Threads = None,
     scheduler: Scheduler = None,
@@ -56,9 +58,10 @@ def scan(
     ] = False,
 ) -> None:
     """Run a model over a grid, a space-filling design or a table of parameter values."""
-    chosen = options.make_model(model, preset, settings)
+    chosen = subject.model
     options.require_store_name(out)
-    if bool(vary) == bool(table) or (table and design != "grid"):
+    planned_values = None if vary or table else subject.study.scan.get("vary")
+    if (bool(vary) == bool(table) and not planned_values) or (table and design != "grid"):
         raise InputError(f"Give either --vary {ranges.AXIS} or, without --design, --table FILE.")
     values: Any
     if table:
@@ -66,15 +69,17 @@ def scan(
 
         values, design = read_points(table, chosen._definition), "table"
     else:
-        values = (ranges.axes if design == "grid" else ranges.bounds)("--vary", vary)
-    options.require_unset(settings, values)
-    kept_years = [options.number(year) for year in ranges.listed(keep_years) or []] or None
+        values = planned_values or (options.axes if design == "grid" else options.bounds)(
+            "--vary", vary
+        )
+    options.require_unset(subject.settings, values)
+    kept_years = [ranges.number(year) for year in options.listed(keep_years) or []] or None
 
     from gpu_engine.scanning.scan import Scan, executor_for, plan_scan
 
     plan, planned = plan_scan(
         chosen, values, replicates, years, seed, keep, design, points,
-        ranges.listed(variables), kept_years,
+        options.listed(variables), kept_years,
     )  # fmt: skip
     with executor_for(plan, planned, backend, threads, scheduler) as executor:
         job = Scan(plan, planned, executor, progress=True)
@@ -98,6 +103,8 @@ def replay(
 ) -> None:
     """Repeat a stored result, from the store alone."""
     options.require_store_name(out)
+    if is_study(str(store)):
+        raise InputError(f"{store} is a study, not a result; give it to `colony run` or `compare`.")
 
     from gpu_engine.analysis.replay import replay as repeat
 
@@ -109,11 +116,6 @@ def replay(
 
 
 def _print_outcome(result: "xr.Dataset", out: Path) -> None:
-    attrs = result.attrs
-    contents = f"a {attrs['kind'].replace('_', ' ')}"
-    if attrs["kind"] == "scan":
-        contents = f"{result['finished'].size:,} points of {attrs['replicates']:,} replicates"
-        if "decline_probability" in result:
-            declining = int((result["decline_probability"] > 0.5).sum())
-            print(f"The median total ends below its start at {declining:,} of the points.")
-    print(f"{out} holds {contents} of {attrs['model']}; `colony plot` draws it.")
+    print_summary(result)
+    kind = result.attrs["kind"].replace("_", " ")
+    print(f"\n{out} holds a {kind} of {result.attrs['model']}; `colony plot` draws it.")

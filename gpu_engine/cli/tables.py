@@ -1,25 +1,40 @@
-"""Plain tables on stdout."""
+"""Sentences and plain tables on stdout."""
 
-from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from gpu_engine.reports.blocks import Blocks, Table
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-def readable(value: float) -> str:
-    """Three significant figures, or the whole number if that is longer."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+def print_summary(result: "xr.Dataset") -> None:
+    from gpu_engine.reports.summaries import summarise
+
+    print_blocks(summarise(result))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric: bool = True) -> None:
-    from rich import box
+def print_blocks(blocks: Blocks) -> None:
+    for place, block in enumerate(blocks):
+        print(end="\n" * bool(place))
+        if isinstance(block, Table):
+            print_table(block)
+        else:
+            print(block)
+
+
+def print_table(given: Table) -> None:
+    from rich import box, table
     from rich.console import Console
-    from rich.table import Table
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for place, title in enumerate(header):
-        justify_right = numeric and place > 0
-        table.add_column(title, justify="right" if justify_right else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*row)
+    shown = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, title in enumerate(given.header):
+        shown.add_column(
+            title, justify="right" if given.numeric and place else "left", overflow="fold"
+        )
+    for row in given.rows:
+        shown.add_row(*row)
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 240  # a file or a pipe wants each row on one line
-    console.print(table)
+    console.print(shown)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
 from gpu_engine.errors import InputError
 from gpu_engine.limits import LARGEST_COLONY, MOST_SITES
-from gpu_engine.models import colony_tables, start_year
+from gpu_engine.models import dispersal_table, rate_table, start_year
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values, kernel_file
 from gpu_engine.models.parameters import (
     Parameter,
@@ -97,6 +98,22 @@ def nw_europe() -> Data:
     return Data(census, {"rates": rates, "dispersal": dispersal})
 
 
+def _actions(data: Data) -> list[dict[str, Any]]:
+    return [action for own in data.tables.get("scenarios", []) for action in own["actions"]]
+
+
+def notes(values: Values, data: Data) -> list[str]:
+    closed, restored = (
+        [site for action in _actions(data) if key in action for site in action["sites"]]
+        for key in ("close", "restore")
+    )
+    return [
+        f"No scenario closes {site!r}, so restoring it changes nothing; add_birds would stock it."
+        for site in restored
+        if site not in closed
+    ]
+
+
 def resolve(values: Values, data: Data) -> Values:
     census = data.require_census()
     needed = ["productivity", "juvenile_survival", "adult_survival"]
@@ -106,12 +123,19 @@ def resolve(values: Values, data: Data) -> Values:
             raise InputError(f"This model needs {name}; set it, or give it by colony in `rates`.")
     if values["capacity"] is not None and values["density_dependence"] == "none":
         raise InputError("capacity has no effect without density_dependence; set that too.")
+    if values["density_dependence"] == "none" and any(
+        action.get("rate") == "capacity" for action in _actions(data)
+    ):
+        raise InputError("A scenario changes capacity, which needs density_dependence; set that.")
+    draws = dispersal_table.count_draws(data.tables.get("dispersal"))
+    if draws > 1 and draws != len(set(data.tables.get("rates", {}).get("draw", ()))):
+        raise InputError(f"The dispersal has {draws:,} draws; give the rates the same ones.")
     if values["closed_colony"] > len(census.sites):
         raise InputError(
             f"closed_colony must be from 0 to {len(census.sites)}, not {values['closed_colony']}."
         )
     if values["dispersal_distance"] is not None:
-        census.require_coordinates()
+        census.require_located()
     return start_year.resolve(values, census)
 
 
@@ -119,13 +143,15 @@ def set_up(values: Values, data: Data) -> Setup:
     census = data.require_census()
     sites = len(census.sites)
     extra_distances = np.zeros(0)
-    if census.latitude is not None and census.longitude is not None:
+    if census.is_located:
         distances = census.distances()
         nearest = np.where(np.eye(sites), distances.max(), distances).min(axis=1, keepdims=True)
         extra_distances = np.maximum(distances - nearest, 0)
+    dispersal = dispersal_table.dispersal_array(data.tables.get("dispersal"), census)
     inputs = {
-        **colony_tables.rate_arrays(data.tables.get("rates"), census, RATES),
-        "dispersal": colony_tables.dispersal_array(data.tables.get("dispersal"), census),
+        **rate_table.rate_arrays(data.tables.get("rates"), census, RATES),
+        "dispersal": dispersal,
+        "dispersal_draws": np.array(dispersal.shape[-1:]),
         "extra_distances": extra_distances,
         **start_year.inputs(census),
     }
@@ -144,6 +170,14 @@ def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, floa
     return {name: mean for name, mean in means.items() if not np.isnan(mean)}
 
 
+CAVEATS = (
+    "Only females are followed, one to a pair, and each colony starts at a stable age structure.",
+    "Unless density_dependence is set, colonies grow or shrink without limit.",
+    "Unless the rates come with posterior draws or year effects, the spread of outcomes reflects "
+    "only the luck of individual birds, and is narrower than the real uncertainty.",
+    "With its default data the model overshoots the paper's sizes for 2016 by up to 37%.",
+)
+
 AGE_STRUCTURED = ModelDefinition(
     name="age-structured",
     summary="Any species' colonies by age class, with sources and sinks (Seward et al. 2019)",
@@ -155,15 +189,25 @@ AGE_STRUCTURED = ModelDefinition(
     frequencies=(),
     kernel=kernel_file("age_structured.cu"),
     reference=AgeStructured,
-    inputs=("rates", "rate_shape", "dispersal", "extra_distances", *start_year.INPUTS),
+    inputs=(
+        "rates",
+        "rate_shape",
+        "dispersal",
+        "dispersal_draws",
+        "extra_distances",
+        *start_year.INPUTS,
+    ),
     set_up=set_up,
     resolve=resolve,
     default_data=nw_europe,
     tables={
-        "rates": partial(colony_tables.check_rates, rates=TABLED),
-        "dispersal": colony_tables.check_dispersal,
+        "rates": partial(rate_table.check_rates, rates=TABLED),
+        "dispersal": dispersal_table.check_dispersal,
     },
     present_rates=present_rates,
+    changeable_rates=TABLED,
+    caveats=CAVEATS,
+    notes=notes,
     equivalence_years=24,
     equivalence_cases={
         "nw-europe": {},

@@ -95,6 +95,10 @@ def _no_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, float]:
     return {}
 
 
+def _no_notes(values: Values, data: Data) -> list[str]:
+    return []
+
+
 def _no_scratch(columns: Mapping[str, Array], setup: Setup, years: int) -> int:
     return 0
 
@@ -125,11 +129,18 @@ class ModelDefinition:
     # Settings, by name, at which back ends are compared with the reference, and for how long.
     equivalence_cases: Mapping[str, Values] = field(default_factory=lambda: {"default": {}})
     equivalence_years: int = 50
+    # The rates that scenarios can change, in the kernel's order; with none it takes no scenarios.
+    changeable_rates: tuple[Parameter, ...] = ()
+    scenario_parameters: int = 0  # how many of `parameters`, at the end, are the scenarios'
+    caveats: tuple[str, ...] = ()  # for a report
+    # What a user should know of these values on this data.
+    notes: Callable[[Values, Data], list[str]] = _no_notes
 
     @cached_property
     def _by_name(self) -> dict[str, Parameter]:
         return {parameter.name: parameter for parameter in self.parameters}
 
     def parameter(self, name: str) -> Parameter:
-        require_known(f"{self.name} parameter", name, self._by_name, f"colony models {self.name}")
+        listing = f"colony models {'STUDY' if self.scenario_parameters else self.name}"
+        require_known(f"{self.name} parameter", name, self._by_name, listing)
         return self._by_name[name]

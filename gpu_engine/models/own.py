@@ -16,11 +16,7 @@ from gpu_engine.errors import InputError
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Parameter, quasi_extinction_threshold
 from gpu_engine.models.registry import BUILT_IN, DEFINITIONS
-from gpu_engine.running.variables import list_variables
-
-# Arguments of `model()`, and names that results and the kernel's structs already use.
-TAKEN = ("name", "preset", "census", "year", "site", "quantile", "replicate", "point", "end")
-TAKEN_BY_SCANS = ("finished", "backend_used")
+from gpu_engine.running.variables import RESERVED_NAMES, list_variables
 
 
 @dataclass(frozen=True)
@@ -91,7 +87,7 @@ def _check_names(definition: ModelDefinition) -> None:
     """They are written into kernel source, and label a result's arrays."""
     declared = [parameter.name for parameter in definition.parameters]
     for name in (*declared, *(measure.name for measure in definition.measures), *definition.inputs):
-        if not re.fullmatch("[a-z][a-z0-9_]*", name) or name in (*TAKEN, *TAKEN_BY_SCANS):
+        if not re.fullmatch("[a-z][a-z0-9_]*", name) or name in RESERVED_NAMES:
             raise InputError(
                 f"{name!r} cannot be a name; use another, of small letters, digits and _."
             )

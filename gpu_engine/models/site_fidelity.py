@@ -53,7 +53,7 @@ def resolve(values: Values, data: Data) -> Values:
     if layout == "census":
         if not data.census:
             raise InputError("The layout 'census' needs a census; give one, or choose another.")
-        data.census.require_coordinates()
+        data.census.require_located()
     if values["first_colony"] > sites:
         raise InputError(f"first_colony must be from 1 to {sites}, not {values['first_colony']}.")
     return {**values, "sites": sites, "layout": layout}
@@ -112,6 +112,10 @@ SITE_FIDELITY = ModelDefinition(
     set_up=set_up,
     resolve=resolve,
     equivalence_years=30,
+    caveats=(
+        "A theoretical model: it starts from one colony, and a census gives only the positions.",
+        "It misses some of its paper's results; the manual lists them.",
+    ),
     equivalence_cases={
         "local": {"fidelity_size": 300},
         "global": {"preset": "global", "global_capacity": 2000, "sites": 8},

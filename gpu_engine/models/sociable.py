@@ -104,6 +104,10 @@ SOCIABLE = ModelDefinition(
     resolve=resolve,
     scratch_size=scratch_size,
     equivalence_years=12,
+    caveats=(
+        "A theoretical model, which counts birds rather than pairs.",
+        "Which birds count towards the global capacity was chosen to match the paper's cascades.",
+    ),
     equivalence_cases={
         "published": {},
         "literal": {

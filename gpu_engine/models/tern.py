@@ -7,9 +7,8 @@ import numpy as np
 from cpu_reference.tern import Tern
 from gpu_engine.arrays import Array
 from gpu_engine.census.bundled import roseate_terns
-from gpu_engine.census.site_history import quality, turnover
 from gpu_engine.limits import LARGEST_COLONY
-from gpu_engine.models import start_year
+from gpu_engine.models import site_table, start_year
 from gpu_engine.models.definition import (
     Data,
     Frequency,
@@ -141,17 +140,14 @@ def default_data() -> Data:
 
 
 def resolve(values: Values, data: Data) -> Values:
-    data.require_census().require_coordinates()
+    data.require_census().require_located()
     return start_year.resolve(values, data.require_census())
 
 
 def set_up(values: Values, data: Data) -> Setup:
     census = data.require_census()
-    colonisation, abandonment = turnover(census)
     inputs = {
-        "quality": quality(census),
-        "colonisation": colonisation,
-        "abandonment": abandonment,
+        **site_table.site_arrays(data.tables.get("site_rates"), census),
         "persistent": census.persistent,
         "distances": census.distances(),
         **start_year.inputs(census),
@@ -165,9 +161,35 @@ def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, floa
     plain = {f"{rate}_sd": 0 for rate in RATES} | {f"{rate}_factor": 1 for rate in RATES}
     start = Tern({**values, **plain}, inputs, 1, 1, np.random.default_rng(0))
     weights = start.pairs if start.pairs.any() else None
-    rates = start.rates(natal_pairs=start.pairs)
+    rates = start.rates(start.juvenile_survival())
     return {name: float(np.average(rate, weights=weights)) for name, rate in rates.items()}
 
+
+def notes(values: Values, data: Data) -> list[str]:
+    if set(data.require_census().sites) <= set(roseate_terns().sites):
+        return []
+    defaults = {parameter.name: parameter.default for parameter in PARAMETERS}
+    borrowed = [
+        rate.replace("_", " ")
+        for rate in RATES
+        if values[rate] is None and values[f"{rate}_intercept"] == defaults[f"{rate}_intercept"]
+    ]
+    note = (
+        f"These are your counts with the roseate tern's default rates for {', '.join(borrowed)}; "
+        "set your own, or estimate them with `colony fit census`."
+    )
+    return [note] if borrowed else []
+
+
+CAVEATS = (
+    "The published equations do not run as printed. This reading of them misses some of the "
+    "paper's results: occupations are shorter, and fidelity matters more.",
+    "Unless juvenile_density is set, as in the preset `regulated`, nothing stabilises the "
+    "population, and it drifts over runs much longer than 50 years.",
+    "Rates are the same in good and bad years unless their _sd parameters are set, and are taken "
+    "as known. The spread of outcomes is therefore narrower than the real uncertainty.",
+    "All birds first breed at age 4, and none enter or leave the sites modelled.",
+)
 
 TERN = ModelDefinition(
     name="tern",
@@ -190,7 +212,11 @@ TERN = ModelDefinition(
     set_up=set_up,
     default_data=default_data,
     resolve=resolve,
+    tables={"site_rates": site_table.check_site_rates},
     present_rates=present_rates,
+    changeable_rates=PARAMETERS[: len(RATES)],
+    caveats=CAVEATS,
+    notes=notes,
     equivalence_cases={
         "published": {},
         "regulated": {"preset": "regulated"},

@@ -1,5 +1,6 @@
 """The look that all pictures share, and how they are saved."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ from gpu_engine.stores.paths import writing_file
 
 # Okabe & Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILLION, ORANGE = "#0072B2", "#D55E00", "#E69F00"
+PALETTE = (BLUE, VERMILLION, "#009E73", "#CC79A7", ORANGE, "#56B4E9")
 
 STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
@@ -25,13 +27,24 @@ STYLE: dict[Any, Any] = {
 }
 
 
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        with matplotlib.rc_context(STYLE):
+            self.savefig(content, format="png")
+        return content.getvalue()
+
+
 @contextmanager
-def picture(path: Path) -> Iterator[Figure]:
+def picture(path: Path | None = None) -> Iterator[Picture]:
     with matplotlib.rc_context(STYLE):
-        figure = Figure(figsize=(8, 4.8), dpi=140, layout="constrained")
+        figure = Picture(figsize=(8, 4.8), dpi=140, layout="constrained")
         yield figure
-        with writing_file(path) as draft:
-            figure.savefig(draft, format=path.suffix[1:].lower())
+        if path:
+            with writing_file(path) as draft:
+                figure.savefig(draft, format=path.suffix[1:].lower())
 
 
 def axis_label(variable: xr.DataArray) -> str:

@@ -29,6 +29,10 @@ def draw_fan(axes: Axes, run: xr.Dataset) -> None:
         totals = np.nansum(census.pairs, axis=0)[counted]
         observed = np.array(census.years)[counted]
         axes.plot(observed, totals, "o", color="black", markersize=3.5, label="Observed")
-    axes.set(xlabel="Year", ylabel=axis_label(run["total_pairs"]), ylim=(0, None))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    label_totals(axes, run["total_pairs"])
+
+
+def label_totals(axes: Axes, totals: xr.DataArray) -> None:
+    axes.set(xlabel="Year", ylabel=axis_label(totals), ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     axes.yaxis.set_major_formatter("{x:,g}" if axes.get_ylim()[1] < 100 else "{x:,.0f}")

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpu_engine.arrays import Array
+from gpu_engine.backends.choice import open_backend
 from gpu_engine.backends.job import WARP, Backend, Block, Stop
 from gpu_engine.backends.tallies import Tallies
 from gpu_engine.running.plan import Plan
 from gpu_engine.running.statistics import EXACT_QUANTILES_UP_TO, STATISTICS, Sample
-from gpu_engine.running.threads import in_flight, map_in_order
+from gpu_engine.running.threads import count_threads, in_flight, map_in_order
 from gpu_engine.running.variables import Variable
 
 Progress = Callable[[int], None]  # told of each further count of replicates done
@@ -108,6 +109,14 @@ class Runner:
                 variable.name,
                 values.reshape(*values.shape[:-1], *self.plan.shape(variable.row_dims)),
             )
+
+
+def open_runner(
+    plan: Plan, backend: str, threads: int | None, progress: Progress | None = None
+) -> Runner:
+    threads = count_threads(threads)
+    engine = open_backend(backend, plan.model._definition)
+    return Runner(plan, engine, min(threads, engine.most_threads), progress)
 
 
 class _Merged:

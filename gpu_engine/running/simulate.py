@@ -1,20 +1,19 @@
 """Runs one model at one setting."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import xarray as xr
 
 from gpu_engine.arrays import Array
-from gpu_engine.backends.choice import open_backend
 from gpu_engine.errors import InputError
 from gpu_engine.limits import disk_shortage, require_memory
 from gpu_engine.models.model import Model
 from gpu_engine.running.plan import Plan, make_plan
 from gpu_engine.running.progress import progress_bar
 from gpu_engine.running.provenance import provenance, warn_if_capped
-from gpu_engine.running.runner import Runner
-from gpu_engine.running.threads import count_threads
+from gpu_engine.running.runner import Runner, open_runner
 
 TOO_LARGE = "keep less, run fewer replicates or years, or give a zarr store to write to"
 
@@ -40,19 +39,18 @@ def simulate(
     it replace an earlier result there.
     """
     plan = make_plan(model, replicates, years, seed, keep)
-    threads = count_threads(threads)
     if store is None:  # before compiling, so that a refusal is quick
         require_memory(plan.bytes_per_point(plan.variables), TOO_LARGE)
     else:
         _require_room(plan, Path(store), overwrite)
-    engine = open_backend(backend, model._definition)
+    runner = open_runner(plan, backend, threads)
     with progress_bar(progress, plan.replicates) as advance:
-        runner = Runner(plan, engine, min(threads, engine.most_threads), advance)
+        runner = replace(runner, progress=advance)
         if store is None:
             require_memory(
                 plan.bytes_per_point(plan.variables) + runner.working_bytes(1), TOO_LARGE
             )
-            result = _dataset(plan, engine.name, runner.run(model._row[None]))
+            result = _dataset(plan, runner.backend.name, runner.run(model._row[None]))
         else:
             result = _run_into_store(runner, Path(store), overwrite)
     warn_if_capped(int(result["capped_replicates"]), plan.replicates)

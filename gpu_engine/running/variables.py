@@ -5,6 +5,11 @@ from dataclasses import dataclass, replace
 from gpu_engine.models.definition import Measure, ModelDefinition
 
 KEEP_LEVELS = ("summary", "replicates", "trajectories")
+# Arguments of `model()`, and names that results and the kernel's structs already use.
+RESERVED_NAMES = (
+    *("name", "preset", "census", "scenarios", "year", "site", "quantile", "replicate", "point"),
+    *("end", "finished", "backend_used"),
+)
 
 ENGINE_MEASURES = (
     Measure("final_total", "final total", "pairs"),
@@ -73,6 +78,12 @@ def _of_measure(measure: Measure) -> list[Variable]:
 
 def catalogue(definition: ModelDefinition) -> dict[str, Variable]:
     return {variable.name: variable for variable in list_variables(definition)}
+
+
+def names_in_use(definition: ModelDefinition) -> set[str]:
+    dimensions = (frequency.dimension for frequency in definition.frequencies)
+    parameters = (parameter.name for parameter in definition.parameters)
+    return {*RESERVED_NAMES, *definition.tables, *dimensions, *parameters, *catalogue(definition)}
 
 
 def list_variables(definition: ModelDefinition) -> list[Variable]:

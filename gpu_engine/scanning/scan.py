@@ -180,7 +180,7 @@ class Scan:
         attrs = provenance(plan, "scan", self.executor.backend_name) | {
             "design": design.kind,
             "varied": json.dumps(list(design.values)),
-            "present": json.dumps({name: plan.model._present[name] for name in design.values}),
+            "present": json.dumps(plan.model._today(design.values)),
         }
         return xr.Dataset(variables, {**design.coords(plan.model), **plan.coords}, attrs)
 

@@ -27,6 +27,12 @@ def require_file_place(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} already exists; choose another name or {OVERWRITE}.")
 
 
+def require_picture_place(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"A picture's name must end in .png, .svg or .pdf, unlike {str(path)!r}.")
+    require_file_place(path, overwrite=True)
+
+
 @contextmanager
 def writing_file(path: Path) -> Iterator[Path]:
     """A file beside `path` that takes its place once complete."""

@@ -30,8 +30,8 @@ simulate(const colony::Launch launch, const float* __restrict__ parameter_table,
       launch.record_stride};
 
   char* const own_workspace = (char*)workspace + thread / WIDTH * Run::bytes(launch) + 4 * lane;
-  const Run run(launch, ((const Parameters*)parameter_table)[point], inputs, tallies, own_workspace,
-                (unsigned)replicate, (unsigned)(replicate >> 32));
+  const Parameters& parameters = *(const Parameters*)(parameter_table + (Wide)point * launch.parameter_count);
+  const Run run(launch, parameters, inputs, tallies, own_workspace, (unsigned)replicate, (unsigned)(replicate >> 32));
   for (int census = launch.first_census; census < launch.end_census; census++)
     advance_to(run, census, census_rows);
 }

@@ -4,7 +4,7 @@ namespace colony {
 
 constexpr int OLDEST_FIRST_BREEDING = 15, WAITING_AGES = 4;
 
-enum Purpose { POSTERIOR_DRAW, BACKCAST, SITE_EFFECTS, COMMON_EFFECTS, BIRTHS_AND_DEATHS, SKIPPING, MOVES };
+enum Purpose { POSTERIOR_DRAW, BACKCAST, SITE_EFFECTS, COMMON_EFFECTS, BIRTHS_AND_DEATHS, SKIPPING, MOVES, EVACUATION = MOVES + 4 };
 enum Rate { PRODUCTIVITY, JUVENILE_SURVIVAL, YOUNG_SURVIVAL, ADULT_SURVIVAL, CAPACITY, RATES };
 enum AgeClass { JUVENILE, YOUNG, ADULT, AGE_CLASSES };
 enum Density { NO_DENSITY, CEILING, BEVERTON_HOLT, RICKER };
@@ -41,12 +41,13 @@ DEVICE void look_up_rates(const Colonies& run, int i, int year) {
   auto tabled = [&](Rate rate) INLINED { return gather(run.inputs.rates + (rate * run.sites + i) * cells, cell); };
 
   Stored<Real>* rate = run.site[i].rate;
-  rate[PRODUCTIVITY] = value_or(p.productivity, tabled(PRODUCTIVITY)) * p.productivity_factor;
-  rate[JUVENILE_SURVIVAL] = min(1.0f, value_or(p.juvenile_survival, tabled(JUVENILE_SURVIVAL)) * p.juvenile_survival_factor);
-  rate[ADULT_SURVIVAL] = min(1.0f, value_or(p.adult_survival, tabled(ADULT_SURVIVAL)) * p.adult_survival_factor);
+  auto set = [&](Rate k, Real expected, float highest) INLINED { rate[k] = changed(run, year, i, k, expected, highest); };
+  set(PRODUCTIVITY, value_or(p.productivity, tabled(PRODUCTIVITY)) * p.productivity_factor, LARGEST_AMOUNT);
+  set(JUVENILE_SURVIVAL, min(1.0f, value_or(p.juvenile_survival, tabled(JUVENILE_SURVIVAL)) * p.juvenile_survival_factor), 1.0f);
+  set(ADULT_SURVIVAL, min(1.0f, value_or(p.adult_survival, tabled(ADULT_SURVIVAL)) * p.adult_survival_factor), 1.0f);
   const Real young = value_or(p.young_survival, tabled(YOUNG_SURVIVAL));
-  rate[YOUNG_SURVIVAL] = min(1.0f, value_or(young, rate[ADULT_SURVIVAL]) * p.young_survival_factor);
-  rate[CAPACITY] = value_or(p.capacity, tabled(CAPACITY));
+  set(YOUNG_SURVIVAL, min(1.0f, value_or(young, rate[ADULT_SURVIVAL]) * p.young_survival_factor), 1.0f);
+  set(CAPACITY, value_or(p.capacity, tabled(CAPACITY)), LARGEST_AMOUNT);
 }
 
 DEVICE Real shift_logit(Real chance, Real effect) {
@@ -147,7 +148,9 @@ DEVICE Real kernel_weight(const Colonies& run, int from, int to) {
 // The chance of moving between two different colonies, before `dispersal_scale`.
 DEVICE Real route(const Colonies& run, int age_class, int from, int to) {
   const Parameters& p = run.parameters;
-  Real chance = run.inputs.dispersal[(age_class * run.sites + from) * run.sites + to];
+  const int draws = (int)run.inputs.dispersal_draws[0];
+  const float* by_draw = run.inputs.dispersal + ((age_class * run.sites + from) * run.sites + to) * draws;
+  Real chance = draws > 1 ? gather(by_draw, to_int(run.population.draw)) : Real(by_draw[0]);
   const Mask by_distance = is_set(p.dispersal_distance);
   if (any_lane(by_distance)) {
     const Real leaving = age_class == JUVENILE ? p.juvenile_leaving : p.adult_leaving;
@@ -218,7 +221,13 @@ DEVICE void move(const Colonies& run, int year, int from, int group, Real birds)
 DEVICE void advance_colony(const Colonies& run, int year, int i) {
   const Parameters& p = run.parameters;
   Site& site = run.site[i];
-  if (run.inputs.rate_shape[1] > 0.0f) look_up_rates(run, i, year);
+  if (SCENARIOS || run.inputs.rate_shape[1] > 0.0f) look_up_rates(run, i, year);
+#if SCENARIOS
+  const Closure managed = closure(run, year, i);
+  site.rate[PRODUCTIVITY] = only_if(!managed.closed, site.rate[PRODUCTIVITY]);
+  site.young = only_if(!managed.killed, site.young);
+  site.older = only_if(!managed.killed, site.older);
+#endif
   const Rates rates = rates_at(p, site, year_effects(run, year, i));
   Counts counts(run.stream(year, i, BIRTHS_AND_DEATHS));
 
@@ -250,12 +259,65 @@ DEVICE void advance_colony(const Colonies& run, int year, int i) {
   }
 }
 
+#if SCENARIOS
+// Birds that would settle at a closed colony go on to open ones: along its routes, or evenly if
+// none of those is open.
+DEVICE void evacuate(const Colonies& run, int year, int from, Mask closed) {
+  const Real cut_off = run.parameters.closed_colony;
+  auto is_open = [&](int to) INLINED { return one_if(!closure(run, year, to).closed & (cut_off != to + 1.0f) & (cut_off != from + 1.0f)); };
+  auto routed = [&](int to) INLINED {
+    return is_open(to) * (route(run, JUVENILE, from, to) + route(run, YOUNG, from, to) + route(run, ADULT, from, to));
+  };
+  Real any_route = 0.0f, total = 0.0f, last = -1.0f;
+  for (int to = 0; to < run.sites; to++) if (to != from) any_route += routed(to);
+  auto weight = [&](int to) INLINED { return to == from ? Real(0.0f) : select(any_route > 0.0f, routed(to), is_open(to)); };
+  for (int to = 0; to < run.sites; to++) {
+    total += weight(to);
+    last = select(weight(to) > 0.0f, (float)to, last);
+  }
+  for (int older = 0; older < 2; older++) {
+    auto settled = [&](int i) INLINED -> Stored<Real>& { return older ? run.site[i].next_older : run.site[i].next_young; };
+    Counts counts(run.stream(year, from, EVACUATION + older));
+    Real birds = run.hold(only_if(closed, settled(from))), left = total;
+    settled(from) = only_if(!closed, settled(from));
+    for (int to = 0; to < run.sites; to++) {
+      const Real own = weight(to);
+      settled(to) += counts.take(to, birds, own, select(last == (float)to, own, max(own, left)));
+      left -= own;
+    }
+  }
+}
+
+DEVICE void manage(const Colonies& run, int year) {
+  for (int i = 0; i < run.sites; i++) {
+    const Mask closed = closure(run, year, i).closed;
+    if (any_lane(closed)) evacuate(run, year, i, closed);
+  }
+  for (int i = 0; i < run.sites; i++) run.site[i].pairs = run.site[i].next_young + run.site[i].next_older;
+  remove_and_add_birds(run, year, [&](int i) INLINED -> Stored<Real>& { return run.site[i].pairs; });
+  for (int i = 0; i < run.sites; i++) {
+    Site& site = run.site[i];
+    const Real before = site.next_young + site.next_older;
+    const Mask altered = site.pairs != before;
+    if (!any_lane(altered)) continue;
+    const Block block = run.stream(year, i, BIRD_ROUNDING).block();
+    const Real adults = round_at_random(site.pairs, uniform(block.word[0]));
+    const Real young = min(adults, round_at_random(site.next_young * min(1.0f, ratio(adults, before)), uniform(block.word[1])));
+    site.next_older = select(altered, adults - young, site.next_older);
+    site.next_young = select(altered, young, site.next_young);
+  }
+}
+#endif
+
 DEVICE void step(const Colonies& run, int year) {
   for (int i = 0; i < run.sites; i++) {
     run.site[i].next_young = 0.0f;
     run.site[i].next_older = 0.0f;
   }
   for (int i = 0; i < run.sites; i++) advance_colony(run, year, i);
+#if SCENARIOS
+  manage(run, year);
+#endif
   for (int i = 0; i < run.sites; i++) {
     Site& site = run.site[i];
     site.young = run.hold(site.next_young);

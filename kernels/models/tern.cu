@@ -5,6 +5,7 @@ namespace colony {
 constexpr int COHORTS = 3;  // a cohort is recruited three steps after the one that bore it
 
 enum Purpose { YEARLY, SETTLERS, LEAVERS, SITE_ERRORS, COMMON_ERRORS };
+enum Rate { ADULT_SURVIVAL, ADULT_FIDELITY, PRODUCTIVITY, JUVENILE_SURVIVAL, JUVENILE_FIDELITY };
 
 // Most sites are empty or closed in most years. Each step lists those that need a stage in
 // any lane, and the stage loops over its list with no branch to mispredict.
@@ -41,8 +42,8 @@ DEVICE Real expected_productivity(const Parameters& p, float quality, Real pairs
 }
 
 DEVICE Real expected_juvenile_survival(const Parameters& p, float quality, Real natal_pairs) {
-  return value_or(p.juvenile_survival, regression(
-      p.juvenile_survival_intercept, p.juvenile_survival_quality, quality, p.juvenile_density, natal_pairs));
+  return min(1.0f, p.juvenile_survival_factor * value_or(p.juvenile_survival, regression(
+      p.juvenile_survival_intercept, p.juvenile_survival_quality, quality, p.juvenile_density, natal_pairs)));
 }
 
 DEVICE void start(const Terns& run) {
@@ -106,16 +107,24 @@ DEVICE void draw_events(const Terns& run, int year) {
       Site& site = run.site[i];
       const Real event = uniform(site.event_word);
       const Mask occupied = site.pairs > 0.0f;
-      const Mask was_abandoning = occupied & site.abandoning;
-      const Mask starts = occupied & !was_abandoning & (event < run.inputs.abandonment[i]);
-      const Mask founded = (!occupied) & (event < run.inputs.colonisation[i]);
+      Mask was_abandoning = occupied & site.abandoning;
+      Mask starts = occupied & !was_abandoning & (event < run.inputs.abandonment[i]);
+      Mask founded = (!occupied) & (event < run.inputs.colonisation[i]);
+      Mask available = site.pairs > -run.inputs.persistent[i];
+#if SCENARIOS
+      const Closure managed = closure(run, year, i);
+      was_abandoning = was_abandoning & !managed.restored;
+      starts = starts & !managed.restored & !managed.closed;
+      founded = founded & !managed.closed;
+      available = (available | managed.restored) & !managed.closed;
+#endif
       const Mask abandoning = was_abandoning | starts;
-      const Mask open = (site.pairs > -run.inputs.persistent[i]) & !abandoning;
+      const Mask open = available & !abandoning;
       site.starts_abandoning = starts;
       site.founded = founded;
       site.abandoning = abandoning;
       site.open = open;
-      any_active = 2 * any_active + any_lane(site.pairs + site.cohort[slot] > 0.0f);
+      any_active = 2 * any_active + (SCENARIOS || any_lane(site.pairs + site.cohort[slot] > 0.0f));
       any_open = 2 * any_open + any_lane(open);
       any_starting = 2 * any_starting + any_lane(starts);
       any_founded = 2 * any_founded + any_lane(founded);
@@ -180,9 +189,8 @@ DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) 
   const Parameters& p = run.parameters;
   const Real inverse_total = ratio(1.0f, run.history.total);
   const bool scaled = any_lane((p.adult_survival_factor != 1.0f) | (p.adult_fidelity_factor != 1.0f) |
-                               (p.productivity_factor != 1.0f) | (p.juvenile_survival_factor != 1.0f) |
-                               (p.juvenile_fidelity_factor != 1.0f));
-  const bool density_dependent = any_lane(p.juvenile_density != 0.0f);
+                               (p.productivity_factor != 1.0f) | (p.juvenile_fidelity_factor != 1.0f));
+  const bool cohorts_differ = SCENARIOS || any_lane(p.juvenile_density != 0.0f);
   const int slot = year % COHORTS;
   for_sites(run, LIST, [&](int i, Site& site) INLINED {
     const float quality = run.inputs.quality[i];
@@ -193,19 +201,25 @@ DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) 
         p.adult_survival_intercept, p.adult_survival_quality, quality, p.adult_survival_share, share));
     Real fidelity = value_or(p.adult_fidelity, regression(
         p.adult_fidelity_intercept, p.adult_fidelity_quality, quality, p.adult_fidelity_share, share));
-    Real juvenile_survival = site.cohort_survival[density_dependent ? slot : 0];
+    Real juvenile_survival = site.cohort_survival[cohorts_differ ? slot : 0];
     if (scaled) {
       survival = min(1.0f, survival * p.adult_survival_factor);
       fidelity = min(1.0f, fidelity * p.adult_fidelity_factor);
-      juvenile_survival = min(1.0f, juvenile_survival * p.juvenile_survival_factor);
     }
+    survival = changed(run, year, i, ADULT_SURVIVAL, survival);
+    fidelity = changed(run, year, i, ADULT_FIDELITY, fidelity);
     if (errors.wanted) {
       const Block own = run.stream(year, i, SITE_ERRORS).block(0u);
       survival = errors.vary(survival, p.adult_survival_sd, own, 0, 0);
       fidelity = errors.vary(fidelity, p.adult_fidelity_sd, own, 0, 1);
       juvenile_survival = errors.vary(juvenile_survival, p.juvenile_survival_sd, own, 0, 2);
     }
-    const Real survivors = survival * pairs, staying_adults = survivors * fidelity;
+    Real survivors = survival * pairs, staying_adults = survivors * fidelity;
+#if SCENARIOS
+    const Closure managed = closure(run, year, i);
+    survivors = only_if(!managed.killed, survivors);
+    staying_adults = only_if(!managed.closed, staying_adults);
+#endif
     const Real recruits = site.cohort[slot] * min(1.0f, (p.juvenile_scale * juvenile_survival) * (survival * survival));
 
     Real staying_recruits = 0.0f, cohort = 0.0f, pull = 0.0f;
@@ -218,12 +232,15 @@ DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) 
         productivity *= p.productivity_factor;
         juvenile_fidelity = min(1.0f, juvenile_fidelity * p.juvenile_fidelity_factor);
       }
+      productivity = changed(run, year, i, PRODUCTIVITY, productivity, LARGEST_AMOUNT);
+      juvenile_fidelity = changed(run, year, i, JUVENILE_FIDELITY, juvenile_fidelity);
       if (errors.wanted) {
         const Block own = run.stream(year, i, SITE_ERRORS).block(1u);
         productivity = errors.vary(productivity, p.productivity_sd, own, 1, 0, LARGEST_AMOUNT);
         juvenile_fidelity = errors.vary(juvenile_fidelity, p.juvenile_fidelity_sd, own, 1, 1);
       }
-      if (density_dependent) site.cohort_survival[slot] = expected_juvenile_survival(p, quality, pairs);
+      if (cohorts_differ)
+        site.cohort_survival[slot] = changed(run, year, i, JUVENILE_SURVIVAL, expected_juvenile_survival(p, quality, pairs));
       cohort = only_if(site.open, productivity * (pairs * p.female_share));
       staying_recruits = only_if(site.open, juvenile_fidelity * recruits);
       pull = fma(1.0f - p.pull_randomness, appeal, p.pull_randomness * noise) * site.pull;
@@ -340,6 +357,10 @@ DEVICE void step(const Terns& run, int year) {
   survive_and_breed<CLOSED>(run, errors, year);
   size_events(run, year);
   disperse(run);
+#if SCENARIOS
+  for (int i = 0; i < run.sites; i++) run.site[i].staying = only_if(!closure(run, year, i).closed, run.site[i].staying);
+  remove_and_add_birds(run, year, [&](int i) INLINED -> Stored<Real>& { return run.site[i].staying; });
+#endif
   count_pairs(run);
 }
 

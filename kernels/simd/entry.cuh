@@ -17,7 +17,7 @@ EXPORT void simulate(const colony::Launch* given, const float* parameter_table, 
                      const volatile int* stop) {
   using namespace colony;
   const Launch launch = *given;
-  union { Parameters named; Real column[PARAMETER_COUNT]; } parameters;
+  union { Parameters named; Real column[sizeof(Parameters) / sizeof(Real)]; } parameters;
   int loaded_point[WIDTH];
   for (int& point : loaded_point) point = -1;
 
@@ -39,8 +39,8 @@ EXPORT void simulate(const colony::Launch* given, const float* parameter_table, 
       tallies.counters.of_lane[lane] = counters + point * launch.counters_per_point;
       if (point == loaded_point[lane]) continue;
       loaded_point[lane] = point;
-      for (int k = 0; k < PARAMETER_COUNT; k++)
-        parameters.column[k].v[lane] = parameter_table[(Wide)point * PARAMETER_COUNT + k];
+      for (int k = 0; k < launch.parameter_count; k++)
+        parameters.column[k].v[lane] = parameter_table[(Wide)point * launch.parameter_count + k];
     }
     tallies.counters.live = live > 0.0f;
     tallies.counters.one_point = loaded_point[0] == loaded_point[WIDTH - 1];

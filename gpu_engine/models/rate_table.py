@@ -1,7 +1,7 @@
-"""The age-structured model's tables of rates and of dispersal, joined to the census by name."""
+"""The age-structured model's table of rates, joined to the census by name."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,16 +14,13 @@ from gpu_engine.models.parameters import Parameter
 if TYPE_CHECKING:
     import pandas as pd
 
-AGE_CLASSES = ("juvenile", "young", "adult")
 KEYS = ("site", "year", "draw")
 MOST_CELLS = 2**24  # the kernel finds a cell by float32 arithmetic
-PRINTED_ROUNDING = 0.02  # how far short of 1 a row that gives its stayers may fall
 
 Columns = dict[str, list[Any]]
-Routes = dict[str, list[tuple[str, str, float]]]  # by age class: origin, destination, chance
 
 
-def _frame(name: str, given: Any) -> "pd.DataFrame":
+def as_frame(name: str, given: Any) -> "pd.DataFrame":
     import pandas as pd
 
     try:
@@ -36,7 +33,7 @@ def _frame(name: str, given: Any) -> "pd.DataFrame":
         raise InputError(f"{name} must be a table, such as a pandas DataFrame.") from None
 
 
-def _require_colonies(what: str, labels: Iterable[Any], census: Census) -> None:
+def require_colonies(what: str, labels: Iterable[Any], census: Census) -> None:
     names = {str(label) for label in labels}
     for name in sorted(names.difference(census.sites)):
         require_known(f"colony, as in {what}, named", name, census.sites, "model.census")
@@ -46,7 +43,7 @@ def _require_colonies(what: str, labels: Iterable[Any], census: Census) -> None:
 
 def check_rates(given: Any, census: Census, rates: Sequence[Parameter]) -> Columns:
     """A row per site, and per year or draw if it has those columns."""
-    frame = _frame("rates", given)
+    frame = as_frame("rates", given)
     frame = frame.reset_index(
         [name for name in frame.index.names if name in KEYS and name not in frame]
     )
@@ -57,7 +54,7 @@ def check_rates(given: Any, census: Census, rates: Sequence[Parameter]) -> Colum
         require_known("column of rates", column, [*KEYS, *declared])
     for column in frame.columns[frame.columns.duplicated()]:
         raise InputError(f"The rates have two columns of {column}; keep one.")
-    _require_colonies("the rates", frame["site"], census)
+    require_colonies("the rates", frame["site"], census)
 
     columns: Columns = {"site": [str(site) for site in frame["site"]]}
     for name in frame.columns.drop("site"):
@@ -116,53 +113,3 @@ def rate_arrays(columns: Columns | None, census: Census, names: Sequence[str]) -
         "rates": np.concatenate([rates, rates.mean(axis=2, keepdims=True)], axis=2),
         "rate_shape": np.array([axes["year"][0], *rates.shape[2:]]),
     }
-
-
-def check_dispersal(given: Any, census: Census) -> Routes:
-    """One origin × destination table for all, or a dict of them by age class."""
-    if not isinstance(given, Mapping):
-        return dict.fromkeys(AGE_CLASSES, _routes("the dispersal matrix", given, census))
-    for name in given:
-        require_known("age class of dispersal", name, AGE_CLASSES)
-    routes = {k: _routes(f"the {k} dispersal matrix", table, census) for k, table in given.items()}
-    return {"young": routes.get("adult", []), **routes}
-
-
-def _routes(what: str, given: Any, census: Census) -> list[tuple[str, str, float]]:
-    frame = _frame("dispersal", given).rename(index=str, columns=str)
-    for side, labels in (("rows", frame.index), ("columns", frame.columns)):
-        _require_colonies(f"the {side} of {what}", labels, census)
-        for name in labels[labels.duplicated()]:
-            raise InputError(f"{name!r} is twice among the {side} of {what}; keep one.")
-    try:
-        chances = frame.loc[list(census.sites), list(census.sites)].to_numpy(float, copy=True)
-    except (TypeError, ValueError):
-        raise InputError(f"Every cell of {what} must be a number.") from None
-    np.fill_diagonal(chances, np.nan_to_num(chances.diagonal()))
-    for origin, destination in np.argwhere(~(chances >= 0)):
-        raise InputError(
-            f"In {what}, {census.sites[origin]!r} to {census.sites[destination]!r} is "
-            f"{chances[origin, destination]}; give a probability."
-        )
-    for site, total, staying in zip(
-        census.sites, chances.sum(axis=1), chances.diagonal(), strict=True
-    ):
-        if total > 1 + 1e-9 or (staying and total < 1 - PRINTED_ROUNDING):
-            raise InputError(
-                f"In {what}, the row for {site!r} adds up to {total:.10g}; make it 1, or leave the "
-                "diagonal 0 and keep the rest within 1."
-            )
-    np.fill_diagonal(chances, 0)
-    return [
-        (census.sites[i], census.sites[j], float(chances[i, j])) for i, j in np.argwhere(chances)
-    ]
-
-
-def dispersal_array(routes: Routes | None, census: Census) -> Array:
-    """By age class, origin and destination, with a diagonal of 0."""
-    place = {site: k for k, site in enumerate(census.sites)}
-    chances = np.zeros((len(AGE_CLASSES), len(place), len(place)))
-    for matrix, age_class in zip(chances, AGE_CLASSES, strict=True):
-        for origin, destination, chance in (routes or {}).get(age_class, []):
-            matrix[place[origin], place[destination]] = chance
-    return chances

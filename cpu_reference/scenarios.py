@@ -1,0 +1,93 @@
+"""Management scenarios, for the models that take them. See docs/scenarios.md."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpu_reference.common import Array, Parameters, ratio, site_sum
+
+CLOSURES = ("kill", "disperse", "restore")
+KINDS = ("set", "add", "multiply", "remove_birds", "add_birds", *CLOSURES)
+
+
+@dataclass(frozen=True, eq=False)
+class Action:
+    kind: str
+    rate: str | None
+    amount: float
+    sd: float
+    sites: Array  # whether it covers each
+    first_year: float
+    last_year: float
+    chance: float
+    each_site: bool
+    event: int  # actions of one event strike together
+    place: int  # in its scenario
+    # Parameters: the scenario's strength and then its others, and those that replace the two above.
+    parameters: tuple[str, ...]
+    amount_name: str | None
+    chance_name: str | None
+
+
+class Scenarios:
+    def __init__(
+        self,
+        parameters: Parameters,
+        inputs: Mapping[str, Array],
+        replicates: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.p, self.replicates = parameters, replicates
+        self.actions: Iterable[Action] = inputs.get("scenario_actions", ())
+        self.entropy = int(rng.integers(2**63))
+        self.in_force: list[tuple[Action, Array, Array]] = []
+
+    def draws(self, *address: int) -> np.random.Generator:
+        return np.random.default_rng([self.entropy, *address])
+
+    def value(self, name: str | None, written: float) -> float:
+        return written if name is None or self.p[name] is None else float(self.p[name])
+
+    def plan(self, year: int) -> None:
+        """Works out each action's strength by replicate and site, and its amount by replicate."""
+        self.in_force = []
+        column = (self.replicates, 1)
+        for action in self.actions:
+            if not action.first_year <= year <= action.last_year:
+                continue
+            name, *others = action.parameters
+            strength = np.full(column, self.value(name, any(self.p[k] is not None for k in others)))
+            if action.kind in CLOSURES:
+                strength = 1.0 * (self.draws(0, action.event).random(column) < strength)
+            error = self.draws(1, action.event, action.place).normal(0, action.sd, column)
+            amount = self.value(action.amount_name, action.amount) + error
+            shape = (self.replicates, len(action.sites)) if action.each_site else column
+            luck = self.draws(2, action.event, year - self.p["start_year"]).random(shape)
+            struck = action.sites & (luck < self.value(action.chance_name, action.chance))
+            lowest = -np.inf if action.kind == "add" else 0
+            self.in_force.append((action, strength * struck, np.maximum(amount, lowest)))
+
+    def of_kinds(self, *kinds: str) -> Iterator[tuple[Action, Array, Array]]:
+        return (planned for planned in self.in_force if planned[0].kind in kinds)
+
+    def changed(self, name: str, rate: Array, highest: float = 1) -> Array:
+        for action, strength, amount in self.of_kinds("set", "add", "multiply"):
+            if action.rate == name:
+                full = {"set": amount, "add": rate + amount, "multiply": rate * amount}[action.kind]
+                rate = np.clip(rate + strength * (full - rate), 0, highest)
+        return rate
+
+    def closure(self, sites: int) -> tuple[Array, Array, Array]:
+        """Where sites are closed, where their breeders die too, and where they are restored."""
+        latest = np.full((self.replicates, sites), -1)
+        for action, strength, _ in self.of_kinds(*CLOSURES):
+            latest[strength > 0] = CLOSURES.index(action.kind)
+        return (latest == 0) | (latest == 1), latest == 0, latest == 2
+
+    def remove_and_add_birds(self, pairs: Array, closed: Array) -> Array:
+        for action, strength, birds in self.of_kinds("remove_birds", "add_birds"):
+            sign, weight = (-1, pairs) if action.kind == "remove_birds" else (1, ~closed)
+            share = ratio(weight * action.sites, site_sum(weight * action.sites))
+            pairs = np.maximum(0, pairs + sign * strength * share * birds / 2)
+        return pairs

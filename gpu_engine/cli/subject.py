@@ -1,0 +1,196 @@
+"""What a command works on: a model or a study, as the options that they share amend it."""
+
+import functools
+import inspect
+import runpy
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gpu_engine.cli.options import assignments
+from gpu_engine.errors import InputError, blaming, notice, require_known
+from gpu_engine.models.definition import ModelDefinition
+from gpu_engine.models.registry import DEFINITIONS, find_definition
+from gpu_engine.reading.ranges import number
+from gpu_engine.reading.shipped import shipped_studies
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from gpu_engine.models.model import Model
+    from gpu_engine.reading.study import Study
+
+Command = Callable[..., None]
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+ModelName = Annotated[
+    str,
+    typer.Argument(
+        metavar="MODEL", help="One of `colony models`, a study's .toml, or your own model's .py."
+    ),
+]
+
+
+def _text(metavar: str, meaning: str) -> Any:
+    return Annotated[str | None, typer.Option(metavar=metavar, help=meaning)]
+
+
+def _texts(metavar: str, meaning: str, *names: str) -> Any:
+    return Annotated[list[str] | None, typer.Option(*names, metavar=metavar, help=meaning)]
+
+
+MODEL_OPTIONS = {
+    "preset": _text("NAME", "A named set of parameter values."),
+    "settings": _texts("NAME=VALUE", "Change a parameter. Repeat for more.", "--set"),
+}
+READING_OPTIONS = {
+    "census": _text("FILE", "Your own counts, as CSV, TSV or xlsx."),
+    "sites": _text("FILE", "Their coordinates, or a matrix of distances in km."),
+    "columns": _texts(
+        "KIND=HEADING",
+        "The column of site (A+B for several), year, count, latitude, longitude or persistent.",
+        "--column",
+    ),
+    "where": _texts("HEADING=VALUE", "Keep only these rows, such as one species'."),
+    "repeats": _text("HOW", "Combine a site's counts of one year: sum, max, mean, first or last."),
+    "absent": _text("WHAT", "A site and year with no row is: zero or missing."),
+    "missing": _texts("TEXT", "A further marker for not counted."),
+    "layout": _text("KIND", "long, years-across or years-down, if that is not clear."),
+    "sheet": _text("NAME", "The workbook's sheet of counts."),
+    "encoding": _text("NAME", "The code page of a file that is not Unicode, such as cp1250."),
+    "decimal": _text("MARK", "The decimal mark, if that is not clear."),
+}
+
+
+@dataclass(frozen=True)
+class Subject:
+    study: "Study"
+    content: dict[str, Any]  # of the study file, after the options
+    settings: tuple[str, ...]  # the parameters named by --set
+    stored: tuple["xr.Dataset", ...] = ()
+
+    @property
+    def model(self) -> "Model":
+        return self.study.model
+
+
+def is_study(name: str) -> bool:
+    return name in shipped_studies() or (
+        name not in DEFINITIONS and name.lower().endswith((".toml", ".toml.txt"))
+    )
+
+
+def find_model(name: str) -> ModelDefinition:
+    """By its name, or by the Python file that registers it."""
+    if name.lower().endswith(TABLE_SUFFIXES):
+        raise InputError(f"{name} is not a model or a study; give counts as --census {name}.")
+    if not name.endswith(".py"):
+        require_known("model", name, [*DEFINITIONS, *shipped_studies()])
+        return find_definition(name)
+    if not Path(name).is_file():
+        raise InputError(f"There is no file {name}; check the name.")
+    before = list(DEFINITIONS.values())
+    runpy.run_path(name)
+    added = [definition for definition in DEFINITIONS.values() if definition not in before]
+    if len(added) != 1:
+        raise InputError(f"{name} registers {len(added)} models; make it register one.")
+    return added[0]
+
+
+def reading_of(options: dict[str, Any]) -> dict[str, Any]:
+    """READING_OPTIONS as a study's [data]."""
+    data = {key: options[key] for key in READING_OPTIONS if options.get(key)}
+    data |= {key: Path(data[key]).expanduser() for key in ("census", "sites") if key in data}
+    if "columns" in data:
+        named = assignments("--column", data["columns"], "KIND=HEADING")
+        data["columns"] = {k: x.split("+") if k == "site" else x for k, x in named.items()}
+    if "where" in data:
+        wanted: dict[str, list[str]] = {}
+        for text in data["where"]:
+            for heading, value in assignments("--where", [text], "HEADING=VALUE").items():
+                wanted.setdefault(heading, []).append(value)
+        data["where"] = wanted
+    return data
+
+
+def open_subject(name: str, options: dict[str, Any]) -> Subject:
+    from gpu_engine.reading.study import make_study, read_content
+
+    written = assignments("--set", options.get("settings"), "NAME=VALUE")
+    settings = {key: number(text) for key, text in written.items()}
+    content = read_content(name) if is_study(name) else {}
+    content["parameters"] = content.get("parameters", {}) | settings
+    content["data"] = content.get("data", {}) | reading_of(options)
+    content["preset"] = options.get("preset") or content.get("preset")
+    with blaming(name) if is_study(name) and not any(options.values()) else nullcontext():
+        definition = (
+            find_definition(content.get("model", "tern")) if is_study(name) else find_model(name)
+        )
+        return Subject(make_study(content, definition), content, tuple(settings))
+
+
+def _stored_subject(store: Path, context: typer.Context) -> Subject:
+    from gpu_engine.reading.study import Study
+    from gpu_engine.running.provenance import recorded_model
+    from gpu_engine.stores.zarr_store import open_store
+
+    for key in ("replicates", "years", "seed", *MODEL_OPTIONS, *READING_OPTIONS):
+        if _was_given(context, key):
+            raise InputError(f"{store} is already run, so it takes no {key}; leave that out.")
+    result = open_store(store)
+    return Subject(Study(recorded_model(result.attrs)), {}, (), (result,))
+
+
+def _was_given(context: typer.Context, key: str) -> bool:
+    source = context.get_parameter_source(key)
+    return source is not None and source.name != "DEFAULT"
+
+
+def on_subject(
+    section: str, default: str = "tern", stores: bool = False, counts: bool = False
+) -> Callable[[Command], Command]:
+    """Gives a command MODEL and the shared options, which reach it as its first argument.
+
+    An option left out takes its value from that `section` of the Study, if it is there.
+    With `stores` MODEL may be a stored result, and with `counts` a census.
+    """
+
+    def decorate(command: Command) -> Command:
+        shared = MODEL_OPTIONS | READING_OPTIONS
+
+        @functools.wraps(command)
+        def wrapper(context: typer.Context, model: str, **options: Any) -> None:
+            given = {key: options.pop(key) for key in shared}
+            if counts and model.lower().endswith(TABLE_SUFFIXES) and not is_study(model):
+                model, given["census"] = default, model
+            is_store = stores and Path(model).suffix.lower() == ".zarr"
+            subject = (
+                _stored_subject(Path(model), context) if is_store else open_subject(model, given)
+            )
+            study = subject.study
+            for note in [] if counts else subject.model._notes:
+                notice(note)
+            run = {key: x for key, x in study.simulate.items() if key != "replicates"}
+            for key, value in (run | getattr(study, section, {})).items():
+                if key in options and key != "vary" and not _was_given(context, key):
+                    options[key] = value
+            command(subject, **options)
+
+        def declared(name: str, annotation: Any, value: Any) -> inspect.Parameter:
+            kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+            return inspect.Parameter(name, kind, annotation=annotation, default=value)
+
+        parameters = [
+            declared("context", typer.Context, inspect.Parameter.empty),
+            declared("model", ModelName, default),
+            *list(inspect.signature(command).parameters.values())[1:],
+            *(declared(name, annotation, None) for name, annotation in shared.items()),
+        ]
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {own.name: own.annotation for own in parameters}
+        return wrapper
+
+    return decorate

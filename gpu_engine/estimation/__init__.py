@@ -1,0 +1,1 @@
+"""Estimates rates from counts and from ringing data."""

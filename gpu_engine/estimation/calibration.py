@@ -1,0 +1,178 @@
+"""Calibrates the tern model on a census, by the rules of its paper."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gpu_engine.analysis.tipping import NoSingleCrossingWarning, tipping_point
+from gpu_engine.census.bundled import FOLDER, roseate_terns
+from gpu_engine.census.census import Census
+from gpu_engine.census.site_history import event_sizes, lasting_sites
+from gpu_engine.errors import InputError
+from gpu_engine.estimation.tern_regressions import Coefficients, fit_regressions
+from gpu_engine.models.definition import Data, Values
+from gpu_engine.models.model import Model, announced, build
+from gpu_engine.models.site_table import site_arrays
+from gpu_engine.models.tern import TERN
+from gpu_engine.reading.census import as_path
+from gpu_engine.reading.rate_tables import read_movement, read_site_rates
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+File = str | PathLike[str] | None
+TABLES = ("adult_survival", "juvenile_survival", "productivity", "movement", "juvenile_movement")
+LARGE_FOUNDING = 10  # times the median one
+SCALE_BOUNDS = (0.0, 20.0)
+# Where the paper prints something other than the model's default; None is not printed.
+PRINTED = {
+    "productivity_size": 0.0,
+    "productivity_quality": -0.006,
+    "juvenile_fidelity_size": 0.002,
+    **dict.fromkeys(["pull_randomness", "large_settlers_mean", "large_founding_probability"]),
+    "juvenile_density": None,
+}
+
+
+@dataclass(frozen=True)
+class CensusFit:
+    """`model` is the calibrated one. `coefficients` has each `estimate` with its `source`, beside
+    the value `printed` in the paper, and `sites` what was found for each site."""
+
+    model: Model
+    coefficients: pd.DataFrame
+    sites: pd.DataFrame
+
+
+def fit_census(
+    census: "xr.Dataset | None" = None,
+    *,
+    adult_survival: File = None,
+    juvenile_survival: File = None,
+    productivity: File = None,
+    movement: File = None,
+    juvenile_movement: File = None,
+    preset: str | None = None,
+    years: int = 50,
+    seed: int = 1,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> CensusFit:
+    """Calibrate the tern model on a census, and on any files of estimated rates.
+
+    Last comes `juvenile_scale`: the value at which, after `years`, the median pairs in persistent
+    sites equal their mean in the census. With no census, the bundled terns and tables are used.
+    """
+    data = None if census is None else Data(Census.from_dataset(census))
+    given = adult_survival, juvenile_survival, productivity, movement, juvenile_movement
+    files = {name: as_path(file) for name, file in zip(TABLES, given, strict=True) if file}
+    return calibrate(build(TERN, preset, {}, data), files, years, seed, backend, threads)
+
+
+def calibrate(
+    start: Model,
+    files: Mapping[str, Path],
+    years: int,
+    seed: int,
+    backend: str,
+    threads: int | None,
+) -> CensusFit:
+    if start.name != "tern":
+        raise InputError(f"A census calibrates the model 'tern', not {start.name!r}.")
+    census = start._data.require_census()
+    if census is roseate_terns():
+        files = {name: FOLDER / f"{name}.csv" for name in TABLES} | dict(files)
+    if not (np.diff(census.years) == 1).any():
+        raise InputError("Calibrating needs counts in consecutive years; the census has none.")
+    if not census.persistent.any():
+        census = replace(census, persistent=lasting_sites(census))
+    tables = {
+        name: read_movement(file, census.sites)
+        if name.endswith("movement")
+        else read_site_rates(file, census.sites, replace(TERN.parameter(name), default=0))
+        for name, file in files.items()
+    }
+    found = {"census": _event_parameters(census)}
+    found |= fit_regressions(census, tables, start.parameters["juvenile_density"] != 0)
+
+    sites = pd.DataFrame(site_arrays(None, census), pd.Index(census.sites, name="site")).map(
+        _rounded
+    )
+    data = Data(census, {**start._data.tables, "site_rates": sites.to_dict("index")})
+    values = {name: _rounded(value) for own in found.values() for name, value in own.items()}
+    model = build(start._definition, start.preset, {**start.parameters, **values}, data)
+    if scale := _juvenile_scale(model, years, seed, backend, threads):
+        found["historical_mean"] = scale
+        model = model.replace(**scale)
+    announced(model)
+    return CensusFit(
+        model,
+        _coefficient_table(found, model.parameters),
+        sites.assign(persistent=census.persistent),
+    )
+
+
+def _rounded(value: float) -> float:
+    return value if isinstance(value, int) else float(f"{value:.6g}")
+
+
+def _event_parameters(census: Census) -> Coefficients:
+    founded, abandoned = event_sizes(census)
+    found: Coefficients = {}
+    if founded.size:
+        usual = float(np.median(founded))
+        large = founded[founded > LARGE_FOUNDING * usual]
+        found |= {"settlers_mean": usual, "large_founding_probability": large.size / founded.size}
+        found |= {"large_settlers_mean": float(large.mean())} if large.size else {}
+    if abandoned.size:  # the paper's equation 3
+        most = int(abandoned.max())
+        found |= {"leaver_trials": most, "leaver_probability": float(abandoned.mean() / most)}
+    return found
+
+
+def _juvenile_scale(
+    model: Model, years: int, seed: int, backend: str, threads: int | None
+) -> Coefficients:
+    """With no persistent sites, the rule is applied to the total."""
+    census = model._data.require_census()
+    measure = "final_persistent_pairs" if census.persistent.any() else "final_total"
+    pairs = census.pairs[census.persistent if census.persistent.any() else slice(None)]
+    level = float(np.nansum(pairs[:, ~np.isnan(pairs).all(axis=0)], axis=0).mean())
+    if not level:
+        raise InputError("The census has no pairs to calibrate on; check it, and `persistent`.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NoSingleCrossingWarning)
+        warnings.filterwarnings("ignore", ".*a colony passed")  # at the top of the search
+        found = tipping_point(
+            model, "juvenile_scale", SCALE_BOUNDS, years, seed,
+            measure=measure, level=level, replicates=4_000, backend=backend, threads=threads,
+        )  # fmt: skip
+    if found.crossings:
+        return {"juvenile_scale": float(f"{found.crossings[0][0]:.4g}")}
+    warnings.warn(
+        f"No juvenile_scale up to {SCALE_BOUNDS[1]:g} brings the median to the historical mean of "
+        f"{level:,.0f} pairs, so it is left as it was; check the rates, and start_year.",
+        stacklevel=4,
+    )
+    return {}
+
+
+def _coefficient_table(found: Mapping[str, Coefficients], values: Values) -> pd.DataFrame:
+    rows = [
+        (
+            name,
+            values[name],
+            PRINTED.get(name, TERN.parameter(name).default),
+            source.replace("_", " "),
+        )
+        for source, own in found.items()
+        for name in own
+    ]
+    frame = pd.DataFrame(rows, columns=["parameter", "estimate", "printed", "source"])
+    return frame.set_index("parameter")

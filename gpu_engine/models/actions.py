@@ -1,0 +1,124 @@
+"""Checks the scenarios that a user wrote, and gives them in a form that JSON can hold."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from gpu_engine.census.census import Census
+from gpu_engine.census.names import SiteNames
+from gpu_engine.errors import InputError, blaming, require_known
+from gpu_engine.limits import LARGEST_AMOUNT, whole_number
+from gpu_engine.models.parameters import Parameter, probability
+
+MOST_ACTIONS = 64
+RATE_CHANGES, BIRDS = ("set", "add", "multiply"), ("remove_birds", "add_birds")
+EFFECTS = (*RATE_CHANGES, *BIRDS, "close", "restore")
+KEYS = (
+    *EFFECTS,
+    *("rate", "sd", "sites", "year", "first_year", "last_year", "chance", "each_site", "event"),
+)
+CHANCE = probability("chance", 1.0, "Chance that it strikes in a year")
+
+Written = dict[str, Any]
+
+
+def amount_parameter(action: Written, rates: Sequence[Parameter]) -> Parameter | None:
+    """The range and meaning of an action's number, under the name of its key."""
+    kind = next(key for key in EFFECTS if key in action)
+    if kind in BIRDS:
+        meaning = f"Breeding birds {'removed' if kind == 'remove_birds' else 'added'} each year"
+        return Parameter(kind, None, 0, LARGEST_AMOUNT, "birds a year", meaning)
+    if kind not in RATE_CHANGES:
+        return None
+    rate = next(rate for rate in rates if rate.name == action["rate"])
+    words = rate.name.replace("_", " ")
+    if kind == "multiply":
+        return Parameter(kind, None, 0, 100, "factor", f"Multiplies {words}")
+    if kind == "add":
+        return Parameter(kind, None, -rate.high, rate.high, rate.unit, f"Added to {words}")
+    return Parameter(kind, None, rate.low, rate.high, rate.unit, f"Replaces {words}")
+
+
+def check_scenarios(given: Any, census: Census, rates: Sequence[Parameter]) -> list[Written]:
+    if not isinstance(given, Mapping):
+        raise InputError("scenarios must be a dict, such as {'wind_farm': {'remove_birds': 50}}.")
+    scenarios = []
+    for name, written in given.items():
+        actions = [written] if isinstance(written, Mapping) else written
+        if not (isinstance(actions, list | tuple) and actions and isinstance(name, str)):
+            raise InputError(f"The scenario {name!r} must be a named action, or a list of them.")
+        with blaming(f"In the scenario {name!r}"):
+            checked = [_check_action(action, census, rates) for action in actions]
+        scenarios.append({"name": name, "actions": checked})
+    if sum(len(scenario["actions"]) for scenario in scenarios) > MOST_ACTIONS:
+        raise InputError(
+            f"The scenarios have over {MOST_ACTIONS} actions; split them among studies."
+        )
+    return scenarios
+
+
+def _check_action(given: Any, census: Census, rates: Sequence[Parameter]) -> Written:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{given!r} is not an action; give one such as {{'remove_birds': 50}}.")
+    for key in given:
+        require_known("key", key, KEYS)
+    action = dict(given)
+    effects = [key for key in EFFECTS if key in action]
+    if len(effects) != 1:
+        found = f"has {' and '.join(effects)}" if effects else "has none"
+        raise InputError(f"An action takes one of {', '.join(EFFECTS)}, and this {found}.")
+    (kind,) = effects
+    if (kind in RATE_CHANGES) != ("rate" in action):
+        raise InputError(
+            "A rate goes with set, add or multiply; birds with add_birds or remove_birds."
+        )
+    if "rate" in action:
+        require_known("rate to change", action["rate"], [rate.name for rate in rates])
+    if amount := amount_parameter(action, rates):
+        action[kind] = replace(amount, default=0).check(action[kind])
+        if "sd" in action:
+            action["sd"] = replace(amount, name="sd", default=0, low=0).check(action["sd"])
+    elif "sd" in action or "sites" not in action:
+        raise InputError(f"{kind} needs `sites`, and takes no sd.")
+    elif kind == "close":
+        require_known("fate of a closed site's birds", action["close"], ("die", "disperse"))
+    elif action["restore"] is not True:
+        raise InputError("restore must be true; name its sites in `sites`.")
+    if "sites" in action:
+        action["sites"] = _check_sites(action["sites"], census)
+    return _check_chance(_check_years(action))
+
+
+def _check_sites(given: Any, census: Census) -> list[str]:
+    listed = [given] if isinstance(given, str | int) else given
+    if not isinstance(listed, list | tuple) or not listed:
+        raise InputError("sites must be a name or a list of names; leave it out to mean all.")
+    names = SiteNames(census.sites)
+    return [names.require(str(name)) for name in listed]
+
+
+def _check_years(action: Written) -> Written:
+    for key in ("year", "first_year", "last_year"):
+        if isinstance(action.get(key), list | tuple):
+            raise InputError(f"{key} takes one year; give first_year and last_year for a period.")
+        if key in action:
+            action[key] = whole_number(key, action[key], -9999, 9999)
+    if "year" in action:
+        if "first_year" in action or "last_year" in action:
+            raise InputError("Give either year, or first_year and last_year.")
+        action["first_year"] = action["last_year"] = action.pop("year")
+    if action.get("first_year", -9999) > action.get("last_year", 9999):
+        raise InputError(f"last_year {action['last_year']} is before first_year; swap them.")
+    return action
+
+
+def _check_chance(action: Written) -> Written:
+    if "chance" in action:
+        action["chance"] = CHANCE.check(action["chance"])
+    elif "each_site" in action:
+        raise InputError("each_site needs a chance; give one.")
+    if not isinstance(action.get("each_site", False), bool):
+        raise InputError("each_site must be true or false.")
+    if not isinstance(action.get("event", ""), str):
+        raise InputError("event must be a name.")
+    return action

@@ -1,0 +1,161 @@
+"""Gives a model its scenarios: as parameters, and as actions for kernel and reference."""
+
+import math
+import re
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from cpu_reference.scenarios import KINDS, Action
+from gpu_engine.arrays import Array
+from gpu_engine.errors import InputError
+from gpu_engine.models.actions import CHANCE, EFFECTS, MOST_ACTIONS, Written, amount_parameter
+from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values
+from gpu_engine.models.parameters import Parameter
+from gpu_engine.running.variables import names_in_use
+
+MOST_PARAMETERS = 3 * MOST_ACTIONS  # a strength, an amount and a chance
+IN_FORCE = 3  # as in kernels/scenarios.cuh
+BASELINE = "baseline"
+# The kernel's `Action`. A name ending in _at is a place among the scenarios' parameters, or -1.
+ACTION_FIELDS = (
+    *("kind", "rate", "amount", "sd", "first_year", "last_year", "chance", "each_site", "event"),
+    *("place", "strength_at", "end_at", "amount_at", "chance_at"),
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    parameters: tuple[Parameter, ...]  # its strength first
+    actions: tuple[Action, ...]
+
+    @property
+    def strength(self) -> str:
+        return self.parameters[0].name
+
+    def is_on(self, values: Values) -> bool:
+        if values[self.strength] is not None:
+            return bool(values[self.strength])
+        return any(values[parameter.name] is not None for parameter in self.parameters)
+
+    @property
+    def as_written(self) -> dict[str, float]:
+        named = [((a.amount_name, a.amount), (a.chance_name, a.chance)) for a in self.actions]
+        return {name: value for both in named for name, value in both if name}
+
+
+def parameter_name(scenario: str) -> str:
+    return re.sub(r"[\W_]+", "_", scenario.lower()).strip("_")
+
+
+def scenarios_of(definition: ModelDefinition, data: Data) -> list[Scenario]:
+    return [_scenario(written, definition, data) for written in data.tables.get("scenarios", [])]
+
+
+def _scenario(written: Written, definition: ModelDefinition, data: Data) -> Scenario:
+    name, sites = written["name"], data.require_census().sites
+    meaning = f"Strength of {name!r}: 0 is off, 1 as written; on if any of its others is set"
+    declared = {"": Parameter(parameter_name(name), None, 0, 1000, "strength", meaning)}
+
+    def declare(key: str, parameter: Parameter) -> str:
+        key = next(
+            k for k in (key, *(f"{key}_{n + 2}" for n in range(MOST_ACTIONS))) if k not in declared
+        )
+        meaning = f"{parameter.meaning}, in {name!r}"
+        declared[key] = replace(
+            parameter, name=f"{declared[''].name}_{key}", default=None, meaning=meaning
+        )
+        return declared[key].name
+
+    actions = []
+    chance_names: dict[tuple[str, float], str] = {}  # actions that strike together share one
+    for place, action in enumerate(written["actions"]):
+        key = next(key for key in EFFECTS if key in action)
+        amount = amount_parameter(action, definition.changeable_rates)
+        event, chance = action.get("event", name), action.get("chance", 1.0)
+        amount_name = declare(action.get("rate", key), amount) if amount else None
+        if "chance" in action and (event, chance) not in chance_names:
+            chance_names[event, chance] = declare("chance", CHANCE)
+        actions.append(
+            Action(
+                kind={"die": "kill", "disperse": "disperse"}[action[key]]
+                if key == "close"
+                else key,
+                rate=action.get("rate"),
+                amount=action[key] if amount else 0,
+                sd=action.get("sd", 0),
+                sites=np.isin(np.array(sites, object), action.get("sites", sites)),
+                first_year=action.get("first_year", -math.inf),
+                last_year=action.get("last_year", math.inf),
+                chance=chance,
+                each_site=action.get("each_site", False),
+                event=zlib.crc32(event.encode()) % 2**24,  # which a float holds exactly
+                place=place,
+                parameters=(),
+                amount_name=amount_name,
+                chance_name=chance_names[event, chance] if "chance" in action else None,
+            )
+        )
+    names = tuple(parameter.name for parameter in declared.values())
+    return Scenario(
+        name, tuple(declared.values()), tuple(replace(a, parameters=names) for a in actions)
+    )
+
+
+def with_scenarios(definition: ModelDefinition, data: Data) -> ModelDefinition:
+    if definition.scenario_parameters or not (scenarios := scenarios_of(definition, data)):
+        return definition
+    taken = {*names_in_use(definition), BASELINE}
+    for scenario in scenarios:
+        for parameter in scenario.parameters:
+            if parameter.name in taken or not parameter.name:
+                raise InputError(
+                    f"The scenario {scenario.name!r} would have a parameter {parameter.name!r}, "
+                    "which is empty or taken; rename it."
+                )
+            taken.add(parameter.name)
+    added = tuple(parameter for scenario in scenarios for parameter in scenario.parameters)
+    return replace(
+        definition,
+        parameters=definition.parameters + added,
+        scenario_parameters=len(added),
+        inputs=(*definition.inputs, "actions", "action_sites"),
+        set_up=partial(_set_up, definition),
+        scratch_size=_scratch_size,
+    )
+
+
+def _set_up(plain: ModelDefinition, values: Values, data: Data) -> Setup:
+    setup, scenarios = plain.set_up(values, data), scenarios_of(plain, data)
+    actions = [action for scenario in scenarios for action in scenario.actions]
+    inputs = {
+        "scenario_actions": np.array(actions, object),
+        "actions": np.array(list(_packed(plain, scenarios))),
+        "action_sites": np.array([action.sites for action in actions]),
+    }
+    effort = setup.yearly_effort + len(actions) * len(setup.sites) / 4
+    return Setup(setup.sites, {**setup.inputs, **inputs}, effort)
+
+
+def _packed(plain: ModelDefinition, scenarios: list[Scenario]) -> Iterator[list[float]]:
+    names = [parameter.name for scenario in scenarios for parameter in scenario.parameters]
+    places = {None: -1} | {name: place for place, name in enumerate(names)}
+    rates = {None: -1} | {rate.name: k for k, rate in enumerate(plain.changeable_rates)}
+    for action in (action for scenario in scenarios for action in scenario.actions):
+        fields = vars(action) | {
+            "kind": KINDS.index(action.kind),
+            "rate": rates[action.rate],
+            "strength_at": places[action.parameters[0]],
+            "end_at": places[action.parameters[-1]] + 1,
+            "amount_at": places[action.amount_name],
+            "chance_at": places[action.chance_name],
+        }
+        yield [fields[name] for name in ACTION_FIELDS]
+
+
+def _scratch_size(columns: Mapping[str, Array], setup: Setup, years: int) -> int:
+    return IN_FORCE * len(setup.inputs["actions"])

@@ -1,0 +1,106 @@
+// Management scenarios. gpu_engine/models/scenarios.py packs their actions, and docs/scenarios.md
+// says what each does. A model without scenarios is built without them, and pays nothing.
+
+namespace colony {
+
+struct Closure { Mask closed, killed, restored; };
+
+#if SCENARIOS
+
+// Above any model's own purposes, so that a scenario leaves the baseline's draws alone.
+enum ScenarioPurpose { STRIKES = 250, SITE_STRIKES, UNCERTAINTY, BIRD_ROUNDING };
+
+// In `scratch`, for each action: how strongly it applies this year, its amount and its chance.
+enum InForce { STRENGTH, AMOUNT, CHANCE, IN_FORCE };
+
+template <class Run> DEVICE int action_count(const Run& run) { return run.scratch_size / IN_FORCE; }
+template <class Run> DEVICE const Action& action(const Run& run, int a) { return ((const Action*)run.inputs.actions)[a]; }
+
+// Before the first step, `year` is -1 and nothing is in force.
+template <class Run> DEVICE void plan_actions(const Run& run, int year) {
+  const Real* own = run.parameters.of_scenarios;
+  const Real calendar_year = run.parameters.start_year + (float)year;
+  for (int a = 0; a < action_count(run); a++) {
+    const Action& it = action(run, a);
+    Mask adjusted = no_lanes();
+    for (int k = (int)it.strength_at + 1; k < (int)it.end_at; k++) adjusted = adjusted | is_set(own[k]);
+    Real strength = value_or(own[(int)it.strength_at], one_if(adjusted));
+    Real amount = it.amount_at < 0.0f ? Real(0.0f) : value_or(own[(int)it.amount_at], it.amount);
+    const Real chance = it.chance_at < 0.0f ? Real(1.0f) : value_or(own[(int)it.chance_at], it.chance);
+    const unsigned event = (unsigned)it.event;
+
+    if (it.sd > 0.0f) {
+      amount = fma(it.sd, normal(run.stream(0, (int)it.place, UNCERTAINTY).block(event).word[0]), amount);
+      if (it.kind != (float)ADD) amount = max(amount, 0.0f);
+    }
+    if (it.kind >= (float)KILL) strength = one_if(uniform(run.stream(0, 0, UNCERTAINTY).block(event).word[1]) < strength);
+    Mask applies = (calendar_year >= it.first_year) & (calendar_year <= it.last_year);
+    if (year < 0) applies = no_lanes();
+    else if (it.chance_at >= 0.0f && it.each_site == 0.0f)
+      applies = applies & (uniform(run.stream(year, 0, STRIKES).block(event).word[0]) < chance);
+
+    run.scratch[a * IN_FORCE + STRENGTH] = only_if(applies, strength);
+    run.scratch[a * IN_FORCE + AMOUNT] = amount;
+    run.scratch[a * IN_FORCE + CHANCE] = chance;
+  }
+}
+
+template <class Run> DEVICE bool covers(const Run& run, int a, int site) { return run.inputs.action_sites[a * run.sites + site] != 0.0f; }
+
+template <class Run> DEVICE Real strength_at(const Run& run, int a, int year, int site) {
+  const Real strength = run.scratch[a * IN_FORCE + STRENGTH];
+  if (action(run, a).each_site == 0.0f || !any_lane(strength > 0.0f)) return strength;
+  const Bits word = run.stream(year, site, SITE_STRIKES).block((unsigned)action(run, a).event).word[0];
+  return only_if(uniform(word) < run.scratch[a * IN_FORCE + CHANCE], strength);
+}
+
+// `rate` is its place among those that the model lets scenarios change.
+template <class Run> DEVICE Real changed(const Run& run, int year, int site, int rate, Real value, float highest = 1.0f) {
+  for (int a = 0; a < action_count(run); a++) {
+    const Action& it = action(run, a);
+    if (it.rate != (float)rate || !covers(run, a, site)) continue;
+    const Real strength = strength_at(run, a, year, site), amount = run.scratch[a * IN_FORCE + AMOUNT];
+    const Real full = it.kind == (float)SET ? amount : it.kind == (float)ADD ? value + amount : value * amount;
+    const Real scaled = select(strength == 1.0f, full, fma(strength, full - value, value));
+    value = select(strength > 0.0f, clamp(scaled, 0.0f, highest), value);
+  }
+  return value;
+}
+
+// Of the actions that close or restore a site, the last one written holds.
+template <class Run> DEVICE Closure closure(const Run& run, int year, int site) {
+  Closure state = {no_lanes(), no_lanes(), no_lanes()};
+  for (int a = 0; a < action_count(run); a++) {
+    const float kind = action(run, a).kind;
+    if (kind < (float)KILL || !covers(run, a, site)) continue;
+    const Mask now = strength_at(run, a, year, site) > 0.0f;
+    auto update = [&](Mask before, bool after) INLINED -> Mask { return after ? before | now : before & !now; };
+    state = {update(state.closed, kind != (float)RESTORE), update(state.killed, kind == (float)KILL),
+             update(state.restored, kind == (float)RESTORE)};
+  }
+  return state;
+}
+
+// Removes birds from sites in proportion to their `pairs(site)`, and adds them evenly to open ones.
+template <class Run, class Pairs> DEVICE void remove_and_add_birds(const Run& run, int year, Pairs pairs) {
+  for (int a = 0; a < action_count(run); a++) {
+    const bool removing = action(run, a).kind == (float)REMOVE_BIRDS;
+    if (!removing && action(run, a).kind != (float)ADD_BIRDS) continue;
+    auto weight = [&](int i) INLINED -> Real { return removing ? Real(pairs(i)) : one_if(!closure(run, year, i).closed); };
+    Real total = 0.0f;
+    for (int i = 0; i < run.sites; i++) if (covers(run, a, i)) total += weight(i);
+    const Real birds = run.scratch[a * IN_FORCE + AMOUNT];
+    const Real per_weight = ratio(birds * (removing ? -0.5f : 0.5f), max(total, only_if(total > 0.0f, 1e-9f)));
+    for (int i = 0; i < run.sites; i++)
+      if (covers(run, a, i)) pairs(i) = max(0.0f, fma(strength_at(run, a, year, i) * per_weight, weight(i), pairs(i)));
+  }
+}
+
+#else
+
+template <class Run> DEVICE void plan_actions(const Run&, int) {}
+template <class Run> DEVICE Real changed(const Run&, int, int, int, Real value, float = 1.0f) { return value; }
+
+#endif
+
+}  // namespace colony
