@@ -9,6 +9,7 @@ from cpu_reference.common import Array, Parameters, hold, logistic, ratio, site_
 from cpu_reference.scenarios import Scenarios
 
 RATES = ("productivity", "juvenile_survival", "young_survival", "adult_survival", "capacity")
+RECRUITMENT_AGES = ("recruitment_1", "recruitment_2", "recruitment_3", "recruitment_4")
 
 
 class AgeStructured:
@@ -25,7 +26,6 @@ class AgeStructured:
         self.scenarios = Scenarios(parameters, inputs, replicates, self.scenario_rng)
         self.year = parameters["start_year"]
         self.draw = self.effect_rng.integers(inputs["rates"].shape[-1], size=replicates)
-        self.recruitment = [*(parameters[f"recruitment_{k}"] for k in (1, 2, 3, 4)), 1]
         is_open = np.arange(len(inputs["counts"])) + 1 != parameters["closed_colony"]
         self.connected = np.outer(is_open, is_open) & ~np.eye(len(is_open), dtype=bool)
         self.routes = self.leaving_chances() * self.connected
@@ -37,16 +37,23 @@ class AgeStructured:
         self.history = [self.pairs]
         self.start_at_stable_structure()
 
-    def expected_rates(self) -> dict[str, Array]:
-        """By replicate and site, before year effects and density."""
+    def given(self, name: str) -> Array:
+        """This year's, by replicate and site: the parameter, or else the table's, or else NaN."""
+        if self.p[name] is not None:
+            return np.full(self.pairs.shape, float(self.p[name]))
         first_year, years, _ = self.inputs["rate_shape"]
         row = self.year - first_year if 0 <= self.year - first_year < years else -1
-        rates = dict(
-            zip(RATES, self.inputs["rates"][:, :, row, self.draw].swapaxes(1, 2), strict=True)
-        )
+        table: Array = self.inputs["rates"][(RATES + RECRUITMENT_AGES).index(name)]
+        return table[:, row, self.draw].T
+
+    def recruitment(self) -> list[Array]:
+        chances = [np.nan_to_num(self.given(name), nan=1) for name in RECRUITMENT_AGES]
+        return [*chances, np.ones(self.pairs.shape)]
+
+    def expected_rates(self) -> dict[str, Array]:
+        """By replicate and site, before year effects and density."""
+        rates = {name: self.given(name) for name in RATES}
         for name in sorted(RATES):  # adult survival before the young's, which defaults to it
-            if self.p[name] is not None:
-                rates[name] = np.full(self.pairs.shape, float(self.p[name]))
             if name == "young_survival":
                 rates[name] = np.where(np.isnan(rates[name]), rates["adult_survival"], rates[name])
             rates[name] = rates[name] * self.p.get(f"{name}_factor", 1)
@@ -96,6 +103,7 @@ class AgeStructured:
         age, breeding = self.p["first_breeding"], self.p["breeding_probability"]
         _, distinct, copies = np.unique(self.draw, return_index=True, return_inverse=True)
         recruits = (breeding * chicks * to_breeding_age)[distinct]
+        recruitment = [chance[distinct] for chance in self.recruitment()]
 
         # Stages: young and older adults, four ages of waiting, then the cohorts by age.
         leslie = np.zeros((*recruits.shape, age + 5, age + 5))
@@ -106,14 +114,14 @@ class AgeStructured:
             leslie[..., 6, :2] = recruits[..., None]
             leslie[..., np.arange(7, age + 5), np.arange(6, age + 4)] = 1
             reaching[..., -1] = 1
-        leslie[..., 0, :] = self.recruitment[0] * reaching
-        leslie[..., 2, :] = (1 - self.recruitment[0]) * reaching
+        leslie[..., 0, :] = recruitment[0][..., None] * reaching
+        leslie[..., 2, :] = (1 - recruitment[0][..., None]) * reaching
         leslie[..., 1, 0], leslie[..., 1, 1] = young[distinct], adult[distinct]
         for k in range(4):
             survival = (adult if k else young)[distinct]
-            leslie[..., 1, 2 + k] = survival * self.recruitment[k + 1]
+            leslie[..., 1, 2 + k] = survival * recruitment[k + 1]
             if k < 3:
-                leslie[..., 3 + k, 2 + k] = survival * (1 - self.recruitment[k + 1])
+                leslie[..., 3 + k, 2 + k] = survival * (1 - recruitment[k + 1])
         values, vectors = np.linalg.eig(leslie)
         leading = values.real.argmax(axis=-1)[..., None, None]
         stable = np.abs(np.take_along_axis(vectors, leading, axis=-1)[..., 0])[copies]
@@ -189,7 +197,7 @@ class AgeStructured:
         survivals = [young_survival, *[adult_survival] * 3]
         candidates += [binomial(n, s) for n, s in zip(self.waiting, survivals, strict=True)]
         recruits = [
-            binomial(n, chance) for n, chance in zip(candidates, self.recruitment, strict=True)
+            binomial(n, chance) for n, chance in zip(candidates, self.recruitment(), strict=True)
         ]
         self.waiting = [n - left for n, left in zip(candidates[:4], recruits, strict=False)]
 

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from gpu_engine.analysis.tipping_map import tipping_map
     from gpu_engine.analysis.transfer import transfer
     from gpu_engine.estimation.calibration import CensusFit, fit_census
+    from gpu_engine.estimation.ipm import IpmFit, fit_ipm
+    from gpu_engine.estimation.recapture import RecaptureFit, fit_recapture
     from gpu_engine.models.definition import Measure
     from gpu_engine.models.model import Model, model
     from gpu_engine.models.own import register_model
@@ -33,13 +35,17 @@ __all__ = [
     "BackendError",
     "CensusFit",
     "InputError",
+    "IpmFit",
     "Measure",
     "Model",
     "Parameter",
+    "RecaptureFit",
     "Study",
     "TippingPoint",
     "compare",
     "fit_census",
+    "fit_ipm",
+    "fit_recapture",
     "model",
     "plot",
     "read_census",
@@ -60,13 +66,17 @@ __all__ = [
 # Imported at first use, so that the command line starts quickly.
 _HOMES = {
     "CensusFit": "estimation.calibration",
+    "IpmFit": "estimation.ipm",
     "Measure": "models.definition",
     "Model": "models.model",
     "Parameter": "models.parameters",
+    "RecaptureFit": "estimation.recapture",
     "Study": "reading.study",
     "TippingPoint": "analysis.tipping",
     "compare": "analysis.comparison",
     "fit_census": "estimation.calibration",
+    "fit_ipm": "estimation.ipm",
+    "fit_recapture": "estimation.recapture",
     "model": "models.model",
     "plot": "plots.pictures",
     "read_census": "reading.census",

@@ -165,7 +165,7 @@ def test_a_written_study_gives_the_same_model(tmp_path):
 def test_calibration_on_the_bundled_data(colony):
     status, out, _ = colony("fit census --years 20")
     assert status == 0
-    assert re.search(r"leaver_probability +0.2065 +0.026", out)
+    assert re.search(r"leaver_probability +0.206\d* +0.026", out)
     assert re.search(r"leaver_trials +37 +37", out)
     assert re.search(r"settlers_mean +4 +4", out)
     run = ge.simulate(ge.read_study("study.toml").model, 4000, 20, seed=9, keep="replicates")

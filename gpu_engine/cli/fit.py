@@ -1,7 +1,7 @@
 """`colony fit census`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -9,26 +9,24 @@ from gpu_engine.cli import options
 from gpu_engine.cli.subject import Subject, on_subject
 from gpu_engine.cli.tables import print_blocks
 from gpu_engine.errors import notice
-from gpu_engine.reports.blocks import Blocks, Table
-
-if TYPE_CHECKING:
-    from gpu_engine.estimation.calibration import CensusFit
 
 CARRIED_OVER = ("question", "replicates", "scan", "tipping", "compare")
-
-
-def file_option(meaning: str) -> Any:
-    return typer.Option(metavar="FILE", help=meaning)
 
 
 @on_subject("fit", counts=True)
 def census(
     subject: Subject,
-    adult_survival: Annotated[Path | None, file_option("Estimates by site and year.")] = None,
-    juvenile_survival: Annotated[Path | None, file_option("From fledging to age 2.")] = None,
-    productivity: Annotated[Path | None, file_option("Fledglings per pair.")] = None,
-    movement: Annotated[Path | None, file_option("Adults' chances, from site to site.")] = None,
-    juvenile_movement: Annotated[Path | None, file_option("The same for recruits.")] = None,
+    adult_survival: Annotated[
+        Path | None, options.file_option("Estimates by site and year.")
+    ] = None,
+    juvenile_survival: Annotated[
+        Path | None, options.file_option("From fledging to age 2.")
+    ] = None,
+    productivity: Annotated[Path | None, options.file_option("Fledglings per pair.")] = None,
+    movement: Annotated[
+        Path | None, options.file_option("Adults' chances, from site to site.")
+    ] = None,
+    juvenile_movement: Annotated[Path | None, options.file_option("The same for recruits.")] = None,
     years: options.Years = 50,
     seed: options.Seed = 1,
     backend: options.BackendName = "auto",
@@ -40,6 +38,7 @@ def census(
 ) -> None:
     """Calibrate the tern model on counts, and write a study file. MODEL may be the counts."""
     from gpu_engine.estimation.calibration import TABLES, calibrate
+    from gpu_engine.reports.fits import census_summary
     from gpu_engine.stores.study_files import require_study_place, save_study
 
     require_study_place(out, overwrite)
@@ -50,28 +49,8 @@ def census(
     save_study(
         fit.model, out, overwrite, kept | {"years": years, "seed": seed}, subject.content["data"]
     )
-    print_blocks(_census_summary(fit))
+    print_blocks(census_summary(fit))
     notice(
         f"Wrote {out}. It starts in {fit.model.parameters['start_year']}, as the calibration did; "
         "change its start_year to forecast from a later count."
     )
-
-
-def _census_summary(fit: "CensusFit") -> Blocks:
-    sites = [
-        (str(site), *(f"{x:.3f}" for x in row.drop("persistent")), "yes" * row["persistent"])
-        for site, row in fit.sites.iterrows()
-    ]
-    coefficients = [
-        (
-            str(name),
-            f"{row['estimate']:.6g}",
-            f"{row['printed']:.4g}".replace("nan", "none"),
-            row["source"],
-        )
-        for name, row in fit.coefficients.iterrows()
-    ]
-    return [
-        Table(("Site", "Quality", "Colonisation", "Abandonment", "Persistent"), sites),
-        Table(("Parameter", "Estimate", "Printed for roseate terns", "From"), coefficients),
-    ]

@@ -1,20 +1,25 @@
 """Options that several commands share, and how their text becomes values."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from gpu_engine.errors import InputError
+from gpu_engine.errors import InputError, notice
 from gpu_engine.models.registry import DEFINITIONS
 from gpu_engine.reading import ranges
 from gpu_engine.reading.ranges import count
-from gpu_engine.stores.paths import require_file_place
+from gpu_engine.stores.paths import require_file_place, require_picture_place
 
 
 def count_option(meaning: str, metavar: str) -> Any:
     return typer.Option(help=meaning, parser=count, metavar=metavar)
+
+
+def file_option(meaning: str) -> Any:
+    return typer.Option(metavar="FILE", help=meaning)
 
 
 Replicates = Annotated[int, count_option("How many times to run the model.", "N")]
@@ -26,6 +31,10 @@ Keep = Annotated[str, typer.Option(help="summary, replicates or trajectories.", 
 StoreOrTable = Annotated[
     Path | None, typer.Option(metavar="PATH", help="Write the result to a .zarr or .csv.")
 ]
+Plot = Annotated[
+    Path, typer.Option(metavar="PATH", help="Draw the chart to this .png, .svg or .pdf.")
+]
+NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no chart.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result at --out.")]
 
 
@@ -39,6 +48,18 @@ def assignments(option: str, texts: list[str] | None, form: str) -> dict[str, st
             raise InputError(f"{option} names {name!r} twice; give it once.")
         found[name] = value
     return found
+
+
+def filters(texts: list[str] | None) -> dict[str, list[str]]:
+    wanted: dict[str, list[str]] = {}
+    for text in texts or []:
+        for heading, value in assignments("--where", [text], "HEADING=VALUE").items():
+            wanted.setdefault(heading, []).append(value)
+    return wanted
+
+
+def parameter_values(texts: list[str] | None) -> dict[str, Any]:
+    return {k: ranges.number(x) for k, x in assignments("--set", texts, "NAME=VALUE").items()}
 
 
 def axes(option: str, texts: list[str] | None) -> dict[str, list[float]]:
@@ -72,6 +93,16 @@ def store_or_table(out: Path | None, overwrite: bool) -> tuple[Path | None, Path
     require_file_place(out, overwrite)
     require_file_place(provenance_path(out), overwrite)
     return None, out
+
+
+def picture_place(plot: Path, no_plot: bool) -> Path | None:
+    if no_plot:
+        return None
+    if plot.match("colony-*.png") and len(plot.parts) == 1 and not os.access(".", os.W_OK):
+        notice("This folder is read-only, so no chart is drawn; --plot chooses another place.")
+        return None
+    require_picture_place(plot)
+    return plot
 
 
 def require_store_name(path: Path | None) -> None:

@@ -1,6 +1,5 @@
 """`colony run`, `colony compare` and `colony source-sink`."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,16 +9,9 @@ from gpu_engine.cli import options
 from gpu_engine.cli.subject import Subject, on_subject
 from gpu_engine.cli.tables import print_summary
 from gpu_engine.errors import notice
-from gpu_engine.stores.paths import require_picture_place
 
 if TYPE_CHECKING:
     import xarray as xr
-
-RUN_PICTURE, COMPARE_PICTURE = Path("colony-run.png"), Path("colony-compare.png")
-Plot = Annotated[
-    Path, typer.Option(metavar="PATH", help="Draw the chart to this .png, .svg or .pdf.")
-]
-NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no chart.")]
 
 
 @on_subject("simulate")
@@ -33,12 +25,12 @@ def run(
     keep: options.Keep = "summary",
     out: options.StoreOrTable = None,
     overwrite: options.Overwrite = False,
-    plot: Plot = RUN_PICTURE,
-    no_plot: NoPlot = False,
+    plot: options.Plot = Path("colony-run.png"),
+    no_plot: options.NoPlot = False,
 ) -> None:
     """Simulate a model, print a summary and draw a fan chart."""
     store, table = options.store_or_table(out, overwrite)
-    picture = _picture_place(plot, no_plot)
+    picture = options.picture_place(plot, no_plot)
     model = subject.model
     if off := [own.strength for own in model._scenarios if not own.is_on(model.parameters)]:
         notice(f"Off in this run: {', '.join(off)}. Use `colony compare`, or --set {off[0]}=1.")
@@ -73,12 +65,12 @@ def compare(
     threads: options.Threads = None,
     out: options.StoreOrTable = None,
     overwrite: options.Overwrite = False,
-    plot: Plot = COMPARE_PICTURE,
-    no_plot: NoPlot = False,
+    plot: options.Plot = Path("colony-compare.png"),
+    no_plot: options.NoPlot = False,
 ) -> None:
     """Set a study's scenarios beside its baseline."""
     store, table = options.store_or_table(out, overwrite)
-    picture = _picture_place(plot, no_plot)
+    picture = options.picture_place(plot, no_plot)
 
     from gpu_engine.analysis.comparison import compare as analyse
 
@@ -102,16 +94,6 @@ def source_sink(
     from gpu_engine.analysis.source_sink import source_sink as analyse
 
     print_summary(analyse(subject.model, replicates, years, seed, backend, threads))
-
-
-def _picture_place(plot: Path, no_plot: bool) -> Path | None:
-    if no_plot:
-        return None
-    if plot in (RUN_PICTURE, COMPARE_PICTURE) and not os.access(".", os.W_OK):
-        notice("This folder is read-only, so no chart is drawn; --plot chooses another place.")
-        return None
-    require_picture_place(plot)
-    return plot
 
 
 def _deliver(

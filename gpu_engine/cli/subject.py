@@ -3,7 +3,7 @@
 import functools
 import inspect
 import runpy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gpu_engine.cli.options import assignments
+from gpu_engine.cli.options import assignments, filters, parameter_values
 from gpu_engine.errors import InputError, blaming, notice, require_known
 from gpu_engine.models.definition import ModelDefinition
 from gpu_engine.models.registry import DEFINITIONS, find_definition
-from gpu_engine.reading.ranges import number
 from gpu_engine.reading.shipped import shipped_studies
 
 if TYPE_CHECKING:
@@ -108,19 +107,14 @@ def reading_of(options: dict[str, Any]) -> dict[str, Any]:
         named = assignments("--column", data["columns"], "KIND=HEADING")
         data["columns"] = {k: x.split("+") if k == "site" else x for k, x in named.items()}
     if "where" in data:
-        wanted: dict[str, list[str]] = {}
-        for text in data["where"]:
-            for heading, value in assignments("--where", [text], "HEADING=VALUE").items():
-                wanted.setdefault(heading, []).append(value)
-        data["where"] = wanted
+        data["where"] = filters(data["where"])
     return data
 
 
 def open_subject(name: str, options: dict[str, Any]) -> Subject:
     from gpu_engine.reading.study import make_study, read_content
 
-    written = assignments("--set", options.get("settings"), "NAME=VALUE")
-    settings = {key: number(text) for key, text in written.items()}
+    settings = parameter_values(options.get("settings"))
     content = read_content(name) if is_study(name) else {}
     content["parameters"] = content.get("parameters", {}) | settings
     content["data"] = content.get("data", {}) | reading_of(options)
@@ -147,6 +141,40 @@ def _stored_subject(store: Path, context: typer.Context) -> Subject:
 def _was_given(context: typer.Context, key: str) -> bool:
     source = context.get_parameter_source(key)
     return source is not None and source.name != "DEFAULT"
+
+
+def _declared(
+    name: str, annotation: Any, default: Any = inspect.Parameter.empty
+) -> inspect.Parameter:
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default
+    )
+
+
+def _with_options(
+    wrapper: Command, command: Command, leading: Sequence[inspect.Parameter], shared: dict[str, Any]
+) -> Command:
+    """Shows typer the command's own options, in place of its first, between the others."""
+    own = list(inspect.signature(command).parameters.values())[1:]
+    parameters = [
+        *leading,
+        *(_declared(each.name, each.annotation, each.default) for each in own),
+        *(_declared(name, annotation, None) for name, annotation in shared.items()),
+    ]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapper
+
+
+def on_counts(command: Command) -> Command:
+    """Gives a command --census and its options, which reach it as a study's [data]."""
+
+    @functools.wraps(command)
+    def wrapper(**options: Any) -> None:
+        data = reading_of({key: options.pop(key) for key in READING_OPTIONS})
+        command(data, **options)
+
+    return _with_options(wrapper, command, (), READING_OPTIONS)
 
 
 def on_subject(
@@ -179,18 +207,7 @@ def on_subject(
                     options[key] = value
             command(subject, **options)
 
-        def declared(name: str, annotation: Any, value: Any) -> inspect.Parameter:
-            kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
-            return inspect.Parameter(name, kind, annotation=annotation, default=value)
-
-        parameters = [
-            declared("context", typer.Context, inspect.Parameter.empty),
-            declared("model", ModelName, default),
-            *list(inspect.signature(command).parameters.values())[1:],
-            *(declared(name, annotation, None) for name, annotation in shared.items()),
-        ]
-        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {own.name: own.annotation for own in parameters}
-        return wrapper
+        leading = _declared("context", typer.Context), _declared("model", ModelName, default)
+        return _with_options(wrapper, command, leading, shared)
 
     return decorate

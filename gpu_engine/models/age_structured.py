@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cpu_reference.age_structured import RATES, AgeStructured
+from cpu_reference.age_structured import RATES, RECRUITMENT_AGES, AgeStructured
 from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
 from gpu_engine.errors import InputError
@@ -35,6 +35,13 @@ TABLED = (
     Parameter("capacity", None, 1, LARGEST_COLONY, "pairs",
               "The ceiling, or the size that halves the rate; replaces the table's"),
 )
+RECRUITMENT = tuple(  # alpha
+    probability(f"recruitment_{k}", None,
+                f"Chance that a bird not yet recruited is, at its {nth} possible age; or the "
+                "table's, or 1")
+    for k, nth in enumerate(("first", "second", "third", "fourth"), start=1)
+)
+RATE_COLUMNS = TABLED + RECRUITMENT
 PARAMETERS = (
     *TABLED,
     Parameter("dispersal_scale", 1.0, 0, 100, "factor",
@@ -54,9 +61,7 @@ PARAMETERS = (
            "How a rate falls with colony size"),
     choice("density_acts_on", "productivity", ("productivity", "survival"),
            "The rate that falls; survival is that of young and older adults"),
-    *(probability(f"recruitment_{k}", 1.0,  # alpha
-                  f"Chance that a bird not yet recruited is, at its {nth} possible age")
-      for k, nth in enumerate(("first", "second", "third", "fourth"), start=1)),
+    *RECRUITMENT,
     Parameter("breeding_probability", 1.0, 0.01, 1, "probability",
               "Chance that an adult breeds in a year"),
     Parameter("dispersal_distance", None, 0.001, 1e6, "km",
@@ -149,7 +154,7 @@ def set_up(values: Values, data: Data) -> Setup:
         extra_distances = np.maximum(distances - nearest, 0)
     dispersal = dispersal_table.dispersal_array(data.tables.get("dispersal"), census)
     inputs = {
-        **rate_table.rate_arrays(data.tables.get("rates"), census, RATES),
+        **rate_table.rate_arrays(data.tables.get("rates"), census, RATES + RECRUITMENT_AGES),
         "dispersal": dispersal,
         "dispersal_draws": np.array(dispersal.shape[-1:]),
         "extra_distances": extra_distances,
@@ -164,9 +169,8 @@ def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, floa
     draws = min(256, inputs["rates"].shape[-1])
     start = AgeStructured({**values, **plain}, inputs, draws, 1, np.random.default_rng(0))
     weights = start.pairs if start.pairs.any() else None
-    means = {
-        k: float(np.average(rate, weights=weights)) for k, rate in start.expected_rates().items()
-    }
+    rates = start.expected_rates() | dict(zip(RECRUITMENT_AGES, start.recruitment(), strict=False))
+    means = {name: float(np.average(rate, weights=weights)) for name, rate in rates.items()}
     return {name: mean for name, mean in means.items() if not np.isnan(mean)}
 
 
@@ -201,7 +205,7 @@ AGE_STRUCTURED = ModelDefinition(
     resolve=resolve,
     default_data=nw_europe,
     tables={
-        "rates": partial(rate_table.check_rates, rates=TABLED),
+        "rates": partial(rate_table.check_rates, rates=RATE_COLUMNS),
         "dispersal": dispersal_table.check_dispersal,
     },
     present_rates=present_rates,

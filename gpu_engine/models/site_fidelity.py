@@ -59,18 +59,21 @@ def resolve(values: Values, data: Data) -> Values:
     return {**values, "sites": sites, "layout": layout}
 
 
-def distances(values: Values, data: Data, seed: int = 0) -> Array:
-    """In a 100 × 100 square, or kilometres. The seed serves only a random layout."""
-    sites = values["sites"]
-    if values["layout"] == "census":
-        return data.require_census().distances()
+def places(layout: str, sites: int, seed: int = 0) -> Array:
+    """By site, x and y in a 100 × 100 square. The seed serves only a random layout."""
     angles = np.linspace(0, 2 * np.pi, sites, endpoint=False)
-    places = {
+    layouts = {
         "random": np.random.default_rng(seed).uniform(0, 100, (2, sites)),
         "circle": 50 * np.array([np.cos(angles), np.sin(angles)]),
         "line": np.array([np.linspace(0, 100, sites), np.zeros(sites)]),
     }
-    return plane_distances(places[values["layout"]].T)
+    return np.transpose(layouts[layout])
+
+
+def distances(values: Values, data: Data, seed: int = 0) -> Array:
+    if values["layout"] == "census":
+        return data.require_census().distances()
+    return plane_distances(places(values["layout"], values["sites"], seed))
 
 
 def set_up(values: Values, data: Data) -> Setup:

@@ -9,10 +9,11 @@ import pandas as pd
 
 from gpu_engine.census.names import SiteNames
 from gpu_engine.errors import InputError, blaming, require_known
-from gpu_engine.models.age_structured import TABLED
+from gpu_engine.models.age_structured import RATE_COLUMNS
 from gpu_engine.models.parameters import Parameter, probability
 from gpu_engine.reading.choices import USUAL, Choices
-from gpu_engine.reading.layouts import read_cells, years_in
+from gpu_engine.reading.layouts import SUMMARY, read_cells, years_in
+from gpu_engine.reading.marray import count_of_birds
 from gpu_engine.reading.matrix import label_column, matrix_cells, matrix_score
 from gpu_engine.reading.numbers import Numbers, looks_numeric
 from gpu_engine.reading.rows import Row
@@ -21,6 +22,9 @@ from gpu_engine.reading.table import Table, places_named, plain_name, read_table
 ORIGIN, DESTINATION = usual_names("from origin source"), usual_names("to destination target")
 CHANCE = usual_names("probability chance rate value p movement dispersal")
 DRAW, AGE_CLASS = usual_names("draw"), usual_names("ageclass class age")
+MONITORED = usual_names("monitored monitoredpairs pairsmonitored broods; pairs nests")
+FLEDGLINGS = usual_names("fledglings fledged chicksfledged; chicks young")
+MOST_PER_PAIR = 20
 MOVING = probability("The chance of moving", 0, "")
 
 
@@ -104,7 +108,7 @@ def _whole(name: str) -> Parameter:
 
 
 def _read_rates(path: Path, sites: Sequence[str], encoding: str | None) -> pd.DataFrame:
-    declared = {rate.name: rate for rate in (*TABLED, _whole("year"), _whole("draw"))}
+    declared = {rate.name: rate for rate in (*RATE_COLUMNS, _whole("year"), _whole("draw"))}
 
     def score(header: list[str], below: list[Row]) -> int:
         return len(declared.keys() & map(plain_name, header))
@@ -143,3 +147,39 @@ def read_colony_tables(
             for age_class, path in files["dispersal"].items()
         )
     return tables
+
+
+def read_broods(path: Path, sites: Sequence[str]) -> pd.DataFrame:
+    """Rows of site, year, monitored pairs and their fledglings."""
+
+    def score(header: list[str], below: list[Row]) -> int:
+        return sum(
+            bool(places_named(header, names)) for names in (MONITORED, FLEDGLINGS, USUAL["year"])
+        )
+
+    table = read_table(path, score, "columns of site, year, pairs and fledglings")
+    year = table.required("year", USUAL["year"])
+    site = (
+        table.column("site", USUAL["site"])
+        if len(sites) == 1
+        else table.required("site", USUAL["site"])
+    )
+    places = table.required("pairs", MONITORED), table.required("fledglings", FLEDGLINGS)
+    numbers = Numbers.used_in(
+        (c for k in places for c in table.cells(k)), table.delimiter, whole=True
+    )
+    names, rows = SiteNames(sites), []
+    for row in table.rows:
+        if SUMMARY.fullmatch(row[0]) or any(Choices().is_missing(row[k]) for k in places):
+            continue
+        when = years_in(table, row, year)[0]
+        with table.blaming(row):
+            pairs, fledglings = (count_of_birds(row[k], numbers) for k in places)
+            if fledglings > MOST_PER_PAIR * pairs:
+                raise InputError(
+                    f"{pairs} pairs cannot have fledged {fledglings}; check the columns."
+                )
+            rows.append(
+                (sites[0] if site is None else names.require(row[site]), when, pairs, fledglings)
+            )
+    return pd.DataFrame(rows, columns=["site", "year", "pairs", "fledglings"])

@@ -63,7 +63,7 @@ def read_content(name: str | PathLike[str]) -> Content:
 
 def make_study(content: Content, definition: ModelDefinition) -> Study:
     data = content.get("data", {})
-    census = _census(data, definition)
+    census = census_of(data, definition)
     given = dict(content.get("parameters", {}))
     for name in given.keys() & {*definition.tables, "scenarios"}:
         raise InputError(f"{name} is not a parameter; give it a place of its own in the study.")
@@ -94,7 +94,7 @@ def make_study(content: Content, definition: ModelDefinition) -> Study:
     )
 
 
-def _census(data: Mapping[str, Any], definition: ModelDefinition) -> Census | None:
+def census_of(data: Mapping[str, Any], definition: ModelDefinition) -> Census | None:
     choices = {own.name: data[own.name] for own in fields(Choices) if own.name in data}
     if "census" in data:
         census = load_census(data["census"], data.get("sites"), Choices(**choices))

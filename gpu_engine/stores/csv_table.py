@@ -23,6 +23,12 @@ def as_text(label: object) -> object:
     return f"'{label}" if risky else label
 
 
+def frame_text(frame: pd.DataFrame) -> str:
+    """With a byte-order mark, which makes Excel read accented names correctly."""
+    safe = frame.map(as_text).rename(columns=as_text)
+    return "\ufeff" + safe.to_csv(index=False, na_rep="NA", lineterminator="\n")
+
+
 def _pieces(variable: xr.DataArray) -> Iterator[pd.DataFrame]:
     if not variable.dims:
         yield pd.DataFrame({"value": [variable.item()]})

@@ -14,7 +14,7 @@ from gpu_engine.census.census import Census
 from gpu_engine.errors import InputError
 from gpu_engine.models.model import Model, require_model
 from gpu_engine.reading.study_schema import STUDY_FORMAT
-from gpu_engine.stores.csv_table import as_text
+from gpu_engine.stores.csv_table import frame_text
 from gpu_engine.stores.paths import require_file_place, writing_file
 
 
@@ -56,6 +56,10 @@ def _relative(file: Path, study: Path) -> str:
         return file.resolve().as_posix()
 
 
+def companion(study: str, table: str) -> str:
+    return f"{Path(study).stem}.{table}.csv"
+
+
 def study_files(
     model: Model, name: str, settings: Mapping[str, Any], reading: Mapping[str, Any] | None = None
 ) -> dict[str, str]:
@@ -67,7 +71,7 @@ def study_files(
     for key, frame_of in (("rates", pd.DataFrame), ("dispersal", _route_frame)):
         if any(tables.get(key, {}).values()) and (is_own or tables[key] != default.tables.get(key)):
             frames[key] = frame_of(tables[key])
-    names = {key: f"{Path(name).stem}.{key}.csv" for key in frames}
+    names = {key: companion(name, key) for key in frames}
     data: dict[str, Any] = {k: x for k, x in (reading or {}).items() if k not in tables} | names
     if census and is_own and (census.persistent.any() or "persistent" in data):
         data["persistent"] = [str(site) for site in np.array(census.sites)[census.persistent]]
@@ -89,12 +93,7 @@ def study_files(
         text += "".join(
             f"\n[[scenarios.{heading}]]\n{tomli_w.dumps(a)}" for a in scenario["actions"]
         )
-    return {names[key]: _csv(frame) for key, frame in frames.items()} | {name: text}
-
-
-def _csv(frame: pd.DataFrame) -> str:
-    safe = frame.map(as_text).rename(columns=as_text)
-    return "\ufeff" + safe.to_csv(index=False, na_rep="NA", lineterminator="\n")
+    return {names[key]: frame_text(frame) for key, frame in frames.items()} | {name: text}
 
 
 def _census_frames(census: Census) -> dict[str, pd.DataFrame]:

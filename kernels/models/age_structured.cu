@@ -5,7 +5,7 @@ namespace colony {
 constexpr int OLDEST_FIRST_BREEDING = 15, WAITING_AGES = 4;
 
 enum Purpose { POSTERIOR_DRAW, BACKCAST, SITE_EFFECTS, COMMON_EFFECTS, BIRTHS_AND_DEATHS, SKIPPING, MOVES, EVACUATION = MOVES + 4 };
-enum Rate { PRODUCTIVITY, JUVENILE_SURVIVAL, YOUNG_SURVIVAL, ADULT_SURVIVAL, CAPACITY, RATES };
+enum Rate { PRODUCTIVITY, JUVENILE_SURVIVAL, YOUNG_SURVIVAL, ADULT_SURVIVAL, CAPACITY, RECRUITMENT, RATES = RECRUITMENT + WAITING_AGES };
 enum AgeClass { JUVENILE, YOUNG, ADULT, AGE_CLASSES };
 enum Density { NO_DENSITY, CEILING, BEVERTON_HOLT, RICKER };
 
@@ -38,7 +38,7 @@ DEVICE void look_up_rates(const Colonies& run, int i, int year) {
   const Real row = select((since_first >= 0.0f) & (since_first < years), since_first, years);
   const Int cell = to_int(fma(row, draws, run.population.draw));
   const int cells = ((int)years + 1) * (int)draws;
-  auto tabled = [&](Rate rate) INLINED { return gather(run.inputs.rates + (rate * run.sites + i) * cells, cell); };
+  auto tabled = [&](int rate) INLINED { return gather(run.inputs.rates + (rate * run.sites + i) * cells, cell); };
 
   Stored<Real>* rate = run.site[i].rate;
   auto set = [&](Rate k, Real expected, float highest) INLINED { rate[k] = changed(run, year, i, k, expected, highest); };
@@ -48,6 +48,9 @@ DEVICE void look_up_rates(const Colonies& run, int i, int year) {
   const Real young = value_or(p.young_survival, tabled(YOUNG_SURVIVAL));
   set(YOUNG_SURVIVAL, min(1.0f, value_or(young, rate[ADULT_SURVIVAL]) * p.young_survival_factor), 1.0f);
   set(CAPACITY, value_or(p.capacity, tabled(CAPACITY)), LARGEST_AMOUNT);
+  const Real recruitment[WAITING_AGES] = {p.recruitment_1, p.recruitment_2, p.recruitment_3, p.recruitment_4};
+  UNROLL for (int k = 0; k < WAITING_AGES; k++)
+    rate[RECRUITMENT + k] = value_or(recruitment[k], value_or(tabled(RECRUITMENT + k), 1.0f));
 }
 
 DEVICE Real shift_logit(Real chance, Real effect) {
@@ -84,24 +87,21 @@ DEVICE Rates rates_at(const Parameters& p, const Site& site, const Effects& effe
 }
 
 // The chance of recruiting k years after the age of first breeding, if not yet recruited.
-DEVICE Real recruitment(const Parameters& p, int k) {
-  return k == 0 ? p.recruitment_1 : k == 1 ? p.recruitment_2 : k == 2 ? p.recruitment_3
-       : k == 3 ? p.recruitment_4 : Real(1.0f);
-}
+DEVICE Real recruitment(const Site& site, int k) { return k < WAITING_AGES ? Real(site.rate[RECRUITMENT + k]) : Real(1.0f); }
 
 // Per adult, in a closed colony that has long grown by `growth` a year.
 struct Structure { Real young, older, waiting[WAITING_AGES]; };
 
-DEVICE Structure structure_at(const Parameters& p, const Rates& rates, Real growth) {
+DEVICE Structure structure_at(const Parameters& p, const Site& site, const Rates& rates, Real growth) {
   const Real shrink = 1.0f / growth;
   Structure stable;
   Real unrecruited = rates.recruits_per_pair * p.breeding_probability * power(shrink, p.first_breeding);
-  stable.young = unrecruited * p.recruitment_1;
+  stable.young = unrecruited * recruitment(site, 0);
   Real joining = stable.young * rates.young_survival * shrink;
   UNROLL for (int k = 0; k < WAITING_AGES; k++) {
-    stable.waiting[k] = unrecruited * (1.0f - recruitment(p, k));
+    stable.waiting[k] = unrecruited * (1.0f - recruitment(site, k));
     unrecruited = stable.waiting[k] * (k ? rates.adult_survival : rates.young_survival) * shrink;
-    joining += unrecruited * recruitment(p, k + 1);
+    joining += unrecruited * recruitment(site, k + 1);
   }
   stable.older = ratio(joining * growth, growth - rates.adult_survival);
   return stable;
@@ -119,12 +119,12 @@ DEVICE void start_colony(const Colonies& run, int i) {
   Real low = max(rates.adult_survival, 0.05f), high = 64.0f;
   for (int halving = 0; halving < 24; halving++) {
     const Real middle = 0.5f * (low + high);
-    const Structure trial = structure_at(p, rates, middle);
+    const Structure trial = structure_at(p, site, rates, middle);
     const Mask faster = trial.young + trial.older > 1.0f;
     low = select(faster, middle, low);
     high = select(faster, high, middle);
   }
-  const Structure stable = structure_at(p, rates, high);
+  const Structure stable = structure_at(p, site, rates, high);
   const Real adults = run.hold(floor(pairs / p.breeding_probability + 0.5f));
   site.young = floor(fma(adults, stable.young, 0.5f));
   site.older = adults - site.young;
@@ -237,9 +237,10 @@ DEVICE void advance_colony(const Colonies& run, int year, int i) {
     site.cohort[k] = select(p.first_breeding == k + 2.0f, born, site.cohort[k + 1]);
 
   Real first_recruits = unrecruited, later_recruits = 0.0f;
-  if (any_lane(p.recruitment_1 < 1.0f)) {
+  const Real waiting = (site.waiting[0] + site.waiting[1]) + (site.waiting[2] + site.waiting[3]);
+  if (any_lane((recruitment(site, 0) < 1.0f) | (waiting > 0.0f))) {
     for (int k = 0; k < WAITING_AGES; k++) {
-      const Real recruits = counts.binomial(4 + 2 * k, unrecruited, recruitment(p, k));
+      const Real recruits = counts.binomial(4 + 2 * k, unrecruited, recruitment(site, k));
       if (k == 0) first_recruits = recruits;
       else later_recruits += recruits;
       const Real still_waiting = unrecruited - recruits;

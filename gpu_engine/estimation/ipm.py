@@ -1,0 +1,241 @@
+"""Fits counts, productivity and resightings together, and carries the posterior into a model."""
+
+import importlib.util
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpu_engine.census.census import Census
+from gpu_engine.errors import InputError
+from gpu_engine.estimation.integrated.data import IpmData, chick_codes, join, site_of_code
+from gpu_engine.estimation.integrated.derived import derive
+from gpu_engine.estimation.integrated.posterior import label
+from gpu_engine.estimation.recapture_draws import MOST_DRAWS, fitted_model
+from gpu_engine.estimation.ringing import Histories
+from gpu_engine.limits import require_memory, whole_number
+from gpu_engine.models.age_structured import RECRUITMENT
+from gpu_engine.models.model import Model
+from gpu_engine.reading.census import as_path
+from gpu_engine.reading.choices import Choices, texts
+from gpu_engine.reading.histories import RingingChoices, read_ringing
+from gpu_engine.reading.rate_tables import read_broods
+from gpu_engine.stores.paths import require_file_place, writing_file
+
+if TYPE_CHECKING:
+    from gpu_engine.plots.canvas import Picture
+
+File = str | PathLike[str]
+RATES = ("productivity", "juvenile_survival", "young_survival", "adult_survival")
+REPORTED = (
+    *RATES,
+    *("juvenile_fidelity", "young_fidelity", "adult_fidelity", "recruitment"),
+    *("productivity_sd", "survival_sd", "leaving_sd"),
+)
+HIGHEST_R_HAT, FEWEST_EFFECTIVE, MOST_DIVERGENT = 1.05, 100, 0.01
+
+
+class NotConvergedWarning(UserWarning):
+    pass
+
+
+@dataclass(frozen=True, repr=False)
+class IpmFit:
+    """Made by `fit_ipm`. `inference` is ArviZ data. `estimates` has the main rates with their
+    intervals, R-hat and effective sizes, and `diagnostics` the worst over all variables."""
+
+    inference: Any
+    estimates: pd.DataFrame
+    derived: xr.Dataset
+    diagnostics: dict[str, float]
+    _data: IpmData
+
+    @property
+    def converged(self) -> bool:
+        worst = self.diagnostics
+        mixed = worst["r_hat"] < HIGHEST_R_HAT and worst["effective_size"] >= FEWEST_EFFECTIVE
+        return mixed and worst["divergent_share"] <= MOST_DIVERGENT
+
+    def _warn_if_unconverged(self) -> None:
+        if not self.converged:
+            warnings.warn(
+                "THE CHAINS HAVE NOT CONVERGED; do not rely on these estimates. R-hat is up to "
+                "{r_hat:.3f}, effective sizes are down to {effective_size:.0f}, and "
+                "{divergent_share:.1%} of the draws diverged. Run more warmup and draws.".format(
+                    **self.diagnostics
+                ),
+                NotConvergedWarning,
+                stacklevel=3,
+            )
+
+    def to_model(self, *, draws: int = 1_000, **parameters: Any) -> Model:
+        """An age-structured model from the last count on, each replicate with its own draw."""
+        self._warn_if_unconverged()
+        every = self.inference.posterior.stack(sample=("chain", "draw")).drop_vars(
+            ["sample", "chain", "draw"]
+        )
+        count = min(whole_number("draws", draws, 1, MOST_DRAWS), every.sizes["sample"])
+        kept = every.isel(sample=np.linspace(0, every.sizes["sample"] - 1, count).astype(int))
+        kept = kept.rename(sample="draw").assign_coords(draw=range(count))
+        # The model has one spread for all colonies, and its productivity is a median.
+        spread = float(
+            np.sqrt(
+                (kept["productivity_sd"] ** 2)
+                .mean("draw")
+                .weighted(kept["pairs"].mean(("draw", "year")))
+                .mean()
+            )
+        )
+        fitted: dict[str, Any] = {
+            "first_breeding": self._data.first_breeding,
+            "productivity_sd": round(spread, 4),
+        }
+        for name in ("juvenile", "adult"):
+            fitted[f"{name}_survival_sd"] = round(
+                float(np.sqrt((kept["survival_sd"].sel(age_class=name) ** 2).mean())), 4
+            )
+        rates = kept[list(RATES)]
+        rates["productivity"] = rates["productivity"] * np.exp(-(spread**2) / 2)
+        for place, parameter in enumerate(RECRUITMENT[: self._data.waiting_ages]):
+            rates[parameter.name] = kept["recruitment"].isel(age=place, drop=True)
+        routes = kept["movement"].rename(site="origin").to_dataframe("probability").reset_index()
+        fitted["rates"] = rates.to_dataframe().round(6)
+        if len(self._data.census.sites) > 1:
+            fitted["dispersal"] = routes[routes["origin"] != routes["destination"]].round(6)
+        return fitted_model(self._data.census, fitted, parameters)
+
+    def plot(self, path: File | None = None) -> "Picture":
+        from gpu_engine.plots.estimates import ipm_picture
+
+        return ipm_picture(self, self._data.census, None if path is None else Path(path))
+
+    def save(self, path: File, *, overwrite: bool = False) -> None:
+        """As netCDF, for `arviz.from_netcdf`, with the derived results as a group."""
+        require_file_place(Path(path), overwrite)
+        with writing_file(Path(path)) as draft:
+            self.inference.to_netcdf(str(draft))
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        return f"<IpmFit of {len(self._data.census.sites)} colonies, {state}>"
+
+
+def fit_ipm(
+    census: "xr.Dataset | Census",
+    histories: File,
+    productivity: File | None = None,
+    *,
+    first_breeding: int = 3,
+    last_recruitment: int | None = None,
+    codes: Mapping[str, Sequence[object] | object] | None = None,
+    first_year: int | None = None,
+    chick_group: object = None,
+    groups: int | None = None,
+    drop_early: bool = False,
+    chains: int = 4,
+    warmup: int = 500,
+    draws: int = 500,
+    seed: int = 1,
+    progress: bool = False,
+) -> IpmFit:
+    """Fit the integrated population model with NUTS. It needs the extra `ipm`.
+
+    `histories` say where each bird was ringed and seen. `codes` maps each site to its code, or to
+    its (chick, breeder) codes; by default the codes are the sites' names. `productivity` has rows
+    of site, year, monitored pairs and fledglings. Recruitment is spread up to `last_recruitment`.
+    """
+    if not all(map(importlib.util.find_spec, ("numpyro", "arviz"))):
+        raise InputError(
+            'This fit needs NumPyro and ArviZ; run pip install "colony-ensemble[ipm]".'
+        )
+    census = census if isinstance(census, Census) else Census.from_dataset(census)
+    age = whole_number("first_breeding", first_breeding, 1, 15)
+    last = age if last_recruitment is None else last_recruitment
+    last = whole_number("last_recruitment", last, age, age + len(RECRUITMENT))
+    size = (
+        whole_number("chains", chains, 2, 16),
+        whole_number("warmup", warmup, 10, 10**6),
+        whole_number("draws", draws, 10, 10**6),
+    )
+    seed = whole_number("seed", seed, 0, 2**32 - 1)
+    if not isinstance(codes or {}, Mapping):
+        raise InputError("codes must be a dict, such as {'Coquet': (1, 4)}.")
+    coded = {site: texts(own) for site, own in (codes or {}).items()}
+    site_of_code(coded, census.sites)
+    start = None if first_year is None else whole_number("first_year", first_year, 0, 9999)
+    how = RingingChoices(
+        Choices(), start, chick_codes(coded), chick_group, groups, tuple(census.years)
+    )
+    ringing = read_ringing(as_path(histories), how, age)
+    if not isinstance(ringing, Histories):
+        raise InputError(f"{histories} is an m-array, which has no sites; give capture histories.")
+    broods = None if productivity is None else read_broods(as_path(productivity), census.sites)
+    data = join(
+        census, _with_ages(ringing).from_breeding_age(age, drop_early), broods, coded, age, last
+    )
+    require_memory(
+        400 * size[0] * size[2] * data.counts.size * len(census.sites), "use fewer draws"
+    )
+
+    from gpu_engine.estimation.integrated.sampling import sample
+
+    found, statistics = sample(data, *size, seed, progress)
+    rng = np.random.default_rng(seed)
+    fit = _summarise(label(found, data, rng), statistics, data, rng)
+    fit._warn_if_unconverged()
+    return fit
+
+
+def _with_ages(ringing: Histories) -> Histories:
+    if all(own.as_chick is None for own in ringing.histories):
+        raise InputError(
+            "The histories do not say which birds were ringed as chicks; add a column of age, give "
+            "each site a chick's and a breeder's --code, or give --chick-group all."
+        )
+    return ringing
+
+
+def _summarise(
+    posterior: xr.Dataset, statistics: Mapping[str, Any], data: IpmData, rng: np.random.Generator
+) -> IpmFit:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of its next release, and of variables that are constant
+        import arviz
+
+        free = posterior.drop_vars(["flows", "reaching", "movement"])
+        r_hat, effective = arviz.rhat(free), arviz.ess(free)
+    derived = derive(posterior, data.first_breeding, rng)
+    stats = xr.Dataset({name: (("chain", "draw"), x) for name, x in statistics.items()})
+    inference = arviz.InferenceData(
+        posterior=posterior,
+        sample_stats=stats.rename(num_steps="n_steps"),
+        observed_data=xr.Dataset(
+            {"pairs": (("site", "year"), data.counts)},
+            posterior["pairs"].isel(chain=0, draw=0, drop=True).coords,
+        ),
+        derived=derived,
+    )
+    rows = []
+    for name in (name for name in REPORTED if name in posterior):
+        dim = posterior[name].dims[-1]
+        for place, of in enumerate(posterior[dim].values):
+            own = posterior[name].values[..., place]
+            checks = float(r_hat[name][place]), float(effective[name][place])
+            rows.append(
+                (name, of, own.mean(), own.std(), *np.quantile(own, [0.025, 0.975]), *checks)
+            )
+    columns = ["parameter", "of", "estimate", "se", "low", "high", "r_hat", "effective_size"]
+    diagnostics = {
+        "r_hat": max(float(own.max()) for own in r_hat.values() if own.notnull().any()),
+        "effective_size": min(
+            float(own.min()) for own in effective.values() if own.notnull().any()
+        ),
+        "divergent_share": float(stats["diverging"].mean()),
+    }
+    return IpmFit(inference, pd.DataFrame(rows, columns=columns), derived, diagnostics, data)
