@@ -8,13 +8,14 @@ from collections.abc import Sequence
 
 import typer
 
-from gpu_engine.cli import fit
+from gpu_engine.cli import fit, ringing
 from gpu_engine.cli.analyses import sensitivity, tipping
 from gpu_engine.cli.doctor import doctor
 from gpu_engine.cli.models import models
 from gpu_engine.cli.options import parameter_help
 from gpu_engine.cli.plot import plot
 from gpu_engine.cli.report import report
+from gpu_engine.cli.reproduce import reproduce
 from gpu_engine.cli.run import compare, run, source_sink
 from gpu_engine.cli.scan import replay, scan
 from gpu_engine.errors import BackendError, InputError, each_notice_once, notice
@@ -30,10 +31,11 @@ app = typer.Typer(
 )
 for command in (run, scan, tipping, sensitivity):
     app.command(epilog=parameter_help())(command)
-for command in (compare, source_sink, plot, report, replay, models, doctor):
+for command in (compare, source_sink, plot, report, replay, reproduce, models, doctor):
     app.command()(command)
 fitting = typer.Typer(help="Estimate a model's rates from your data.", rich_markup_mode=None)
-fitting.command()(fit.census)
+for command in (fit.census, ringing.recapture, ringing.ipm):
+    fitting.command()(command)
 app.add_typer(fitting, name="fit")
 
 

@@ -1,0 +1,1 @@
+"""Recomputes the five papers' results, beside what they printed."""
