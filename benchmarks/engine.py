@@ -1,4 +1,4 @@
-"""Times the back ends beside the NumPy reference and a tuned Numba version, with equal threads.
+"""Times the back ends beside the NumPy reference and tuned peers, with equal threads.
 
 python benchmarks/engine.py [--rounds N]
 """
@@ -31,7 +31,7 @@ PEERS = {
 }
 # Per thread and round, for about a second each.
 REPLICATES = {
-    "tern": {"cpu": 60_000, "numba": 12_000, "numpy": 1_536},
+    "tern": {"cpu": 60_000, "numba": 12_000, "jax": 4_096, "numpy": 1_536},
     "age-structured": {"cpu": 80_000, "numba": 30_000, "numpy": 6_144},
     "site-fidelity": {"cpu": 16_000, "numba": 6_000, "numpy": 512},
     "sociable": {"cpu": 8_000, "numba": 3_000, "numpy": 512},
@@ -43,6 +43,12 @@ def run_reference(model, replicates):
     with threadpool_limits(1):
         ge.simulate(model, replicates, YEARS, backend="reference", threads=1)
     return replicates
+
+
+def run_jax(model, replicates):
+    import jax_tern
+
+    return jax_tern.final_totals(model, replicates, YEARS)
 
 
 def contenders(model, peer, processes, threads, has_device):
@@ -59,22 +65,27 @@ def contenders(model, peer, processes, threads, has_device):
     def with_numpy():  # in processes, so that the interpreter's lock does not hold it back
         return sum(processes.map(run_reference, [model] * threads, [size["numpy"]] * threads))
 
+    def with_jax():
+        return sum(map(len, processes.map(run_jax, [model] * threads, [size["jax"]] * threads)))
+
     runs = {
         "cpu": functools.partial(engine, "cpu", size["cpu"] * threads),
         "numba": with_numba,
         "numpy": with_numpy,
     }
+    if "jax" in size:
+        runs["jax"] = with_jax
     if has_device:
         runs["cuda"] = functools.partial(engine, "cuda", CUDA_FACTOR * size["cpu"])
     return {(name, threads): run for name, run in runs.items()}
 
 
-def require_same_answer(model, peer):
-    theirs = peer(10_000, YEARS, 1).astype(float)
+def require_same_answer(model, label, theirs):
+    theirs = theirs[:10_000].astype(float)
     ours = ge.simulate(model, 10_000, YEARS, backend="cpu", keep="replicates").final_total.values
     error = np.hypot(ours.std(), theirs.std()) / np.sqrt(10_000)
     if abs(ours.mean() - theirs.mean()) > 4 * error or abs(ours.std() / theirs.std() - 1) > 0.06:
-        raise SystemExit(f"The Numba version of {model.name} gives a different answer.")
+        raise SystemExit(f"The {label} version of {model.name} gives a different answer.")
 
 
 def benchmark(name, rounds):
@@ -88,10 +99,13 @@ def benchmark(name, rounds):
         print("cuda is left out: no device")
         has_device = False
     peer = prepare(PEERS[name], model)
-    require_same_answer(model, peer)
+    require_same_answer(model, "Numba", peer(10_000, YEARS, 1))
 
     counts = sorted({1, min(2, count_threads(None)), count_threads(None)})
     with ProcessPoolExecutor(counts[-1], multiprocessing.get_context("spawn")) as processes:
+        if "jax" in REPLICATES[name]:
+            answers = list(processes.map(run_jax, [model] * counts[-1], [10_240] * counts[-1]))
+            require_same_answer(model, "JAX", answers[0])
         runs = {}
         for threads in counts:
             runs |= contenders(model, peer, processes, threads, has_device)
@@ -103,7 +117,7 @@ def benchmark(name, rounds):
         print(f"{contender:<6} threads={threads}  {np.median(values):>12,.0f} replicates a second")
     for threads in counts:
         for ours in ("cpu", "cuda")[: 1 + has_device]:
-            for other in ("numba", "numpy"):
+            for other in list(REPLICATES[name])[1:]:
                 print(
                     f"{ours} / {other}, threads={threads}:",
                     ratio(rates, (ours, threads), (other, threads)),

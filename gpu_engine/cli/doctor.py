@@ -1,12 +1,14 @@
 """`colony doctor`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gpu_engine.cli.subject import find_model
 from gpu_engine.errors import BackendError, InputError
-from gpu_engine.models.definition import ModelDefinition
+
+if TYPE_CHECKING:
+    from gpu_engine.models.definition import ModelDefinition
 
 
 def doctor(
@@ -32,7 +34,7 @@ def doctor(
         raise typer.Exit(1)
 
 
-def _verify(definition: ModelDefinition, backends: list[str]) -> bool:
+def _verify(definition: "ModelDefinition", backends: list[str]) -> bool:
     from gpu_engine.analysis.equivalence import case_model, compare, sample
 
     if not backends:

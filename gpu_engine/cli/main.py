@@ -5,14 +5,15 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from gpu_engine.cli import fit, ringing
 from gpu_engine.cli.analyses import sensitivity, tipping
 from gpu_engine.cli.doctor import doctor
 from gpu_engine.cli.models import models
-from gpu_engine.cli.options import parameter_help
 from gpu_engine.cli.plot import plot
 from gpu_engine.cli.report import report
 from gpu_engine.cli.reproduce import reproduce
@@ -22,6 +23,22 @@ from gpu_engine.errors import BackendError, InputError, each_notice_once, notice
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 
+
+class WithParameters(TyperCommand):
+    """Names the models' parameters in its own help only, since loading the models takes time."""
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        from gpu_engine.models.registry import DEFINITIONS
+
+        self.epilog = "\n\n".join(
+            f"Main parameters of {name}: "
+            + ", ".join(parameter.name for parameter in definition.parameters if parameter.headline)
+            + f". `colony models {name}` lists them all."
+            for name, definition in DEFINITIONS.items()
+        )
+        super().format_epilog(ctx, formatter)
+
+
 app = typer.Typer(
     help="Simulate colonial seabird populations, millions of replicates at a time.",
     add_completion=False,
@@ -30,7 +47,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
 for command in (run, scan, tipping, sensitivity):
-    app.command(epilog=parameter_help())(command)
+    app.command(cls=WithParameters)(command)
 for command in (compare, source_sink, plot, report, replay, reproduce, models, doctor):
     app.command()(command)
 fitting = typer.Typer(help="Estimate a model's rates from your data.", rich_markup_mode=None)

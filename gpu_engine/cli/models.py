@@ -1,20 +1,21 @@
 """`colony models`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gpu_engine.cli.subject import find_model, is_study, open_subject
 from gpu_engine.cli.tables import print_table
-from gpu_engine.models.definition import ModelDefinition
-from gpu_engine.models.registry import DEFINITIONS
 from gpu_engine.reading.shipped import shipped_studies
 from gpu_engine.reports.blocks import Table
+
+if TYPE_CHECKING:
+    from gpu_engine.models.definition import ModelDefinition
 
 HEADER = ("Parameter", "Default", "Range", "Unit", "Meaning")
 
 
-def parameter_rows(definition: ModelDefinition) -> list[tuple[str, ...]]:
+def parameter_rows(definition: "ModelDefinition") -> list[tuple[str, ...]]:
     return [
         (
             p.name,
@@ -36,6 +37,8 @@ def models(
     ] = None,
 ) -> None:
     """List the models and their parameters, and the worked studies."""
+    from gpu_engine.models.registry import DEFINITIONS
+
     if name and is_study(name):
         _describe_study(name)
         return

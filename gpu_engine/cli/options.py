@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from gpu_engine.errors import InputError, notice
-from gpu_engine.models.registry import DEFINITIONS
 from gpu_engine.reading import ranges
 from gpu_engine.reading.ranges import count
 from gpu_engine.stores.paths import require_file_place, require_picture_place
@@ -108,12 +107,3 @@ def picture_place(plot: Path, no_plot: bool) -> Path | None:
 def require_store_name(path: Path | None) -> None:
     if path and path.suffix.lower() != ".zarr":
         raise InputError(f"--out must end in .zarr, unlike {str(path)!r}.")
-
-
-def parameter_help() -> str:
-    return "\n\n".join(
-        f"Main parameters of {name}: "
-        + ", ".join(parameter.name for parameter in definition.parameters if parameter.headline)
-        + f". `colony models {name}` lists them all."
-        for name, definition in DEFINITIONS.items()
-    )

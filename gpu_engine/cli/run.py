@@ -7,7 +7,7 @@ import typer
 
 from gpu_engine.cli import options
 from gpu_engine.cli.subject import Subject, on_subject
-from gpu_engine.cli.tables import print_summary
+from gpu_engine.cli.tables import print_blocks, print_summary
 from gpu_engine.errors import notice
 
 if TYPE_CHECKING:
@@ -35,8 +35,14 @@ def run(
     if off := [own.strength for own in model._scenarios if not own.is_on(model.parameters)]:
         notice(f"Off in this run: {', '.join(off)}. Use `colony compare`, or --set {off[0]}=1.")
 
-    from gpu_engine.running.simulate import simulate
+    from gpu_engine.reports.forecast import of_plan
+    from gpu_engine.running.plan import make_plan
+    from gpu_engine.running.simulate import run_in_memory, simulate
 
+    if not (out or picture):
+        plan = make_plan(model, replicates, years, seed, keep)
+        print_blocks(of_plan(plan, run_in_memory(plan, backend, threads, progress=True)[1]))
+        return
     result = simulate(
         model, replicates, years, seed, backend, threads, keep,
         store=store, overwrite=overwrite, progress=True,

@@ -13,13 +13,12 @@ import typer
 
 from gpu_engine.cli.options import assignments, filters, parameter_values
 from gpu_engine.errors import InputError, blaming, notice, require_known
-from gpu_engine.models.definition import ModelDefinition
-from gpu_engine.models.registry import DEFINITIONS, find_definition
 from gpu_engine.reading.shipped import shipped_studies
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from gpu_engine.models.definition import ModelDefinition
     from gpu_engine.models.model import Model
     from gpu_engine.reading.study import Study
 
@@ -77,13 +76,13 @@ class Subject:
 
 
 def is_study(name: str) -> bool:
-    return name in shipped_studies() or (
-        name not in DEFINITIONS and name.lower().endswith((".toml", ".toml.txt"))
-    )
+    return name in shipped_studies() or name.lower().endswith((".toml", ".toml.txt"))
 
 
-def find_model(name: str) -> ModelDefinition:
+def find_model(name: str) -> "ModelDefinition":
     """By its name, or by the Python file that registers it."""
+    from gpu_engine.models.registry import DEFINITIONS, find_definition
+
     if name.lower().endswith(TABLE_SUFFIXES):
         raise InputError(f"{name} is not a model or a study; give counts as --census {name}.")
     if not name.endswith(".py"):
@@ -112,6 +111,7 @@ def reading_of(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def open_subject(name: str, options: dict[str, Any]) -> Subject:
+    from gpu_engine.models.registry import find_definition
     from gpu_engine.reading.study import make_study, read_content
 
     settings = parameter_values(options.get("settings"))

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpu_engine.reports.blocks import Blocks, Table, percent, plus_minus, readable
+from gpu_engine.reports.forecast import forecast, heading, spread
 
 if TYPE_CHECKING:
     import xarray as xr
 
-MIDDLE_95 = [0.025, 0.5, 0.975]
 MOST_SCAN_ROWS = 30
 
 
@@ -20,54 +20,29 @@ def summarise(result: "xr.Dataset") -> Blocks:
 
 
 def _heading(result: "xr.Dataset") -> str:
-    years, attrs = result["year"].values, result.attrs
-    return (
-        f"{attrs['model']} ({attrs['preset']}): {attrs['replicates']:,} replicates of "
-        f"{result.sizes['site']:,} sites, {years[0]} to {years[-1]}, seed {attrs['seed']}"
-    )
+    return heading(result.attrs, result["year"].values, result.sizes["site"])
 
 
 def _spread(quantiles: "xr.DataArray", show: Callable[[float], str] = readable) -> tuple[str, str]:
-    low, median, high = map(show, quantiles.sel(quantile=MIDDLE_95).values)
-    return median, f"{low} to {high}"
+    return spread(quantiles.values, show)
 
 
 def _last(result: "xr.Dataset", name: str) -> tuple[float, float]:
     return result[name].values.flat[-1], result[f"{name}_se"].values.flat[-1]
 
 
-def _threshold(result: "xr.Dataset") -> str:
-    return f"{json.loads(result.attrs['parameters'])['quasi_extinction_threshold']:,.12g}"
+def _threshold(result: "xr.Dataset") -> float:
+    return float(json.loads(result.attrs["parameters"])["quasi_extinction_threshold"])
 
 
 def _run(run: "xr.Dataset") -> Blocks:
-    rows = [
-        (quantiles.attrs["long_name"].capitalize(), *_spread(quantiles))
-        for name, quantiles in run.data_vars.items()
-        if quantiles.dims == ("quantile",) and name != "time_to_quasi_extinction_quantiles"
-    ]
-    start, threshold = readable(run["mean_total_pairs"].values[0]), _threshold(run)
-    decline, ever = (
-        percent(*_last(run, k)) for k in ("decline_probability", "quasi_extinction_ever")
-    )
-    lines = [
-        f"Chance of ending below the starting {start} pairs: {decline}",
-        f"Chance of ever falling below {threshold} pairs: {ever}",
-    ]
-    median_time = run["time_to_quasi_extinction_quantiles"].sel(quantile=0.5).item()
-    if median_time <= run.attrs["years"]:
-        lines.append(f"Median time to fall below {threshold} pairs: {readable(median_time)} years")
-    minimum = readable(run["expected_minimum_abundance"].item())
-    lines.append(f"Expected minimum abundance: {minimum} pairs")
-    return [
-        _heading(run),
-        Table(("Measure", "Median", "95% of replicates"), rows),
-        "\n".join(lines),
-    ]
+    measures = {str(k): x.attrs["long_name"] for k, x in run.items() if x.dims == ("quantile",)}
+    arrays = {str(k): x.values for k, x in run.items() if "replicate" not in x.dims}
+    return [_heading(run), *forecast(arrays, measures, _threshold(run))]
 
 
 def _comparison(result: "xr.Dataset") -> Blocks:
-    threshold, target = _threshold(result), f"{result.attrs['target']:,.12g}"
+    threshold, target = (f"{pairs:,.12g}" for pairs in (_threshold(result), result.attrs["target"]))
 
     def column(own: "xr.Dataset", is_baseline: bool) -> dict[str, str]:
         final = _spread(own["total_pairs"].isel(year=-1))

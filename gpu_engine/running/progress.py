@@ -1,5 +1,6 @@
 """A progress bar on stderr."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,7 +9,7 @@ from gpu_engine.running.runner import Progress
 
 @contextmanager
 def progress_bar(wanted: bool, replicates: int | None, done: int = 0) -> Iterator[Progress | None]:
-    if not wanted:
+    if not (wanted and (sys.stderr.isatty() or "ipykernel" in sys.modules)):
         yield None
         return
     import rich.progress

@@ -3,8 +3,7 @@
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-
-import xarray as xr
+from typing import TYPE_CHECKING
 
 from gpu_engine.arrays import Array
 from gpu_engine.errors import InputError
@@ -14,6 +13,9 @@ from gpu_engine.running.plan import Plan, make_plan
 from gpu_engine.running.progress import progress_bar
 from gpu_engine.running.provenance import provenance, warn_if_capped
 from gpu_engine.running.runner import Runner, open_runner
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 TOO_LARGE = "keep less, run fewer replicates or years, or give a zarr store to write to"
 
@@ -30,7 +32,7 @@ def simulate(
     store: str | PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool = False,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Run `replicates` of a model, giving `years` + 1 censuses of which the first is the start.
 
     `backend` is "auto", "cuda", "cpu" or "reference". `keep` is "summary", "replicates" (adds
@@ -39,22 +41,29 @@ def simulate(
     it replace an earlier result there.
     """
     plan = make_plan(model, replicates, years, seed, keep)
-    if store is None:  # before compiling, so that a refusal is quick
-        require_memory(plan.bytes_per_point(plan.variables), TOO_LARGE)
-    else:
-        _require_room(plan, Path(store), overwrite)
+    if store is None:
+        return _dataset(plan, *run_in_memory(plan, backend, threads, progress))
+    _require_room(plan, Path(store), overwrite)
     runner = open_runner(plan, backend, threads)
     with progress_bar(progress, plan.replicates) as advance:
-        runner = replace(runner, progress=advance)
-        if store is None:
-            require_memory(
-                plan.bytes_per_point(plan.variables) + runner.working_bytes(1), TOO_LARGE
-            )
-            result = _dataset(plan, runner.backend.name, runner.run(model._row[None]))
-        else:
-            result = _run_into_store(runner, Path(store), overwrite)
+        result = _run_into_store(replace(runner, progress=advance), Path(store), overwrite)
     warn_if_capped(int(result["capped_replicates"]), plan.replicates)
     return result
+
+
+def run_in_memory(
+    plan: Plan, backend: str, threads: int | None, progress: bool
+) -> tuple[str, dict[str, Array]]:
+    """The back end used, and plain arrays by design point. Loading xarray takes longer than a
+    small run does."""
+    size = plan.bytes_per_point(plan.variables)
+    require_memory(size, TOO_LARGE)  # before compiling, so that a refusal is quick
+    runner = open_runner(plan, backend, threads)
+    require_memory(size + runner.working_bytes(1), TOO_LARGE)
+    with progress_bar(progress, plan.replicates) as advance:
+        arrays = replace(runner, progress=advance).run(plan.model._row[None])
+    warn_if_capped(int(arrays["capped_replicates"][0]), plan.replicates)
+    return runner.backend.name, arrays
 
 
 def _require_room(plan: Plan, store: Path, overwrite: bool) -> None:
@@ -65,14 +74,16 @@ def _require_room(plan: Plan, store: Path, overwrite: bool) -> None:
         raise InputError(f"{shortage}; keep less, or write it elsewhere.")
 
 
-def _dataset(plan: Plan, backend: str, arrays: dict[str, Array]) -> xr.Dataset:
+def _dataset(plan: Plan, backend: str, arrays: dict[str, Array]) -> "xr.Dataset":
+    import xarray as xr
+
     variables = {
         v.name: (v.dims, arrays[v.name][0], v.attrs) for v in plan.variables if v.name in arrays
     }
     return xr.Dataset(variables, plan.coords, provenance(plan, "run", backend))
 
 
-def _run_into_store(runner: Runner, path: Path, overwrite: bool) -> xr.Dataset:
+def _run_into_store(runner: Runner, path: Path, overwrite: bool) -> "xr.Dataset":
     from gpu_engine.stores import zarr_store
 
     plan = runner.plan

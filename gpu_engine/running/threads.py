@@ -1,8 +1,12 @@
 """Runs work on a pool of threads, a little ahead of its consumer."""
 
+import contextlib
+import math
+import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from pathlib import Path
 from threading import current_thread, main_thread
 from typing import TypeVar
 
@@ -13,12 +17,21 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def count_threads(threads: int | None) -> int:
-    if threads is None:
-        from dask.system import cpu_count  # knows of affinity and container quotas
+def _usable_cores() -> int:
+    """As dask.system has it, which takes longer to import than a small run takes."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with contextlib.suppress(OSError, ValueError):  # no container, or no quota
+            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in files)
+            quota, period = map(int, text.split())
+            cores = min(cores, math.ceil(quota / period)) if quota > 0 else cores
+    return cores
 
-        threads = cpu_count()
-    return whole_number("threads", threads, 1, MOST_THREADS)
+
+def count_threads(threads: int | None) -> int:
+    return whole_number("threads", _usable_cores() if threads is None else threads, 1, MOST_THREADS)
 
 
 def in_flight(threads: int) -> int:
