@@ -52,9 +52,7 @@ def tern_costs():
     race(runs, 1)
     for (sites, years, replicates), rates in race(runs, 5).items():
         each = 1e9 / (np.median(rates) * sites * years)
-        print(
-            f"tern, {sites} sites, {years} years, {replicates} replicates: {each:.1f} ns a site-year"
-        )
+        print(f"tern, {sites} sites, {years} years × {replicates}: {each:.1f} ns a site-year")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import numpy as np
 from jax.nn import sigmoid
 from scipy import stats
 
-BATCH = int(os.environ.get("JAX_TERN_BATCH", 128))
+BATCH = 1024  # the quickest of 64, 256 and 1,024
 LEVELS = (np.arange(2**16) + 0.5) / 2**16
 _compiled = {}
 

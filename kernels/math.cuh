@@ -56,9 +56,9 @@ DEVICE Real expm1(Real x) {
   return fma(e.power_of_two, e.excess, e.power_of_two - 1.0f);
 }
 
-// Never below 4e-18, so that products of rates stay clear of slow subnormal numbers.
-DEVICE Real logistic(Real x) {
-  Real exponent = clamp(x * -LOG2_E, -57.0f, 57.0f);
+// 1 / (1 + 2^x). Never below 4e-18, so that products of rates stay clear of slow subnormal numbers.
+DEVICE Real falling_logistic(Real x) {
+  Real exponent = limit(x, 57.0f);
   Real shifted = exponent + ROUNDER;
   Real f = exponent - (shifted - ROUNDER), square = f * f;
   // 2^f = (c + f) / (c - f) with c = f coth(f ln(2) / 2), here by its Taylor series. That
@@ -66,6 +66,8 @@ DEVICE Real logistic(Real x) {
   Real c = fma(fma(square, -9.25068510e-4f, 0.115524530f), square, 2.88539008f);
   return (c - f) / fma(as_real(as_bits(shifted) << 23), c + f, c - f);
 }
+
+DEVICE Real logistic(Real x) { return falling_logistic(x * -LOG2_E); }
 
 // 2 (atanh(s) - s) by its Taylor series, for |s| <= ATANH_RANGE.
 constexpr float ATANH_RANGE = 0.1716f;  // (sqrt(2) - 1) / (sqrt(2) + 1)

@@ -17,17 +17,24 @@ DEVICE Block threefry(Block counter, Key key) {
                                    {6, 20},  {17, 11}, {25, 10}, {18, 20}};
   const unsigned parity = 0x1bd11bdau ^ key.word[0] ^ key.word[1] ^ key.word[2] ^ key.word[3];
   const unsigned schedule[5] = {key.word[0], key.word[1], key.word[2], key.word[3], parity};
-  Bits* x = counter.word;
+  Bits x0 = counter.word[0], x1 = counter.word[1], x2 = counter.word[2], x3 = counter.word[3];
   UNROLL for (int round = 0; round < ROUNDS; round++) {
     if (round % 4 == 0) {
       const unsigned injection = round / 4;
-      UNROLL for (unsigned i = 0; i < 4; i++)
-        x[i] += schedule[(injection + i) % 5] + (i == 3 ? injection : 0u);
+      x0 += schedule[injection % 5];
+      x1 += schedule[(injection + 1) % 5];
+      x2 += schedule[(injection + 2) % 5];
+      x3 += schedule[(injection + 3) % 5] + injection;
     }
-    mix(x[0], x[round % 2 ? 3 : 1], ROTATIONS[round % 8][0]);
-    mix(x[2], x[round % 2 ? 1 : 3], ROTATIONS[round % 8][1]);
+    if (round % 2 == 0) {
+      mix(x0, x1, ROTATIONS[round % 8][0]);
+      mix(x2, x3, ROTATIONS[round % 8][1]);
+    } else {
+      mix(x0, x3, ROTATIONS[round % 8][0]);
+      mix(x2, x1, ROTATIONS[round % 8][1]);
+    }
   }
-  return counter;
+  return {{x0, x1, x2, x3}};
 }
 
 // The blocks of one seed, replicate, year, site and purpose.
@@ -54,7 +61,9 @@ struct Stream {
 DEVICE Real uniform(Bits word) { return to_real(as_int(word >> 8)) * 0x1p-24f; }
 
 // In (0, 1), in steps of 2^-16, from the bytes that `uniform` leaves unused in two words.
-DEVICE Real spare_uniform(Bits a, Bits b) { return uniform(a << 24 | (b & 0xffu) << 16 | 0x8000u); }
+DEVICE Real spare_uniform(Bits a, Bits b) {
+  return fma(to_real(as_int((a & 0xffu) << 8 | (b & 0xffu))), 0x1p-16f, 0x1p-17f);
+}
 
 // In (0, 1], in steps of 2^-31 near 0: for logarithms and small tail probabilities.
 DEVICE Real positive_uniform(Bits word) {

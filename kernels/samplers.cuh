@@ -7,10 +7,9 @@
 
 namespace colony {
 
-// By inversion; reaches 6.3 standard deviations.
-DEVICE Real normal(Bits word) {
-  Real tail = 0.5f * positive_uniform(word);
-  Real w = -log(4.0f * tail * (1.0f - tail));
+// The normal quantile of a tail probability over 1 - 2 tail, given 4 tail (1 - tail).
+DEVICE Real quantile_slope(Real product) {
+  Real w = -log(product);
   // Chebyshev interpolants of quantile / (1 - 2 tail), in the variables of Giles (2011):
   // w on [0, 6], and sqrt(w) on [sqrt(6), 4.65].
   Real slope = polynomial(w - 3.0f, 2.29603512f, 3.41718795e-1f, -8.11520200e-3f, -1.18520970e-3f,
@@ -23,13 +22,25 @@ DEVICE Real normal(Bits word) {
                                 -2.69541237e-4f);
     slope = select(far, far_slope, slope);
   }
-  return as_real(as_bits(slope * fma(tail, -2.0f, 1.0f)) ^ (word << 31));
+  return slope;
+}
+
+// By inversion; reaches 6.3 standard deviations.
+DEVICE Real normal(Bits word) {
+  Real tail = 0.5f * positive_uniform(word);
+  return as_real(as_bits(quantile_slope(4.0f * tail * (1.0f - tail)) * fma(tail, -2.0f, 1.0f)) ^ (word << 31));
+}
+
+// From the top 24 bits alone, in fewer operations; reaches 5.4 standard deviations.
+DEVICE Real short_normal(Bits word) {
+  Real centred = fma(to_real(as_int(word >> 8)), 0x1p-23f, 0x1p-24f - 1.0f);  // exact, in (-1, 1)
+  return centred * quantile_slope(fma(-centred, centred, 1.0f));
 }
 
 // Up with a chance equal to the fraction. floor(x + u) would be biased where x is large.
 DEVICE Real round_at_random(Real x, Real u) {
   Real whole = floor(x);
-  return whole + one_if(u < x - whole);
+  return select(u < x - whole, whole + 1.0f, whole);
 }
 
 // Means below this are drawn by inversion; the rejection methods hold from 10 up.

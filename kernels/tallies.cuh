@@ -11,6 +11,17 @@ DEVICE Int histogram_bin(Real whole) {
   return to_int(select(whole < 128.0f, whole, logarithmic));
 }
 
+// Two kinds of event that no lane has at once, and so can be counted together.
+struct EitherClass {
+  const Slot &a, &b;
+  bool together;  // if both are wanted, and floats can hold their places
+  Real first_a, first_b, last_a, last_b;
+
+  DEVICE EitherClass(const Slot& a, const Slot& b)
+      : a(a), b(b), together((a.counters | b.counters) >> 23 == 0), first_a((float)a.counters), first_b((float)b.counters),
+        last_a(first_a + (a.rows - 1.0f)), last_b(first_b + (b.rows - 1.0f)) {}
+};
+
 struct Tallies {
   Counters counters;
   Wide record_stride;
@@ -24,6 +35,24 @@ struct Tallies {
   DEVICE void classify(const Slot& slot, Real event_class, Mask happened) const {
     if (slot.counters >= 0)
       counters.count_at(slot.counters, to_int(clamp(event_class, 0.0f, slot.rows - 1.0f)), happened);
+  }
+
+  // The class is never negative.
+  DEVICE void classify(const EitherClass& kinds, Real event_class, Mask is_a, Mask is_b) const {
+    if (kinds.together) {
+      const Real counter = min(event_class + select(is_a, kinds.first_a, kinds.first_b), select(is_a, kinds.last_a, kinds.last_b));
+      counters.count_at(0, to_int(counter), is_a | is_b);
+    } else {
+      classify(kinds.a, event_class, is_a);
+      classify(kinds.b, event_class, is_b);
+    }
+  }
+
+  // `value(k)` for each of some rows, of a slot with no histogram.
+  template <class Value> DEVICE void amounts(const Slot& slot, int first_row, int rows, Value value) const {
+    if (slot.counters >= 0) counters.add_moment_rows(slot.counters + first_row, slot.rows, rows, value);
+    if (slot.records >= 0)
+      for (int k = 0; k < rows; k++) counters.record((Wide)(slot.records + first_row + k) * record_stride, value(k));
   }
 
   DEVICE void amount(const Slot& slot, Real whole, int row) const {

@@ -7,11 +7,8 @@ typedef Replicate<Population, Site> Run;
 // `row` is the census's place among the kept years, or -1.
 DEVICE void observe(const Run& run, int census, int row) {
   Real total = 0.0f;
-  for (int i = 0; i < run.sites; i++) {
-    const Real pairs = run.site[i].pairs;
-    total += pairs;
-    if (row >= 0) run.tally.amount(run.slots.pairs, pairs, row * run.sites + i);
-  }
+  for (int i = 0; i < run.sites; i++) total += run.site[i].pairs;
+  if (row >= 0) run.tally.amounts(run.slots.pairs, row * run.sites, run.sites, [&](int i) INLINED -> Real { return run.site[i].pairs; });
 
   History& history = run.history;
   if (census == 0) {

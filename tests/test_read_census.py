@@ -144,6 +144,16 @@ def test_tables_from_r(file, delimiter):
     assert_read(file(text([["", *SITES], *layout("down")[1:]], delimiter)))
 
 
+def test_sites_named_like_headings(file):
+    assert ge.read_census(file("year,N,Island\n2000,1,2\n2001,3,4\n")).site.values.tolist() == [
+        "N",
+        "Island",
+    ]
+    assert ge.read_census(file("#,site,2000\n1,A,2\n")).site.item() == "A"
+    assert ge.read_census(file("year,pairs,chicks\n2000,1,2\n")).pairs.item() == 1
+    assert ge.read_census(file("site,year,terns\n7,2000,1\n7,2001,2\n")).site.item() == "7"
+
+
 def test_a_workbook_with_dates_merged_names_and_two_tables(tmp_path):
     rows = layout("long", year=lambda y: datetime.date(y, 6, 1), count=int)
     path = workbook(tmp_path / "counts.xlsx", rows, layout("across"))

@@ -119,7 +119,9 @@ def compare(
 def _choose(model: Model, names: Sequence[str] | None) -> list[Scenario]:
     known = {scenario.strength: scenario for scenario in model._scenarios}
     if not known:
-        raise InputError("This model has no scenarios; give it some, or name a study that has.")
+        raise InputError(
+            "This model has no scenarios; give it some, or name a study, such as storm."
+        )
     listed = [names] if isinstance(names, str) else names or list(known)
     wanted = dict.fromkeys(parameter_name(str(name)) for name in listed)
     for name in wanted:

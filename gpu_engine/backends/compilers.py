@@ -26,8 +26,6 @@ OPTIONS = (
     "-fno-rtti",
     "-fvisibility=hidden",
 )
-# Unlike clang, g++ interleaves independent chains of arithmetic only when asked.
-GCC_OPTIONS = ("-fschedule-insns", "-fsched-pressure")
 
 
 @dataclass(frozen=True)
@@ -75,16 +73,7 @@ class Compiler:
     def compile(self, source: str, options: Sequence[str], library: Path) -> None:
         source_file = library.with_suffix(".cpp")
         source_file.write_text(source, encoding="utf-8")
-        tuning = GCC_OPTIONS if "Free Software Foundation" in self.version() else ()
-        arguments = [
-            *OPTIONS,
-            *tuning,
-            *self.options,
-            *options,
-            str(source_file),
-            "-o",
-            str(library),
-        ]
+        arguments = [*OPTIONS, *self.options, *options, str(source_file), "-o", str(library)]
         self._call(arguments, COMPILE_SECONDS, scratch=library.parent)
         if not library.is_file():
             raise BackendError(f"{self.label} wrote no library")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from gpu_engine.backends.compilers import GCC_OPTIONS, OPTIONS, Compiler, Simd
+from gpu_engine.backends.compilers import OPTIONS, Compiler, Simd
 from gpu_engine.errors import BackendError, notice
 
 SUFFIX = ".dll" if sys.platform == "win32" else ".so"
@@ -29,9 +29,7 @@ def _digest(content: bytes) -> str:
 def load_library(source: str, compiler: Compiler, simd: Simd) -> ctypes.CDLL:
     # Unlike machines can share a home folder, so the key names all that shapes the library.
     system = (sys.platform, platform.machine(), platform.libc_ver())
-    key = _digest(
-        repr((source, OPTIONS, GCC_OPTIONS, compiler, compiler.version(), simd, system)).encode()
-    )
+    key = _digest(repr((source, OPTIONS, compiler, compiler.version(), simd, system)).encode())
     folder = cache_folder()
     with contextlib.suppress(OSError):
         for path in folder.glob(f"{key}-*{SUFFIX}"):

@@ -20,6 +20,7 @@ from gpu_engine.models.definition import (
 )
 from gpu_engine.models.parameters import Parameter, factor, probability, quasi_extinction_threshold
 
+READ_PAST = 16  # values that the kernel may read beyond the last distance
 FLEDGLINGS = "fledglings per pair"
 RATES = (
     "adult_survival",
@@ -149,7 +150,8 @@ def set_up(values: Values, data: Data) -> Setup:
     inputs = {
         **site_table.site_arrays(data.tables.get("site_rates"), census),
         "persistent": census.persistent,
-        "distances": census.distances(),
+        "distances": (distances := census.distances()),
+        "distances_to": np.pad(distances.T.ravel(), (0, READ_PAST)),
         **start_year.inputs(census),
     }
     sites = len(census.sites)
@@ -206,7 +208,7 @@ TERN = ModelDefinition(
         "colonisation",
         "abandonment",
         "persistent",
-        "distances",
+        "distances_to",
         *start_year.INPUTS,
     ),
     set_up=set_up,

@@ -113,13 +113,7 @@ def _layout(table: Table, choices: Choices) -> str:
     if year is not None and all(read_year_cell(c, header[year]) is None for c in table.cells(year)):
         year = None if _year_places(header) else year  # the corner of a wide table, headed Year
     if year is not None:
-        unnamed_sites = not header[0] and table.row_numbers is None and year
-        is_count = choices.has(header, "count") and not (len(header) > 2 and _only_total(header))
-        return (
-            "long"
-            if sites or is_count or unnamed_sites or _text_columns(table, year)[1]
-            else "years-down"
-        )
+        return "long" if _is_long(table, choices, year, sites) else "years-down"
     if not _year_places(header):
         return "years-down"
     if not sites and all(re.fullmatch(YEAR, cell) for cell in first):
@@ -130,25 +124,33 @@ def _layout(table: Table, choices: Choices) -> str:
     return "years-across"
 
 
-def _only_total(header: list[str]) -> bool:
-    return all(SUMMARY.fullmatch(header[k]) for k in places_named(header, USUAL["count"]))
+def _is_long(table: Table, choices: Choices, year: int, sites: list[int]) -> bool:
+    """In a wide table, a site may itself be called N, Island or Total."""
+    header = table.header
+    if choices.columns.keys() & {"site", "count"} or places_named(header, USUAL["count"][:2]):
+        return True
+    years_repeat = len(set(table.cells(year))) < len(table.rows)
+    if sites:
+        is_name = not all(looks_numeric(c) or choices.is_missing(c) for c in table.cells(sites[0]))
+        return is_name or years_repeat or bool(places_named(header, USUAL["site"][:1]))
+    named = _text_columns(table, year)
+    return (bool(named) and years_repeat) or (len(header) == 2 and choices.has(header, "count"))
 
 
-def _text_columns(table: Table, year: int) -> tuple[list[int], bool]:
-    """Those that could name sites, and whether years repeat as they do in a long table."""
+def _text_columns(table: Table, year: int) -> list[int]:
+    """Those that could name sites."""
     described = {
         k
         for names in (SPECIES, REMARKS, *USUAL.values())
         for k in places_named(table.header, names)
     }
-    places = [
+    return [
         place
         for place in range(len(table.header))
         if place not in {year, *described}
         and all(table.cells(place))
         and not any(map(looks_numeric, table.cells(place)))
     ]
-    return places, bool(places) and len(set(table.cells(year))) < len(table.rows)
 
 
 def _site_rows(cells: Cells, rows: list[Row], places: list[int]) -> Iterator[tuple[str, Row]]:
@@ -213,7 +215,7 @@ def _read_long(cells: Cells, choices: Choices, rows: list[Row], only_site: str) 
     table = cells.table
     year, attributes = _year_column(table, choices), attribute_columns(table, choices)
     sites = choices.site_columns(table)
-    if not sites and (candidates := _text_columns(table, year)[0]):
+    if not sites and (candidates := _text_columns(table, year)):
         sites = [_one_of(table, "site", candidates)]
     if (value := choices.column(table, "count")) is None:
         taken = {

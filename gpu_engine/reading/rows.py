@@ -3,7 +3,6 @@
 import csv
 import datetime
 import io
-import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -37,7 +36,7 @@ def _row(line: int, raw: list[str]) -> Iterator[Row]:
     cells = [cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
-    if cells and not re.match("#($| )", cells[0]):  # a comment, unlike #N/A
+    if cells and not (cells == ["#"] or cells[0].startswith("# ")):  # a comment, unlike #N/A
         yield Row(line, cells)
 
 

@@ -68,7 +68,7 @@ class Finding:
     def cells(self) -> tuple[str, ...]:
         decimals = decimals_for(self.error)
         ours = f"{self.value:,.{decimals}f} ± {self.error:.{decimals}f}"
-        ours = ours if self.error else f"{round(self.value, 4):,.5g}"
+        ours = ours if self.error > 1e-6 else f"{round(self.value, 4):,.5g}"
         verdict = "agrees" if self.agrees else f"differs: {self.cause[0].lower()}{self.cause[1:]}"
         return self.source, self.measure, self.claim.text, ours, verdict
 
@@ -78,6 +78,10 @@ def estimate(values: Any, statistic: Callable[[Array], Any] = np.mean) -> tuple[
     values = np.asarray(values)
     parts = [statistic(part) for part in np.array_split(values, min(SECTIONS, len(values)))]
     return float(statistic(values)), float(np.std(parts, ddof=1) / np.sqrt(len(parts)))
+
+
+def ratio_of_means(pairs: Array) -> float:
+    return float(pairs[:, 0].mean() / pairs[:, 1].mean())
 
 
 @dataclass(frozen=True)

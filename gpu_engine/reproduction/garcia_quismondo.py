@@ -11,12 +11,22 @@ from gpu_engine.models.model import model
 from gpu_engine.plots.canvas import BLUE
 from gpu_engine.plots.fan import draw_bands
 from gpu_engine.reports.blocks import Z_95
-from gpu_engine.reproduction.findings import Bench, Finding, about, between, estimate, over, under
+from gpu_engine.reproduction.findings import (
+    Bench,
+    Finding,
+    about,
+    between,
+    estimate,
+    over,
+    ratio_of_means,
+    under,
+)
 
 NAME, YEARS = "garcia-quismondo", 50
 BATCHES, REPLICATES = 10, 10_000  # frequencies are pooled in a run, so their errors need several
-READING = "The printed equations do not run, and no reading tried gives all of the paper's results"
-SHORT_STAYS = "With the printed chances, most small colonies are abandoned within a few years"
+READING = "The printed equations do not run, and this reading of them was not tuned"
+SHORT_STAYS = "Ours fall in two clusters, of 1 to 6 years and of 10 to 18"
+DRIFT = "Here pairs drift from the large colonies to new ones"
 
 
 def findings(bench: Bench) -> Iterator[Finding]:
@@ -85,11 +95,8 @@ def _large_colonies(bench: Bench, each: xr.Dataset) -> Iterator[Finding]:
     )
     for end in ("lowest", "highest"):
         median = estimate(each[f"{end}_persistent_pairs"], np.median)
-        drift = (
-            "Pairs drift from the large colonies to new ones; " + READING[0].lower() + READING[1:]
-        )
         yield Finding(
-            "Fig. 6", f"Median {end} pairs in large colonies", between(2700, 4000), *median, drift
+            "Fig. 6", f"Median {end} pairs in large colonies", between(2700, 4000), *median, DRIFT
         )
     for size, claim in (("medium", about(1.2)), ("large", about(1))):
         yield Finding(
@@ -177,15 +184,23 @@ def _bird_island(bench: Bench) -> Iterator[Finding]:
             axes.set(title=title, xlabel="Year", ylabel="Total pairs")
         panels[0].set_ylim(bottom=0)
         panels[0].legend(fontsize="small")
-    for name in ("persistent_share", "colonisations", "new_medium_colonies", "new_large_colonies"):
-        both = np.column_stack([without[name], whole[name]])
-        change = estimate(both, lambda pairs: pairs[:, 0].mean() / pairs[:, 1].mean())
-        measure = f"{name.replace('_', ' ').capitalize()}, without over with"
-        cause = "With half of the pairs gone, fewer new colonies reach a given size"
+    # The paper sets aside the pairs that Bird Island itself provided.
+    start = whole["mean_pairs"][0]
+    kept = 1 - start.sel(site=terns._scenarios[0].actions[0].sites).item() / start.sum().item()
+    measures = {
+        "Final total per starting pair": without["final_total"] / kept,
+        "Share in large colonies": without["persistent_share"],
+        "Colonisations": without["colonisations"],
+        "New medium colonies": without["new_medium_colonies"],
+        "New large colonies": without["new_large_colonies"],
+    }
+    for label, values in measures.items():
+        change = estimate(np.column_stack([values, whole[values.name]]), ratio_of_means)
+        cause = "Here the other colonies decline without it, and new ones stay smaller"
         yield Finding(
             "Bird Island",
-            measure,
+            f"{label}, without over with",
             about(1, "little changed (1)"),
             *change,
-            *[cause] * name.startswith("new_large"),
+            cause,
         )

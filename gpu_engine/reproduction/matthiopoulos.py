@@ -12,7 +12,16 @@ from gpu_engine.arrays import Array
 from gpu_engine.models.model import Model, model
 from gpu_engine.models.site_fidelity import SITES, places
 from gpu_engine.plots.canvas import BLUE, VERMILLION
-from gpu_engine.reproduction.findings import Bench, Finding, about, estimate, over, printed, under
+from gpu_engine.reproduction.findings import (
+    Bench,
+    Finding,
+    about,
+    estimate,
+    over,
+    printed,
+    ratio_of_means,
+    under,
+)
 
 NAME, YEARS, REPLICATES = "matthiopoulos", 300, 400
 
@@ -87,18 +96,20 @@ def _single_runs(bench: Bench) -> Iterator[Finding]:
         runs[preset] = run = bench.simulate(
             _model(preset, census=layout, **strong), REPLICATES, YEARS, "trajectories"
         )
-        first = run["pairs"].values[0]
+        typical = run["pairs"].values[
+            np.argsort(run["occupied_colonies"].values, stable=True)[REPLICATES // 2]
+        ]
         with bench.figure(
             f"{NAME}-{number}",
-            f"Strong fidelity under {preset} regulation: the first replicate",
+            f"Strong fidelity under {preset} regulation: a replicate of median occupancy",
             columns=3,
         ) as panels:
             for axes, lines, title in zip(
-                panels, (first, first.sum(axis=1)), ("Each colony", "All"), strict=False
+                panels, (typical, typical.sum(axis=1)), ("Each colony", "All"), strict=False
             ):
                 axes.plot(lines, color=BLUE, lw=0.8)
                 axes.set(title=title, xlabel="Year", ylabel="Breeders")
-            _draw_places(panels[2], where, first[-1])
+            _draw_places(panels[2], where, typical[-1])
             panels[2].set_title("Year 300")
     filled = estimate(runs["local"]["occupied_colonies"])
     yield Finding(
@@ -161,9 +172,7 @@ def _costs(bench: Bench) -> Iterator[Finding]:
             YEARS,
             measure,
         )
-        return estimate(
-            both[measure].values.T, lambda pairs: pairs[:, 0].mean() / pairs[:, 1].mean()
-        )
+        return estimate(both[measure].values.T, ratio_of_means)
 
     time, spread, none = "time_to_full_occupancy", "variance_to_mean", about(1, "no effect (1)")
     yield Finding(
@@ -184,13 +193,11 @@ def _costs(bench: Bench) -> Iterator[Finding]:
         none,
         *effect("local", "fecundity", time),
     )
-    cause = "A lone founder often dies before its second season, so a lost first one matters"
     yield Finding(
         "Results",
         "Fecundity cost on time to fill, global (ratio)",
         none,
         *effect("global", "fecundity", time, max_emigration=0.01),
-        cause,
     )
 
 

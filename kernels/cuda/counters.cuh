@@ -61,6 +61,10 @@ struct Counters {
     }
   }
 
+  template <class Value> DEVICE void add_moment_rows(int index, int plane, int rows, Value value) const {
+    for (int row = 0; row < rows; row++) add_moments(index + row, plane, value(row));
+  }
+
   DEVICE void record(Wide offset, Real value) const { records[offset] = value; }
 };
 

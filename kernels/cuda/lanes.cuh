@@ -20,6 +20,7 @@ typedef unsigned Bits;
 typedef bool Mask;
 
 constexpr int WIDTH = 32;
+constexpr int ACCUMULATORS = 8;  // sums worth keeping in registers at once
 constexpr unsigned WHOLE_WARP = 0xffffffffu;
 
 // A value in the workspace. The padding holds the other 31 lanes' copies, so a struct of
@@ -40,6 +41,7 @@ template <class T> struct Stored {
 // Branch only on these, so that a warp always reaches its tallies together.
 DEVICE bool any_lane(Mask m) { return __any_sync(WHOLE_WARP, m); }
 DEVICE int lowest_bit(unsigned bits) { return __ffs(bits) - 1; }
+DEVICE Mask but_not(Mask a, Mask b) { return a && !b; }
 DEVICE Mask no_lanes() { return false; }
 
 DEVICE Real select(Mask m, Real yes, Real no) { return m ? yes : no; }
@@ -47,6 +49,7 @@ DEVICE Bits select_bits(Mask m, Bits yes, Bits no) { return m ? yes : no; }
 DEVICE Real fma(Real a, Real b, Real c) { return ::fmaf(a, b, c); }
 DEVICE Real min(Real a, Real b) { return ::fminf(a, b); }
 DEVICE Real max(Real a, Real b) { return ::fmaxf(a, b); }
+DEVICE Real limit(Real x, float bound) { return min(max(x, -bound), bound); }
 DEVICE Real sqrt(Real x) { return ::sqrtf(x); }
 DEVICE Real floor(Real x) { return ::floorf(x); }
 

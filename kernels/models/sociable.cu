@@ -7,16 +7,21 @@ namespace colony {
 
 constexpr float AGES = 32.0f;   // a bird is AGES * previous site + age
 constexpr float FULL = -1e30f;  // the log score of a site with no room
+constexpr float WIDEST_LOG_RANGE = 70.0f;  // of weights that floats can hold side by side
 
 enum Purpose { FIRST_AGES, ARRIVALS, CHICKS };
 
 struct Site {
   Stored<Real> pairs, breeders;
-  Stored<Real> table_start, table_end;  // its scores, by birds present
+  Stored<Real> table_start;  // of its scores, by birds present
   Stored<Real> score, weight;
 };
 
-struct Population { Stored<Real> birds, switching_sum, years_measured; };
+struct Population {
+  Stored<Real> birds, switching_sum, years_measured;
+  // Scores are kept as the weights themselves, unless birds are so choosy that only logs will do.
+  Stored<Mask> in_logs;
+};
 
 typedef Replicate<Population, Site> Flock;
 
@@ -30,7 +35,8 @@ DEVICE Real most_birds(const Parameters& p) {
   return floor(p.global_capacity + cohorts + 10.0f * sqrt(cohorts) + 32.0f);
 }
 
-DEVICE void tabulate_scores(const Flock& run) {
+// `visit(place, log score, has_room, wanted)` for each entry of the tables.
+template <class Visit> DEVICE void for_scores(const Flock& run, Visit visit) {
   const Parameters& p = run.parameters;
   const Mask alike = is_set(p.site_capacity);  // such sites share one table
   Real next_start = 0.0f;
@@ -38,15 +44,32 @@ DEVICE void tabulate_scores(const Flock& run) {
     const Real capacity = value_or(p.site_capacity, run.inputs.capacities[i]), full_at = -floor(-capacity);
     const Real first = only_if(!alike, next_start);
     run.site[i].table_start = first;
-    run.site[i].table_end = first + full_at;
     next_start += full_at + 1.0f;
     const Mask unfilled = i ? !alike : !no_lanes();
     for (float n = 0.0f; any_lane(unfilled & (full_at >= n)); n += 1.0f) {
       const Real room = n ? -expm1(p.crowding_exponent * log(n / max(capacity, 1.0f))) : 1.0f;
       const Real score = log(max(fma(p.attraction_per_bird, n, p.base_attraction) * room, 1e-30f));
-      scatter(tables_of(run), to_int(-(first + n)), select(full_at > n, score, FULL), unfilled & (full_at >= n));
+      visit(to_int(-(first + n)), score, full_at > n, unfilled & (full_at >= n));
     }
   }
+}
+
+DEVICE Real finite_choosiness(const Parameters& p) { return min(p.choosiness, 1e30f); }  // so that 0 times it is 0
+
+DEVICE void tabulate_scores(const Flock& run) {
+  const Parameters& p = run.parameters;
+  Real lowest = 1e3f, highest = -1e3f;
+  for_scores(run, [&](Int, Real score, Mask has_room, Mask wanted) INLINED {
+    lowest = select(has_room & wanted, min(lowest, score), lowest);
+    highest = select(has_room & wanted, max(highest, score), highest);
+  });
+  const Real bonds = abs(log(p.adult_familiarity)) + abs(log(p.young_familiarity)), choosiness = finite_choosiness(p);
+  const Mask in_logs = choosiness * (max(0.0f, highest - lowest) + bonds) > WIDEST_LOG_RANGE;
+  run.population.in_logs = in_logs;
+  for_scores(run, [&](Int place, Real score, Mask has_room, Mask wanted) INLINED {
+    const Real weight = only_if(has_room, exp(choosiness * (score - highest)));
+    scatter(tables_of(run), place, select(in_logs, select(has_room, score, FULL), weight), wanted);
+  });
 }
 
 DEVICE void start(const Flock& run) {
@@ -68,26 +91,39 @@ DEVICE void start(const Flock& run) {
   run.population.years_measured = 0.0f;
 }
 
-// Steps 2 and 3: the site that a bird picks.
-DEVICE Real choose(const Flock& run, Real previous, Real familiarity, Real choosiness, Real u) {
-  Real best = FULL;
-  for (int i = 0; i < run.sites; i++) {
-    Site& site = run.site[i];
-    site.weight = site.score + only_if(previous == (float)i, familiarity);
-    best = max(best, site.weight);
-  }
-  // If all are full, all equal the best, and the choice is uniform.
-  const Real lowest = select(best > 0.5f * FULL, 0.5f * FULL, 2.0f * FULL);
+// Steps 2 and 3: leaves the running sum of a bird's weights in the sites, and gives their total.
+DEVICE Real weigh(const Flock& run, Real previous, Real bond, Mask in_logs) {
   Real total = 0.0f;
+  if (!any_lane(in_logs)) {
+    for (int i = 0; i < run.sites; i++) {
+      Site& site = run.site[i];
+      total += select(previous == (float)i, site.score * bond, site.score);
+      site.weight = total;
+    }
+    return total;
+  }
+  Real best = FULL;
+  for (int i = 0; i < run.sites; i++) best = max(best, run.site[i].score + only_if(previous == (float)i, bond));
   for (int i = 0; i < run.sites; i++) {
     Site& site = run.site[i];
-    total += only_if(site.weight > lowest, exp(choosiness * (site.weight - best)));
+    const Mask familiar = previous == (float)i;
+    const Real below_best = (site.score + only_if(familiar, bond)) - best;
+    const Real from_log = only_if(site.score > FULL, exp(finite_choosiness(run.parameters) * below_best));
+    total += select(in_logs, from_log, select(familiar, site.score * bond, site.score));
     site.weight = total;
   }
-  const Real target = u * total;
-  Real chosen = 0.0f;
-  for (int i = 0; i + 1 < run.sites; i++) chosen += one_if(run.site[i].weight <= target);
-  return chosen;
+  return total;
+}
+
+// The dead hold a chain of their places, from `hole` down. The last birds move into them.
+DEVICE Real close_up(Stored<Real>* list, Real birds, Real hole) {
+  for (Mask open; any_lane(open = hole >= 0.0f);) {
+    const Int place = to_int(max(hole, 0.0f));
+    hole = select(open, gather(list, place), hole);
+    birds -= one_if(open);
+    scatter(list, place, gather(list, to_int(only_if(open, birds))), open);
+  }
+  return birds;
 }
 
 DEVICE void step(const Flock& run, int year) {
@@ -100,40 +136,49 @@ DEVICE void step(const Flock& run, int year) {
     site.score = gather(tables_of(run), to_int(-site.table_start));
   }
   const Real birds = run.population.birds;
-  const Real adult_bond = log(p.adult_familiarity), young_bond = log(p.young_familiarity);
-  const Real choosiness = min(p.choosiness, 1e30f);  // finite, so that 0 times it is 0
+  const Mask in_logs = run.population.in_logs;
+  auto bond = [&](Real familiarity) INLINED { return select(in_logs, log(familiarity), exp(finite_choosiness(p) * log(familiarity))); };
+  const Real adult_bond = bond(p.adult_familiarity), young_bond = bond(p.young_familiarity);
   const Stream arrivals = run.stream(year, 0, ARRIVALS);
-  Real survivors = 0.0f, switched = 0.0f;
+  Real hole = -1.0f, switched = 0.0f;
   Block block = {{0u, 0u, 0u, 0u}};
   for (int k = 0; any_lane(birds > (float)k); k++) {
     if (k % 2 == 0) block = arrivals.block(k / 2);
     else block = {{block.word[2], block.word[3], 0u, 0u}};
     const Mask arriving = birds > (float)k;
-    // A step of a Fisher-Yates shuffle. Survivors refill the list from its used-up start.
+    // A step of a Fisher-Yates shuffle.
     const Int pick = to_int(only_if(arriving, min(fma(uniform(block.word[0]), birds - (float)k, (float)k), birds - 1.0f)));
     const Real bird = gather(list, pick);
     scatter(list, pick, list[k], arriving);
     const Real previous = floor(bird * (1.0f / AGES)), age = fma(previous, -AGES, bird);
 
-    const Real chosen = select(arriving, choose(run, previous, select(age >= 3.0f, adult_bond, young_bond),
-                                                choosiness, uniform(block.word[1])), -1.0f);
-    const Real breeds = one_if(age >= 2.0f);
-    Real entry = 0.0f;
+    Real total = weigh(run, previous, select(age >= 3.0f, adult_bond, young_bond), in_logs);
+    const Mask has_room = total > 0.0f;
+    if (!all_lanes(has_room)) {  // then the choice is uniform
+      for (int i = 0; i < run.sites; i++) run.site[i].weight = select(has_room, run.site[i].weight, i + 1.0f);
+      total = select(has_room, total, (float)run.sites);
+    }
+    const Real target = uniform(block.word[1]) * total, breeds = one_if(age >= 2.0f);
+    Real chosen = -1.0f, entry = 0.0f;
+    Mask choosing = arriving;
     for (int i = 0; i < run.sites; i++) {
       Site& site = run.site[i];
-      const Mask here = chosen == (float)i;
-      entry = select(here, min(site.table_start + site.pairs + 1.0f, site.table_end), entry);
-      site.pairs += one_if(here);
-      site.breeders += only_if(here, breeds);
+      const Mask here = choosing & (target < site.weight);
+      choosing = but_not(choosing, here);
+      chosen = select(here, (float)i, chosen);
+      site.pairs = select(here, site.pairs + 1.0f, site.pairs);
+      site.breeders = select(here, site.breeders + breeds, site.breeders);
+      entry = select(here, site.table_start + site.pairs, entry);
     }
-    const Real score = gather(tables_of(run), to_int(-entry));
-    for (int i = 0; i < run.sites; i++) run.site[i].score = select(chosen == (float)i, score, run.site[i].score);
+    const Real score = gather(tables_of(run), to_int(only_if(has_room, -entry))), filling = select(has_room, chosen, -1.0f);
+    for (int i = 0; i < run.sites; i++) run.site[i].score = select(filling == (float)i, score, run.site[i].score);
 
     switched += one_if(arriving & (chosen != previous));
-    const Mask survives = arriving & (age < p.oldest_age) & (spare_uniform(block.word[0], block.word[1]) > p.mortality);
-    scatter(list, to_int(survivors), fma(chosen, AGES, age + 1.0f), survives);
-    survivors += one_if(survives);
+    const Mask dies = arriving & ((age >= p.oldest_age) | (spare_uniform(block.word[0], block.word[1]) <= p.mortality));
+    list[k] = select(dies, hole, fma(chosen, AGES, age + 1.0f));
+    hole = select(dies, (float)k, hole);
   }
+  Real survivors = close_up(list, birds, hole);
 
   // Step 4
   Real breeders = 0.0f;

@@ -15,7 +15,7 @@ struct Site {
   Stored<Real> pairs;
   Stored<Real> cohort[COHORTS], cohort_survival[COHORTS];  // by natal year, modulo 3
   Stored<Real> years_occupied;                             // since a colonisation in this run, else 0
-  Stored<Mask> abandoning;
+  Stored<Mask> abandoning, began_empty;
   // The rest last for one step.
   Stored<Mask> open, founded, starts_abandoning;
   Stored<unsigned> listed[LISTS];  // every 32nd site has a bit for itself and the next 31
@@ -32,18 +32,27 @@ struct Population {
 
 typedef Replicate<Population, Site> Terns;
 
-DEVICE Real regression(Real intercept, Real slope_a, Real a, Real slope_b, Real b) {
-  return logistic(fma(slope_b, b, fma(slope_a, a, intercept)));
+// The logistic function of site quality and one more covariate, with its coefficients in base 2.
+struct Regression {
+  Real intercept, per_quality, per_covariate;
+
+  DEVICE Regression(Real intercept, Real per_quality, Real per_covariate)
+      : intercept(intercept * -LOG2_E), per_quality(per_quality * -LOG2_E), per_covariate(per_covariate * -LOG2_E) {}
+
+  DEVICE Real at(float quality, Real covariate) const {
+    return falling_logistic(fma(per_covariate, covariate, fma(per_quality, quality, intercept)));
+  }
+};
+
+DEVICE Regression breeding_success(const Parameters& p) {
+  return {p.productivity_intercept, p.productivity_quality, p.productivity_size};
 }
 
-DEVICE Real expected_productivity(const Parameters& p, float quality, Real pairs) {
-  return value_or(p.productivity, p.productivity_max * regression(
-      p.productivity_intercept, p.productivity_quality, quality, p.productivity_size, pairs));
-}
+DEVICE Real adjusted_rate(Real expected, Real replacement, Real factor) { return min(1.0f, value_or(replacement, expected) * factor); }
 
 DEVICE Real expected_juvenile_survival(const Parameters& p, float quality, Real natal_pairs) {
-  return min(1.0f, p.juvenile_survival_factor * value_or(p.juvenile_survival, regression(
-      p.juvenile_survival_intercept, p.juvenile_survival_quality, quality, p.juvenile_density, natal_pairs)));
+  const Regression regression(p.juvenile_survival_intercept, p.juvenile_survival_quality, p.juvenile_density);
+  return adjusted_rate(regression.at(quality, natal_pairs), p.juvenile_survival, p.juvenile_survival_factor);
 }
 
 DEVICE void start(const Terns& run) {
@@ -54,10 +63,13 @@ DEVICE void start(const Terns& run) {
     const float quality = run.inputs.quality[i];
     const Real pairs = starting_pairs(run, i);
     site.pairs = pairs;
+    const Real productivity = value_or(p.productivity, p.productivity_max * breeding_success(p).at(quality, pairs));
+    const Real cohort_survival = expected_juvenile_survival(p, quality, pairs);
     for (int k = 0; k < COHORTS; k++) {
-      site.cohort[k] = expected_productivity(p, quality, pairs) * p.productivity_factor * pairs * p.female_share;
-      site.cohort_survival[k] = expected_juvenile_survival(p, quality, pairs);
+      site.cohort[k] = productivity * p.productivity_factor * pairs * p.female_share;
+      site.cohort_survival[k] = cohort_survival;
     }
+    site.began_empty = pairs == 0.0f;
     site.years_occupied = 0.0f;
     site.abandoning = no_lanes();
     persistent_pairs += pairs * run.inputs.persistent[i];
@@ -84,10 +96,6 @@ template <class Visit> DEVICE void for_sites(const Terns& run, List list, Visit 
 // A site's year takes two random words. Their top 24 bits decide its event and the noise in
 // its pull, and their low bytes its rounding.
 DEVICE Real event_uniform(const Site& site) { return uniform(site.event_word) + 0x1p-25f; }
-DEVICE Real pull_noise(const Site& site) {
-  const Bits word = site.noise_word;
-  return normal((word << 1 & 0xfffffe00u) | 0x100u | word >> 31);
-}
 
 // Step 2.
 DEVICE void draw_events(const Terns& run, int year) {
@@ -105,26 +113,26 @@ DEVICE void draw_events(const Terns& run, int year) {
     unsigned any_active = 0, any_open = 0, any_starting = 0, any_founded = 0;
     for (int i = (first + 32 < run.sites ? first + 32 : run.sites) - 1; i >= first; i--) {
       Site& site = run.site[i];
-      const Real event = uniform(site.event_word);
-      const Mask occupied = site.pairs > 0.0f;
+      const Real pairs = site.pairs;
+      const Mask occupied = pairs > 0.0f;
+      const Mask happens = uniform(site.event_word) < select(occupied, run.inputs.abandonment[i], run.inputs.colonisation[i]);
       Mask was_abandoning = occupied & site.abandoning;
-      Mask starts = occupied & !was_abandoning & (event < run.inputs.abandonment[i]);
-      Mask founded = (!occupied) & (event < run.inputs.colonisation[i]);
-      Mask available = site.pairs > -run.inputs.persistent[i];
+      Mask starts = but_not(occupied & happens, was_abandoning), founded = but_not(happens, occupied);
+      Mask available = pairs > -run.inputs.persistent[i];
 #if SCENARIOS
       const Closure managed = closure(run, year, i);
-      was_abandoning = was_abandoning & !managed.restored;
-      starts = starts & !managed.restored & !managed.closed;
-      founded = founded & !managed.closed;
-      available = (available | managed.restored) & !managed.closed;
+      was_abandoning = but_not(was_abandoning, managed.restored);
+      starts = but_not(starts, managed.restored | managed.closed);
+      founded = but_not(founded, managed.closed);
+      available = but_not(available | managed.restored, managed.closed);
 #endif
       const Mask abandoning = was_abandoning | starts;
-      const Mask open = available & !abandoning;
+      const Mask open = but_not(available, abandoning);
       site.starts_abandoning = starts;
       site.founded = founded;
       site.abandoning = abandoning;
       site.open = open;
-      any_active = 2 * any_active + (SCENARIOS || any_lane(site.pairs + site.cohort[slot] > 0.0f));
+      any_active = 2 * any_active + (SCENARIOS || any_lane(occupied | (site.cohort[slot] > 0.0f)));
       any_open = 2 * any_open + any_lane(open);
       any_starting = 2 * any_starting + any_lane(starts);
       any_founded = 2 * any_founded + any_lane(founded);
@@ -160,25 +168,18 @@ struct Errors {
   }
 };
 
-// Starts each open site's pull as the sum of distance times pairs. Several sums run at once, so
-// that they share each load of pairs.
+// Starts each site's pull as the sum of distance times pairs. Several neighbours' sums run at once,
+// so that they share each load of pairs. The last few read on past their row, and are dropped.
 DEVICE void weigh_remoteness(const Terns& run) {
-  constexpr int ROWS = 7;
-  for (int first = 0; first < run.sites; first += 32) {
-    for (unsigned left = run.site[first].listed[OPEN]; left;) {
-      int row[ROWS];
-      const float* distances[ROWS];
-      Real sum[ROWS];
-      UNROLL for (int k = 0; k < ROWS; k++, left &= left - 1) {
-        row[k] = k == 0 || left ? first + lowest_bit(left) : row[0];
-        distances[k] = run.inputs.distances + row[k] * run.sites;
-        sum[k] = 0.0f;
-      }
-      for_sites(run, ACTIVE, [&](int j, const Site& site) INLINED {
-        UNROLL for (int k = 0; k < ROWS; k++) sum[k] = fma(site.pairs, distances[k][j], sum[k]);
-      });
-      UNROLL for (int k = 0; k < ROWS; k++) run.site[row[k]].pull = sum[k];
-    }
+  for (int first = 0; first < run.sites; first += ACCUMULATORS) {
+    const unsigned open = run.site[first / 32 * 32].listed[OPEN];
+    if (!(open >> first % 32 & ((1u << ACCUMULATORS) - 1))) continue;
+    Real sum[ACCUMULATORS];
+    UNROLL for (int k = 0; k < ACCUMULATORS; k++) sum[k] = 0.0f;
+    const float* distances = run.inputs.distances_to + first;
+    for (int j = 0; j < run.sites; j++, distances += run.sites)
+      UNROLL for (int k = 0; k < ACCUMULATORS; k++) sum[k] = fma(run.site[j].pairs, distances[k], sum[k]);
+    UNROLL for (int k = 0; k < ACCUMULATORS; k++) if (first + k < run.sites) run.site[first + k].pull = sum[k];
   }
 }
 
@@ -188,31 +189,35 @@ template <List LIST>
 DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) {
   const Parameters& p = run.parameters;
   const Real inverse_total = ratio(1.0f, run.history.total);
-  const bool scaled = any_lane((p.adult_survival_factor != 1.0f) | (p.adult_fidelity_factor != 1.0f) |
-                               (p.productivity_factor != 1.0f) | (p.juvenile_fidelity_factor != 1.0f));
+  const bool adjusted = SCENARIOS || errors.wanted || any_lane(
+      is_set(p.adult_survival) | is_set(p.adult_fidelity) | is_set(p.productivity) | is_set(p.juvenile_fidelity) |
+      (p.adult_survival_factor != 1.0f) | (p.adult_fidelity_factor != 1.0f) |
+      (p.productivity_factor != 1.0f) | (p.juvenile_fidelity_factor != 1.0f));
   const bool cohorts_differ = SCENARIOS || any_lane(p.juvenile_density != 0.0f);
   const int slot = year % COHORTS;
+  // A site's share is its pairs over the total, which goes into the slopes.
+  const Regression surviving(p.adult_survival_intercept, p.adult_survival_quality, p.adult_survival_share * inverse_total);
+  const Regression returning(p.adult_fidelity_intercept, p.adult_fidelity_quality, p.adult_fidelity_share * inverse_total);
+  const Regression appealing(p.pull_intercept, p.pull_quality, p.pull_share * inverse_total);
+  const Regression homing(p.juvenile_fidelity_intercept, 0.0f, p.juvenile_fidelity_size), breeding = breeding_success(p);
+  const Real noise_mean = p.pull_randomness * p.pull_noise_mean, noise_sd = p.pull_randomness * p.pull_noise_sd;
+  const Real appeal_weight = 1.0f - p.pull_randomness;
   for_sites(run, LIST, [&](int i, Site& site) INLINED {
     const float quality = run.inputs.quality[i];
-    const Real pairs = site.pairs, share = pairs * inverse_total;
+    const Real pairs = site.pairs;
     // First, because it is the longest chain of dependent operations.
-    const Real noise = LIST == OPEN ? fma(p.pull_noise_sd, pull_noise(site), p.pull_noise_mean) : 0.0f;
-    Real survival = value_or(p.adult_survival, regression(
-        p.adult_survival_intercept, p.adult_survival_quality, quality, p.adult_survival_share, share));
-    Real fidelity = value_or(p.adult_fidelity, regression(
-        p.adult_fidelity_intercept, p.adult_fidelity_quality, quality, p.adult_fidelity_share, share));
+    const Real noise = LIST == OPEN ? fma(noise_sd, short_normal(site.noise_word), noise_mean) : 0.0f;
+    Real survival = surviving.at(quality, pairs), fidelity = returning.at(quality, pairs);
     Real juvenile_survival = site.cohort_survival[cohorts_differ ? slot : 0];
-    if (scaled) {
-      survival = min(1.0f, survival * p.adult_survival_factor);
-      fidelity = min(1.0f, fidelity * p.adult_fidelity_factor);
-    }
-    survival = changed(run, year, i, ADULT_SURVIVAL, survival);
-    fidelity = changed(run, year, i, ADULT_FIDELITY, fidelity);
-    if (errors.wanted) {
-      const Block own = run.stream(year, i, SITE_ERRORS).block(0u);
-      survival = errors.vary(survival, p.adult_survival_sd, own, 0, 0);
-      fidelity = errors.vary(fidelity, p.adult_fidelity_sd, own, 0, 1);
-      juvenile_survival = errors.vary(juvenile_survival, p.juvenile_survival_sd, own, 0, 2);
+    if (adjusted) {
+      survival = changed(run, year, i, ADULT_SURVIVAL, adjusted_rate(survival, p.adult_survival, p.adult_survival_factor));
+      fidelity = changed(run, year, i, ADULT_FIDELITY, adjusted_rate(fidelity, p.adult_fidelity, p.adult_fidelity_factor));
+      if (errors.wanted) {
+        const Block own = run.stream(year, i, SITE_ERRORS).block(0u);
+        survival = errors.vary(survival, p.adult_survival_sd, own, 0, 0);
+        fidelity = errors.vary(fidelity, p.adult_fidelity_sd, own, 0, 1);
+        juvenile_survival = errors.vary(juvenile_survival, p.juvenile_survival_sd, own, 0, 2);
+      }
     }
     Real survivors = survival * pairs, staying_adults = survivors * fidelity;
 #if SCENARIOS
@@ -224,26 +229,25 @@ DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) 
 
     Real staying_recruits = 0.0f, cohort = 0.0f, pull = 0.0f;
     if (LIST == OPEN) {
-      Real productivity = expected_productivity(p, quality, pairs);
-      Real juvenile_fidelity = value_or(p.juvenile_fidelity,
-          fidelity * logistic(fma(p.juvenile_fidelity_size, pairs, p.juvenile_fidelity_intercept)));
-      const Real appeal = regression(p.pull_intercept, p.pull_quality, quality, p.pull_share, share);
-      if (scaled) {
-        productivity *= p.productivity_factor;
-        juvenile_fidelity = min(1.0f, juvenile_fidelity * p.juvenile_fidelity_factor);
-      }
-      productivity = changed(run, year, i, PRODUCTIVITY, productivity, LARGEST_AMOUNT);
-      juvenile_fidelity = changed(run, year, i, JUVENILE_FIDELITY, juvenile_fidelity);
-      if (errors.wanted) {
-        const Block own = run.stream(year, i, SITE_ERRORS).block(1u);
-        productivity = errors.vary(productivity, p.productivity_sd, own, 1, 0, LARGEST_AMOUNT);
-        juvenile_fidelity = errors.vary(juvenile_fidelity, p.juvenile_fidelity_sd, own, 1, 1);
+      Real productivity = p.productivity_max * breeding.at(quality, pairs);
+      Real juvenile_fidelity = fidelity * falling_logistic(fma(homing.per_covariate, pairs, homing.intercept));
+      const Real appeal = appealing.at(quality, pairs);
+      if (adjusted) {
+        productivity = value_or(p.productivity, productivity) * p.productivity_factor;
+        productivity = changed(run, year, i, PRODUCTIVITY, productivity, LARGEST_AMOUNT);
+        juvenile_fidelity = adjusted_rate(juvenile_fidelity, p.juvenile_fidelity, p.juvenile_fidelity_factor);
+        juvenile_fidelity = changed(run, year, i, JUVENILE_FIDELITY, juvenile_fidelity);
+        if (errors.wanted) {
+          const Block own = run.stream(year, i, SITE_ERRORS).block(1u);
+          productivity = errors.vary(productivity, p.productivity_sd, own, 1, 0, LARGEST_AMOUNT);
+          juvenile_fidelity = errors.vary(juvenile_fidelity, p.juvenile_fidelity_sd, own, 1, 1);
+        }
       }
       if (cohorts_differ)
         site.cohort_survival[slot] = changed(run, year, i, JUVENILE_SURVIVAL, expected_juvenile_survival(p, quality, pairs));
       cohort = only_if(site.open, productivity * (pairs * p.female_share));
       staying_recruits = only_if(site.open, juvenile_fidelity * recruits);
-      pull = fma(1.0f - p.pull_randomness, appeal, p.pull_randomness * noise) * site.pull;
+      pull = fma(appeal_weight, appeal, noise) * site.pull;
       pull = only_if(site.open & (pull > 1e-25f), pull);  // so that emigrants / pull is finite
     }
     site.cohort[slot] = cohort;
@@ -326,20 +330,21 @@ DEVICE void disperse(const Terns& run) {
 // Step 7, and the measures that follow sites from year to year.
 DEVICE void count_pairs(const Terns& run) {
   Real persistent_pairs = 0.0f, colonisations = 0.0f;
+  const EitherClass size_or_length(run.slots.colonisation_size, run.slots.occupation_length);
   for_sites(run, ACTIVE, [&](int i, Site& site) INLINED {
     const Real pairs = run.hold(round_at_random(site.staying, spare_uniform(site.event_word, site.noise_word)));
     const Mask occupied = pairs > 0.0f, colonised = occupied & (site.pairs == 0.0f);
     site.pairs = pairs;
-    colonisations += one_if(colonised);
-    run.tally.classify(run.slots.colonisation_size, pairs, colonised);
+    colonisations = select(colonised, colonisations + 1.0f, colonisations);
     if (run.inputs.persistent[i] != 0.0f) {
+      run.tally.classify(size_or_length, pairs, colonised, no_lanes());
       persistent_pairs += pairs;
       return;
     }
     const Real years_occupied = site.years_occupied;
     const Mask timed = years_occupied > 0.0f;
     site.years_occupied = only_if(colonised | (occupied & timed), years_occupied + 1.0f);
-    run.tally.classify(run.slots.occupation_length, years_occupied, timed & !occupied);
+    run.tally.classify(size_or_length, select(occupied, pairs, years_occupied), colonised, but_not(timed, occupied));
   });
   Population& population = run.population;
   population.persistent_pairs = persistent_pairs;
@@ -370,7 +375,7 @@ DEVICE void finish(const Terns& run) {
   Real medium = 0.0f, large = 0.0f;
   for (int i = 0; i < run.sites; i++) {
     if (run.inputs.persistent[i] != 0.0f) continue;
-    const Real pairs = only_if(starting_pairs(run, i) == 0.0f, run.site[i].pairs);
+    const Real pairs = only_if(run.site[i].began_empty, run.site[i].pairs);
     medium += one_if((pairs > p.small_colony_limit) & (pairs <= p.medium_colony_limit));
     large += one_if(pairs > p.medium_colony_limit);
   }

@@ -26,18 +26,28 @@ DEVICE Wide sum_squares(Real x) {
   return (long long)sum_lanes<double, WIDTH / 2>(low * low + high * high);
 }
 
-// Events come to a few lanes, unpredictably. Queueing them and counting many vectors' worth in
-// one loop saves a mispredicted branch for each.
+// Lane k of the result is the sum over the lanes of rows[k]: a transposition and its sums at once.
+template <int ROWS> DEVICE Words sum_rows(const Words* rows) {
+  if constexpr (ROWS == 1) {
+    return rows[0];
+  } else {
+    const Words a = sum_rows<ROWS / 2>(rows), b = sum_rows<ROWS / 2>(rows + ROWS / 2);
+    return every_other<0>(a, b) + every_other<1>(a, b);
+  }
+}
+
+// Events come to a few lanes, unpredictably. Queueing their counters and adding to many vectors'
+// worth in one loop saves a mispredicted branch for each.
 struct EventQueue {
-  static constexpr int CAPACITY = 32;
-  Ints index[CAPACITY];
-  unsigned lanes[CAPACITY];
-  int length = 0;
+  static constexpr int CAPACITY = 512;
+  int counter[CAPACITY + WIDTH];
+  long length = 0;  // not an int, which the stores to `counter` might change
 };
 
 struct Counters {
   EventQueue* queue;
   Wide* of_lane[WIDTH];  // each lane's design point
+  Ints lane_offset;      // from the first lane's to each lane's
   float* records;        // the first lane's column
   Mask live;             // false in the lanes that pad the last vector
   bool one_point;
@@ -52,24 +62,14 @@ struct Counters {
   }
 
   DEVICE void count_at(int first, Int offset, Mask m) const {
-    const unsigned lanes = lane_bits(m & live);
-    queue->index[queue->length] = first + offset.v;
-    queue->lanes[queue->length] = lanes;
-    queue->length += lanes != 0;
-    if (queue->length == EventQueue::CAPACITY) flush();
+    queue->length += store_chosen(queue->counter + queue->length, lane_offset + first + offset.v, m & live);
+    if (queue->length >= EventQueue::CAPACITY) flush();
   }
 
   __attribute__((noinline)) void flush() const {
-    constexpr int PER_WORD = 64 / WIDTH;
-    for (int first = 0; first < queue->length; first += PER_WORD) {
-      Wide events = 0;
-      for (int k = 0; k < PER_WORD && first + k < queue->length; k++)
-        events |= (Wide)queue->lanes[first + k] << (k * WIDTH);
-      for (; events; events &= events - 1) {
-        const unsigned event = __builtin_ctzll(events), lane = event % WIDTH;
-        of_lane[lane][queue->index[first + event / WIDTH][lane]]++;
-      }
-    }
+    Wide* const counters = of_lane[0];
+    const long length = queue->length;
+    _Pragma("GCC unroll 4") for (long k = 0; k < length; k++) counters[queue->counter[k]]++;
     queue->length = 0;
   }
 
@@ -94,6 +94,44 @@ struct Counters {
         const Wide x = (long long)value.v[lane];
         add(of_lane[lane] + index, plane, 1, x, (unsigned __int128)x * x);
       });
+    }
+  }
+
+  // As add_moments for WIDTH rows, or false if their squares would not add up within 32 bits.
+  template <class Value> DEVICE bool add_small_moments(int index, int plane, Value value) const {
+    constexpr int COUNT_SHIFT = 19;  // above the sum of sixteen values
+    Words sums[WIDTH], squares[WIDTH], any_bits = {};
+    UNROLL for (int row = 0; row < WIDTH; row++) {
+      const Real x = only_if(live, value(row));
+      const Words whole = (Words)to_int(x).v;
+      any_bits |= whole;
+      sums[row] = (Words)to_int(fma(min(x, 1.0f), 1 << COUNT_SHIFT, x)).v;
+      squares[row] = whole * whole;
+    }
+    typedef Vector<Wide, WIDTH>::Type Wides;
+    Wide* const cell = of_lane[0] + index;
+    Wides before;
+    __builtin_memcpy(&before, cell + SQUARES * plane, sizeof(before));
+    const Words too_large = any_bits >> 14 | __builtin_convertvector(before >> 63, Words);  // or about to carry
+    if (any_lane(to_real(Int((Ints)too_large)) > 0.0f)) return false;
+    auto add_to = [&](Plane which, Words amounts) INLINED {
+      Wides counters;
+      __builtin_memcpy(&counters, cell + which * plane, sizeof(counters));
+      counters += __builtin_convertvector(amounts, Wides);
+      __builtin_memcpy(cell + which * plane, &counters, sizeof(counters));
+    };
+    const Words packed = sum_rows<WIDTH>(sums);
+    add_to(POSITIVE, packed >> COUNT_SHIFT);
+    add_to(SUM, packed & ((1u << COUNT_SHIFT) - 1));
+    add_to(SQUARES, sum_rows<WIDTH>(squares));
+    return true;
+  }
+
+  template <class Value> DEVICE void add_moment_rows(int index, int plane, int rows, Value value) const {
+    for (int first = 0; first < rows; first += WIDTH) {
+      if (one_point && first + WIDTH <= rows &&
+          add_small_moments(index + first, plane, [&](int row) INLINED { return value(first + row); })) continue;
+      for (int row = first; row < rows && row < first + WIDTH; row++) add_moments(index + row, plane, value(row));
     }
   }
 

@@ -37,6 +37,7 @@ EXPORT void simulate(const colony::Launch* given, const float* parameter_table, 
       replicate_low.v[lane] = (unsigned)replicate;
       replicate_high.v[lane] = (unsigned)(replicate >> 32);
       tallies.counters.of_lane[lane] = counters + point * launch.counters_per_point;
+      tallies.counters.lane_offset[lane] = tallies.counters.of_lane[lane] - tallies.counters.of_lane[0];
       if (point == loaded_point[lane]) continue;
       loaded_point[lane] = point;
       for (int k = 0; k < launch.parameter_count; k++)

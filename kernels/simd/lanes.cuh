@@ -30,6 +30,8 @@ constexpr int WIDTH = 4;
 constexpr int WIDTH = 4;
 #endif
 
+constexpr int ACCUMULATORS = WIDTH == 16 ? 16 : 8;  // sums worth keeping in registers at once
+
 typedef unsigned long long Wide;
 typedef float Floats __attribute__((vector_size(4 * WIDTH)));
 typedef int Ints __attribute__((vector_size(4 * WIDTH)));
@@ -71,6 +73,7 @@ struct Mask { __mmask16 v; };
 DEVICE Mask operator&(Mask a, Mask b) { return {_kand_mask16(a.v, b.v)}; }
 DEVICE Mask operator|(Mask a, Mask b) { return {_kor_mask16(a.v, b.v)}; }
 DEVICE Mask operator!(Mask a) { return {_knot_mask16(a.v)}; }
+DEVICE Mask but_not(Mask a, Mask b) { return {_kandn_mask16(b.v, a.v)}; }
 DEVICE unsigned lane_bits(Mask m) { return m.v; }
 DEVICE Real select(Mask m, Real yes, Real no) { return Real(_mm512_mask_blend_ps(m.v, no.v, yes.v)); }
 #else
@@ -80,6 +83,7 @@ struct Mask { Ints v; };
 DEVICE Mask operator&(Mask a, Mask b) { return {a.v & b.v}; }
 DEVICE Mask operator|(Mask a, Mask b) { return {a.v | b.v}; }
 DEVICE Mask operator!(Mask a) { return {~a.v}; }
+DEVICE Mask but_not(Mask a, Mask b) { return {a.v & ~b.v}; }
 #if defined(__x86_64__)
 DEVICE unsigned lane_bits(Mask m) { return X86(movemask_ps)((Floats)m.v); }
 #else
@@ -126,6 +130,51 @@ DEVICE Real floor(Real x) {
 }
 #endif
 #endif
+
+DEVICE Real limit(Real x, float bound) {
+#if defined(__AVX512F__)
+  return Real(_mm512_range_ps(x.v, Real(bound).v, 2));  // the smaller size, with the sign of x
+#else
+  return min(max(x, -bound), bound);
+#endif
+}
+
+// Lanes FIRST, FIRST + 2, ... of two vectors end to end.
+template <int FIRST, int... LANE> DEVICE Words every_other(Words a, Words b) {
+  if constexpr (sizeof...(LANE) < WIDTH) return every_other<FIRST, LANE..., FIRST + 2 * sizeof...(LANE)>(a, b);
+#if defined(__clang__)
+  else return __builtin_shufflevector(a, b, LANE...);
+#else
+  else return __builtin_shuffle(a, b, Words{LANE...});
+#endif
+}
+
+#if defined(__AVX2__) && !defined(__AVX512F__)
+struct ChosenLanes {
+  Wide of_mask[256];  // a byte for each
+  constexpr ChosenLanes() : of_mask() {
+    for (int mask = 0; mask < 256; mask++)
+      for (int lane = 7; lane >= 0; lane--) if (mask >> lane & 1) of_mask[mask] = of_mask[mask] << 8 | lane;
+  }
+};
+constexpr ChosenLanes CHOSEN_LANES;
+#endif
+
+// Stores the chosen lanes side by side and says how many they were. It may write a whole vector.
+DEVICE int store_chosen(int* out, Ints values, Mask m) {
+  const unsigned bits = lane_bits(m);
+#if defined(__AVX512F__)
+  values = (Ints)_mm512_maskz_compress_epi32(m.v, (__m512i)values);
+#elif defined(__AVX2__)
+  values = (Ints)_mm256_permutevar8x32_epi32((__m256i)values, _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(CHOSEN_LANES.of_mask[bits])));
+#else
+  int count = 0;
+  UNROLL for (int lane = 0; lane < WIDTH; count += bits >> lane & 1, lane++) out[count] = values[lane];
+  return count;
+#endif
+  __builtin_memcpy(out, &values, sizeof(values));
+  return __builtin_popcount(bits);
+}
 
 // Each lane with an index of its own: into an input, or into its own copy of an array.
 DEVICE Real gather(const float* table, Int index) {
