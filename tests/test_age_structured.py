@@ -171,3 +171,21 @@ def matrix(first_row, rows=NAMES, columns=NAMES):
 def test_refusals(settings, message):
     with pytest.raises(ge.InputError, match=message):
         own(**settings)
+
+
+@on("cpu", "emulated", "reference")
+def test_one_draw_serves_rates_recruitment_and_dispersal(backend):
+    rates = pd.DataFrame(
+        {"site": ["site 0", "site 1"] * 2, "draw": [0, 0, 1, 1], "adult_survival": [1, 1, 0.5, 0.5]}
+    ).assign(productivity=0, juvenile_survival=0, recruitment_1=0.5)
+    routes = pd.DataFrame(
+        {"origin": "site 0", "destination": "site 1", "draw": [0, 1], "probability": [1, 0]}
+    )
+    model = ge.model("age-structured", census=census([[400], [0]]), rates=rates, dispersal=routes)
+    stayed, moved = (
+        ge.simulate(model, 200, 1, backend=backend, keep="trajectories").pairs[:, 1].values.T
+    )
+    assert set(moved) == {0, 400}
+    assert abs(stayed[moved == 0].mean() - 200) < 5
+    assert not stayed[moved > 0].any()
+    assert model._present["recruitment_1"] == 0.5

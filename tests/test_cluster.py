@@ -63,6 +63,7 @@ def test_the_graph_stays_bounded(client, monkeypatch):
     assert len(sizes) > 16 and max(sizes) <= 9
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(client, tmp_path):
     store, finished_at_kill = tmp_path / "a.zarr", []
     victim = psutil.Process(next(iter(client.run(lambda: psutil.Process().pid).values())))

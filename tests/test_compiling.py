@@ -65,6 +65,7 @@ def test_a_broken_cxx_gives_way_to_the_next_compiler(monkeypatch, capsys, comman
     assert f"$CXX ({command}) cannot be run" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_zig_alone_gives_the_same_bits(monkeypatch, capsys):
     expected = run("cpu")
     monkeypatch.delenv("CXX", raising=False)
@@ -73,6 +74,7 @@ def test_zig_alone_gives_the_same_bits(monkeypatch, capsys):
     assert "zig" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_an_unusable_cache_folder_still_compiles(monkeypatch, capsys, tmp_path):
     expected = run("cpu")
     cpu._load.cache_clear()

@@ -9,6 +9,7 @@ from gpu_engine.models.registry import DEFINITIONS
 from tests.support import on
 
 CASES = [(name, case) for name, model in DEFINITIONS.items() for case in model.equivalence_cases]
+QUICK = [("tern", "published"), ("age-structured", "with options"), ("site-fidelity", "global")]
 # One process computes each reference sample once.
 pytestmark = pytest.mark.xdist_group("equivalence")
 
@@ -25,7 +26,10 @@ def failures(model, backend, name, case, replicates=None, widening=1):
 
 
 @on("cpu", "device")
-@pytest.mark.parametrize(("name", "case"), CASES)
+@pytest.mark.parametrize(
+    ("name", "case"),
+    [pytest.param(*case, marks=[] if case in QUICK else pytest.mark.slow) for case in CASES],
+)
 def test_equivalent_to_the_reference(backend, name, case):
     assert failures(case_model(DEFINITIONS[name], case), backend, name, case) == []
 
@@ -37,6 +41,7 @@ def emulated_case(name, case):
 
 @on("emulated")
 @pytest.mark.parametrize(("name", "case"), [emulated_case(*case) for case in CASES])
+@pytest.mark.slow
 def test_the_emulated_device_is_equivalent_on_a_smaller_sample(backend, name, case):
     """So few replicates double the standard error of a difference, and so the margins."""
     # A growing population seldom dips, so the spread of its lowest total takes more to pin down.
@@ -46,6 +51,7 @@ def test_the_emulated_device_is_equivalent_on_a_smaller_sample(backend, name, ca
 
 
 @pytest.mark.parametrize("error", [-0.002, 0.002])
+@pytest.mark.slow
 def test_adult_survival_off_by_two_thousandths_fails(error):
     model = case_model(DEFINITIONS["tern"], "growing")
     wrong = model.replace(adult_survival=model.parameters["adult_survival"] + error)
@@ -54,6 +60,7 @@ def test_adult_survival_off_by_two_thousandths_fails(error):
     assert any(failure.startswith("distribution of final_total") for failure in found)
 
 
+@pytest.mark.slow
 def test_a_wrong_variance_fails():
     wrong = case_model(DEFINITIONS["tern"], "with errors").replace(common_variance_share=0.1)
     found = failures(wrong, "cpu", "tern", "with errors")

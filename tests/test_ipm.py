@@ -12,7 +12,7 @@ from tests.ringing import nw_europe
 from tests.support import census
 
 pytest.importorskip("numpyro")
-pytestmark = pytest.mark.xdist_group("ipm")
+pytestmark = [pytest.mark.xdist_group("ipm"), pytest.mark.slow]
 
 
 def against_truth(fit, truth):

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+import gpu_engine as ge
 from gpu_engine.backends.compilers import SIMD, zig
 from gpu_engine.backends.source import kernel_source
 from gpu_engine.models.registry import DEFINITIONS
@@ -12,13 +13,26 @@ from tests.support import probe
 needs_nvrtc = pytest.mark.skipif(sys.platform == "darwin", reason="macOS has no NVRTC")
 
 
+BUILDS = DEFINITIONS | {
+    f"{name} with scenarios": ge.model(name, scenarios={"any": {"remove_birds": 1}})._definition
+    for name in ("tern", "age-structured")
+}
+
+
+def nvrtc_case(model, architecture):
+    is_quick = (model, architecture) == ("tern", "sm_90")
+    return pytest.param(model, architecture, marks=[] if is_quick else pytest.mark.slow)
+
+
 @needs_nvrtc
-@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
-@pytest.mark.parametrize("model", DEFINITIONS)
+@pytest.mark.parametrize(
+    ("model", "architecture"),
+    [nvrtc_case(model, sm) for model in BUILDS for sm in ("sm_75", "sm_80", "sm_90", "sm_120")],
+)
 def test_nvrtc_builds_with_no_spills_and_no_doubles(model, architecture):
     from tests.nvrtc import compile_for
 
-    built = compile_for(kernel_source(DEFINITIONS[model], "cuda"), architecture)
+    built = compile_for(kernel_source(BUILDS[model], "cuda"), architecture)
     assert built.cubin.startswith(b"\x7fELF")
     assert "warning" not in built.log
     assert built.spills == 0
@@ -53,6 +67,7 @@ def test_the_nvrtc_checks_can_fail():
     ],
 )
 @pytest.mark.parametrize("model", DEFINITIONS)
+@pytest.mark.slow
 def test_zig_cross_compiles(model, target, simd, library, magic, tmp_path):
     compiler = zig(windows="windows" in target)
     source = kernel_source(DEFINITIONS[model], "simd")

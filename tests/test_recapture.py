@@ -55,6 +55,7 @@ def test_the_model_set_has_the_papers_nine(falkner):
         ),
     ],
 )
+@pytest.mark.slow
 def test_known_rates_are_recovered_with_nominal_coverage(tmp_path, studies, variation, reach):
     rng, found = np.random.default_rng(1), []
     for _ in range(studies):

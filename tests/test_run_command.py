@@ -106,6 +106,7 @@ def test_doctor_says_why_a_back_end_cannot_run(colony):
     assert "cuda       cannot run: CuPy" in out and "cpu        works" in out
 
 
+@pytest.mark.slow
 def test_doctor_verify_passes_and_fails(colony, monkeypatch):
     monkeypatch.setitem(DEFINITIONS, "tern", dataclasses.replace(TERN, equivalence_years=3))
     status, out, _ = colony("doctor --verify")
@@ -151,3 +152,18 @@ def test_memory_does_not_grow_with_replicates(tmp_path):
     million = peak_megabytes("1e6")
     assert million < 500
     assert peak_megabytes("1e7") < 1.05 * million
+
+
+@pytest.mark.parametrize(
+    ("line", "heavy"),
+    [("--help", "numpy"), ("run --replicates 9 --no-plot --backend cpu", "pandas")],
+)
+def test_quick_commands_leave_heavy_libraries_unloaded(line, heavy):
+    script = f"import sys, gpu_engine.cli.main as m; sys.exit(m.main() or {heavy!r} in sys.modules)"
+    subprocess.run([sys.executable, "-c", script, *line.split()], check=True, capture_output=True)
+
+
+def test_the_summary_is_the_same_with_and_without_a_dataset(colony):
+    line = "run --replicates 50 --set adult_survival=0.5 --no-plot"
+    assert colony(line)[1] == colony(f"{line} --out run.csv")[1]
+    assert "Median time to fall below 100 pairs" in colony(line)[1]

@@ -138,6 +138,7 @@ def finished_chunks(store):
     return len(list((store / "finished").glob("c.*")))
 
 
+@pytest.mark.slow
 def test_sigkill_at_any_moment_loses_only_time(store):
     expected = ge.scan(ge.model(), LONG_VARY, backend="cpu")
     # While the store is being made, between blocks, and in the middle of writing one.
@@ -161,6 +162,7 @@ def test_sigkill_at_any_moment_loses_only_time(store):
     )
 
 
+@pytest.mark.slow
 def test_two_processes_on_one_store(store):
     processes = [
         subprocess.Popen(LONG, cwd=store.parent, stderr=subprocess.PIPE, text=True)

@@ -138,6 +138,7 @@ def everything(name):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_kernels_match_the_reference(name):
     ours, reference = (
         ge.simulate(everything(name), replicates, 15, backend=backend, keep="replicates")

@@ -151,6 +151,7 @@ def test_a_replicate_does_not_depend_on_how_many_are_run(backend):
 
 
 @pytest.mark.skipif("avx512" not in supported_simd(), reason="needs two SIMD widths with FMA")
+@pytest.mark.slow
 def test_simd_width_changes_nothing(monkeypatch):
     wide = ge.simulate(ge.model(**NOISY), 500, backend="cpu", keep="trajectories")
     monkeypatch.setenv("COLONY_SIMD", "avx2")
@@ -248,3 +249,16 @@ def test_a_store_holds_what_memory_would(tmp_path):
     xr.testing.assert_identical(returned, expected)
     xr.testing.assert_identical(xr.open_zarr(tmp_path / "run.zarr").load(), expected)
     assert [path.name for path in tmp_path.iterdir()] == ["run.zarr"]
+
+
+@pytest.mark.parametrize("size", [16_383, 16_384, 2**24])
+def test_sums_over_sixteen_sites_at_once_are_exact(size):
+    counts = census([[size], [0], [1]] * 6, persistent=True)
+    run = ge.simulate(
+        ge.model(census=counts, productivity=0), 40, 2, backend="cpu", keep="trajectories"
+    )
+    np.testing.assert_array_equal(run.mean_pairs, run.pairs.mean("replicate"))
+    np.testing.assert_array_equal(run.occupancy, (run.pairs > 0).mean("replicate"))
+    np.testing.assert_allclose(
+        run.mean_pairs_se, run.pairs.std("replicate", ddof=1) / 40**0.5, atol=1e-9
+    )

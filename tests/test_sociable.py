@@ -84,3 +84,11 @@ def test_a_census_sets_the_capacities(backend):
     assert model.parameters["global_capacity"] == 105
     pairs = ge.simulate(model, 64, 1, backend=backend).mean_pairs[1]
     assert pairs.values.tolist() == [84 - 12, 0, 12]
+
+
+def test_weights_and_their_logs_can_share_a_vector():
+    values = [5, 60, np.inf]
+    mixed = ge.scan(ge.model("sociable"), {"choosiness": values}, 3, 8, keep="trajectories")
+    for place, value in enumerate(values):
+        alone = ge.simulate(ge.model("sociable", choosiness=value), 3, 8, keep="trajectories")
+        np.testing.assert_array_equal(mixed.pairs[place], alone.pairs)

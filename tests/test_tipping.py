@@ -56,7 +56,10 @@ def assert_nominal_coverage(tips, truth):
 
 @pytest.mark.parametrize(
     ("years", "seeds", "precise"),
-    [(8, 200, 10**6), pytest.param(50, 500, 4 * 10**6, marks=pytest.mark.verification)],
+    [
+        pytest.param(8, 200, 10**6, marks=pytest.mark.slow),
+        pytest.param(50, 500, 4 * 10**6, marks=pytest.mark.verification),
+    ],
 )
 def test_intervals_cover_a_precise_answer(years, seeds, precise):
     def find(seed, replicates):

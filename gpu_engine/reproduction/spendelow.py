@@ -52,6 +52,7 @@ def findings(bench: Bench) -> Iterator[Finding]:
         yield Finding(
             "Table 2", f"Chi-square, {name}", printed(chi_square, 1), ours["chi_square"], 0, cause
         )
+    errors = []
     for name, rows in TABLE_3.items():
         found = fit.estimates[fit.estimates["parameter"] == name][: len(rows)]
         for (value, error), (_, own) in zip(rows, found.iterrows(), strict=True):
@@ -59,11 +60,7 @@ def findings(bench: Bench) -> Iterator[Finding]:
                 [name.replace("_", " ").capitalize(), *map(str, own[["year", "age"]].dropna())]
             )
             yield Finding("Table 3", label, printed(value, 2), own["estimate"], 0, FLAT)
-            yield Finding(
-                "Table 3",
-                "  its standard error",
-                printed(error, 3),
-                own["se"],
-                0,
-                "It follows the estimates",
-            )
+            errors.append(abs(own["se"] - error))
+    measure = f"Largest gap among the {len(errors)} standard errors"
+    cause = f"{sum(gap <= 0.0005 for gap in errors)} are as printed; the rest follow the estimates"
+    yield Finding("Table 3", measure, printed(0, 3), max(errors), 0, cause)
