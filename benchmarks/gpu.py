@@ -1,6 +1,6 @@
 """What NVIDIA's compiler shows of each kernel. It needs no device, and times nothing.
 
-python -m benchmarks.gpu      with the extras `test` and `benchmark`
+python -m benchmarks.gpu      with the extras `test-slow` and `benchmark`
 """
 
 import re

@@ -9,7 +9,7 @@ from gpu_engine.models.registry import DEFINITIONS
 from tests.support import on
 
 CASES = [(name, case) for name, model in DEFINITIONS.items() for case in model.equivalence_cases]
-QUICK = [("tern", "published"), ("age-structured", "with options"), ("site-fidelity", "global")]
+QUICK = [("tern", "published"), ("age-structured", "nw-europe")]
 # One process computes each reference sample once.
 pytestmark = pytest.mark.xdist_group("equivalence")
 

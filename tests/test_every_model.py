@@ -103,6 +103,7 @@ def test_points_that_differ_in_every_parameter_share_a_vector(name):
 
 
 @pytest.mark.parametrize("name", TIPPING)
+@pytest.mark.slow
 def test_every_command(colony, name):
     quick = "--years 20 --replicates 32"
     for command in (

@@ -10,6 +10,7 @@ from gpu_engine.backends.source import kernel_source
 from gpu_engine.models.registry import DEFINITIONS
 from tests.support import probe
 
+pytestmark = pytest.mark.slow
 needs_nvrtc = pytest.mark.skipif(sys.platform == "darwin", reason="macOS has no NVRTC")
 
 
@@ -19,16 +20,9 @@ BUILDS = DEFINITIONS | {
 }
 
 
-def nvrtc_case(model, architecture):
-    is_quick = (model, architecture) == ("tern", "sm_90")
-    return pytest.param(model, architecture, marks=[] if is_quick else pytest.mark.slow)
-
-
 @needs_nvrtc
-@pytest.mark.parametrize(
-    ("model", "architecture"),
-    [nvrtc_case(model, sm) for model in BUILDS for sm in ("sm_75", "sm_80", "sm_90", "sm_120")],
-)
+@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
+@pytest.mark.parametrize("model", BUILDS)
 def test_nvrtc_builds_with_no_spills_and_no_doubles(model, architecture):
     from tests.nvrtc import compile_for
 
@@ -67,7 +61,6 @@ def test_the_nvrtc_checks_can_fail():
     ],
 )
 @pytest.mark.parametrize("model", DEFINITIONS)
-@pytest.mark.slow
 def test_zig_cross_compiles(model, target, simd, library, magic, tmp_path):
     compiler = zig(windows="windows" in target)
     source = kernel_source(DEFINITIONS[model], "simd")

@@ -6,8 +6,10 @@ import xarray as xr
 
 import gpu_engine as ge
 from gpu_engine.analysis import equivalence
-from tests.support import census, on, on_all
+from tests.support import census, on
 
+EMULATED = pytest.param("emulated", marks=pytest.mark.slow)
+on_all = on("cpu", EMULATED, "device", "reference")
 RATES = {"productivity": 1.0, "juvenile_survival": 0.7, "adult_survival": 0.85}
 STILL = {"productivity": 0, "juvenile_survival": 0, "adult_survival": 1}
 MODELS = ("tern", "age-structured")
@@ -100,7 +102,7 @@ def test_catastrophes_and_uncertainty(backend):
     assert np.corrcoef(first, second)[0, 1] > 0.98
 
 
-@on("cpu", "emulated", "reference")
+@on("cpu", EMULATED, "reference")
 @pytest.mark.parametrize("name", MODELS)
 def test_no_effect_gives_ratios_of_exactly_one(name, backend):
     idle = [
@@ -148,6 +150,7 @@ def test_kernels_match_the_reference(name):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_a_replicate_does_not_depend_on_its_neighbours(name, emulated_gpu):
     model = everything(name)
     alone = paths(model, "cpu", 12, 40)

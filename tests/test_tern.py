@@ -131,6 +131,7 @@ def magnitudes(low, high):
 SITES = st.tuples(magnitudes(-3, 7), magnitudes(0, 3), magnitudes(-20, 14))
 
 
+@pytest.mark.slow
 @settings(max_examples=400, derandomize=True, deadline=None, database=None)
 @given(st.lists(SITES, min_size=1, max_size=12))
 def test_dispersal_conserves_birds(sites):
