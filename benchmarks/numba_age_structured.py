@@ -55,7 +55,7 @@ def data_for(model):
     inputs = model._setup.inputs
     start = AgeStructured(model.parameters, inputs, 4096, 1, np.random.default_rng(1))
     chicks, to_breeding_age, young, adult = (rate[0] for rate in start.rates(False))
-    routes = inputs["dispersal"]
+    routes = inputs["dispersal"][..., 0]
     still_to_come = np.cumsum(routes[..., ::-1], axis=2)[..., ::-1]
     return (
         chicks * to_breeding_age,

@@ -249,11 +249,17 @@ struct Counts {
 
   OUTLINED Real poisson(int k, Real mean) {
     if (!any_lane(mean > 0.0f)) return 0.0f;
+    if (all_lanes(mean >= REJECTION_FROM)) return large_poisson(min(mean, 0x1p50f), !no_lanes(), stream.part(k));
     return Poisson(mean).draw(uniform_for(k), stream.part(k));
   }
 
   OUTLINED Real binomial(int k, Real trials, Real p) {
     if (!any_lane((trials > 0.0f) & (p > 0.0f) & (p < 1.0f))) return only_if(p >= 1.0f, trials);
+    const Real rarer = min(p, 1.0f - p);
+    if (all_lanes(trials * rarer >= REJECTION_FROM)) {  // which spares setting up an inversion
+      const Real count = large_binomial(trials, rarer, !no_lanes(), stream.part(k));
+      return select(p > 0.5f, trials - count, count);
+    }
     return Binomial(trials, p).draw(uniform_for(k), stream.part(k));
   }
 

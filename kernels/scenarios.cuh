@@ -17,7 +17,7 @@ template <class Run> DEVICE int action_count(const Run& run) { return run.scratc
 template <class Run> DEVICE const Action& action(const Run& run, int a) { return ((const Action*)run.inputs.actions)[a]; }
 
 // Before the first step, `year` is -1 and nothing is in force.
-template <class Run> OUTLINED void plan_actions(const Run& run, int year) {
+template <class Run> DEVICE void plan_actions(const Run& run, int year) {
   const Real* own = run.parameters.of_scenarios;
   const Real calendar_year = run.parameters.start_year + (float)year;
   for (int a = 0; a < action_count(run); a++) {
@@ -55,7 +55,7 @@ template <class Run> DEVICE Real strength_at(const Run& run, int a, int year, in
 }
 
 // `rate` is its place among those that the model lets scenarios change.
-template <class Run> OUTLINED Real changed(const Run& run, int year, int site, int rate, Real value, float highest = 1.0f) {
+template <class Run> DEVICE Real changed(const Run& run, int year, int site, int rate, Real value, float highest = 1.0f) {
   for (int a = 0; a < action_count(run); a++) {
     const Action& it = action(run, a);
     if (it.rate != (float)rate || !covers(run, a, site)) continue;
@@ -68,7 +68,7 @@ template <class Run> OUTLINED Real changed(const Run& run, int year, int site, i
 }
 
 // Of the actions that close or restore a site, the last one written holds.
-template <class Run> OUTLINED Closure closure(const Run& run, int year, int site) {
+template <class Run> DEVICE Closure closure(const Run& run, int year, int site) {
   Closure state = {no_lanes(), no_lanes(), no_lanes()};
   for (int a = 0; a < action_count(run); a++) {
     const float kind = action(run, a).kind;

@@ -140,6 +140,7 @@ def file(tmp_path):
 def test_tables_from_r(file, delimiter):
     header, *rows = layout("across", year="X{}".format, marker="NA")
     assert_read(file(text([["", *header[1:]], *rows], delimiter)))
+    assert_read(file(text([["Date", "2026-01-05"], ["", *header[1:]], *rows], delimiter)))
     assert_read(file(text([header[1:], *rows], delimiter)))
     assert_read(file(text([["", *SITES], *layout("down")[1:]], delimiter)))
 
@@ -235,6 +236,7 @@ def test_options_settle_repeats_and_absences(file, options, pairs):
         ("site,1998,1999\nA,1,572,3\n", "line 2, has 4 values under 3"),
         ('site,1998,1999\nA,1,2\n"B,3,4\nC,5,6\n', "line 3.*not closed"),
         ("site,1998,1999\nA,1,2\n,3,4\n", "line 3, names no site"),
+        ("year,pairs\n99,5\n00,6\n", "write them all in full"),
         ("site,year,n\nA,soon,5\n", "line 2: 'soon' is not a year"),
         ("site,year,n\nA,1990-1995,5\n", "several years"),
         ("site,1998,1999\nA,nd,\n", "has no counts"),

@@ -6,6 +6,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -167,6 +168,10 @@ def _count_table(
             "sum, max, mean, first or last, or tell them apart with --where or --column site=A+B."
         )
     counted = {entry.years[0] for entry in cells.entries}
+    if min(counted) < 100 and any(b - a > 50 for a, b in pairwise(sorted(counted))):
+        raise InputError(
+            f"{table.name} has the years {min(counted)} and {max(counted)}; write them all in full."
+        )
     years = sorted(counted | {y for y in cells.surveyed if min(counted) < y < max(counted)})
     absent = [(site, year) for site in sites for year in years if (site, year) not in found]
     if absent and cells.layout == "long" and not choices.absent:

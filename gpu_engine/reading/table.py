@@ -161,8 +161,11 @@ def _best_header(rows: list[Row], score: HeaderScore) -> tuple[tuple[int, int, i
         below = rows[place + 1 : place + 1 + ROWS_BELOW]
         header = _with_corner(row.cells, below)
         fitting = all(len(other.cells) <= len(header) for other in below)
-        width = min(len(header), median_high(len(other.cells) for other in below or [row]))
-        merit = score(header, below), width, fitting
+        usual = median_high(len(other.cells) for other in below or [row])
+        points = score(header, below)
+        if len(header) == 2 < usual:  # more likely a title, such as "Date, 5 May"
+            points = min(points, 1)
+        merit = points, min(len(header), usual), fitting
         if merit[:2] > best[0][:2]:
             best = merit, row.line
     (points, width, fitting), line = best
@@ -198,7 +201,7 @@ def _table(name: str, rows: list[Row], line: int, delimiter: str | None) -> Tabl
     header = _with_corner(cells, below[:ROWS_BELOW])
     for row in below:
         beyond = row.cells[len(header) :]
-        if beyond and (delimiter is not None and beyond[0]):
+        if beyond and (beyond[0] if delimiter else looks_numeric(beyond[0])):
             raise InputError(
                 f"{name}, line {row.line}, has {len(row.cells)} values under {len(header)} "
                 "headings; give each a heading, and put quotes round any that holds a comma."
