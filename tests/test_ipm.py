@@ -111,7 +111,7 @@ def test_without_the_extra_it_says_how_to_get_it(colony, monkeypatch, tmp_path):
     (tmp_path / "c.csv").write_text("site,2000\nA,5\n")
     status, _, said = colony("fit ipm c.csv --histories h.csv")
     assert status == 2
-    assert "colony-ensemble[ipm]" in said
+    assert "`ipm` extra" in said
 
 
 @pytest.mark.verification

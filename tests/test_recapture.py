@@ -189,6 +189,7 @@ def test_ways_to_mark_chicks(tmp_path, name, content, options):
             "line 3: this bird is seen before it is ringed",
         ),
         ("a.csv", "ch\n1020\n", {}, "--chick-codes"),
+        ("a.csv", "ch,age\n1010,HY\n", {"chick_group": "YH"}, "No bird .* was ringed as YH"),
         (
             "a.csv",
             "ch,age\n1100,chick\n",

@@ -119,6 +119,9 @@ def recapture(
         notice(f"Drew the estimates in {picture}.")
     if study and pairs is not None:
         _write_study(fit.to_model(pairs, seed=seed, **values), study, overwrite)
+        notice(
+            "Its survival counts emigrants as dead and it has no immigrants, so it will run low."
+        )
 
 
 def _variation(constant: list[str] | None, by_year: list[str] | None) -> dict[str, Any]:

@@ -16,8 +16,8 @@ from gpu_engine.census.census import Census
 from gpu_engine.errors import InputError
 from gpu_engine.estimation.integrated.data import IpmData, chick_codes, join, site_of_code
 from gpu_engine.estimation.integrated.derived import derive
-from gpu_engine.estimation.integrated.posterior import label
-from gpu_engine.estimation.recapture_draws import MOST_DRAWS, fitted_model
+from gpu_engine.estimation.integrated.posterior import RATES, label, posterior_tables
+from gpu_engine.estimation.projection import MOST_DRAWS, fitted_model
 from gpu_engine.estimation.ringing import Histories
 from gpu_engine.limits import require_memory, whole_number
 from gpu_engine.models.age_structured import RECRUITMENT
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from gpu_engine.plots.canvas import Picture
 
 File = str | PathLike[str]
-RATES = ("productivity", "juvenile_survival", "young_survival", "adult_survival")
 REPORTED = (
     *RATES,
     *("juvenile_fidelity", "young_fidelity", "adult_fidelity", "recruitment"),
@@ -77,37 +76,10 @@ class IpmFit:
     def to_model(self, *, draws: int = 1_000, **parameters: Any) -> Model:
         """An age-structured model from the last count on, each replicate with its own draw."""
         self._warn_if_unconverged()
-        every = self.inference.posterior.stack(sample=("chain", "draw")).drop_vars(
-            ["sample", "chain", "draw"]
+        fitted = posterior_tables(
+            self.inference.posterior, whole_number("draws", draws, 1, MOST_DRAWS)
         )
-        count = min(whole_number("draws", draws, 1, MOST_DRAWS), every.sizes["sample"])
-        kept = every.isel(sample=np.linspace(0, every.sizes["sample"] - 1, count).astype(int))
-        kept = kept.rename(sample="draw").assign_coords(draw=range(count))
-        # The model has one spread for all colonies, and its productivity is a median.
-        spread = float(
-            np.sqrt(
-                (kept["productivity_sd"] ** 2)
-                .mean("draw")
-                .weighted(kept["pairs"].mean(("draw", "year")))
-                .mean()
-            )
-        )
-        fitted: dict[str, Any] = {
-            "first_breeding": self._data.first_breeding,
-            "productivity_sd": round(spread, 4),
-        }
-        for name in ("juvenile", "adult"):
-            fitted[f"{name}_survival_sd"] = round(
-                float(np.sqrt((kept["survival_sd"].sel(age_class=name) ** 2).mean())), 4
-            )
-        rates = kept[list(RATES)]
-        rates["productivity"] = rates["productivity"] * np.exp(-(spread**2) / 2)
-        for place, parameter in enumerate(RECRUITMENT[: self._data.waiting_ages]):
-            rates[parameter.name] = kept["recruitment"].isel(age=place, drop=True)
-        routes = kept["movement"].rename(site="origin").to_dataframe("probability").reset_index()
-        fitted["rates"] = rates.to_dataframe().round(6)
-        if len(self._data.census.sites) > 1:
-            fitted["dispersal"] = routes[routes["origin"] != routes["destination"]].round(6)
+        fitted["first_breeding"] = self._data.first_breeding
         return fitted_model(self._data.census, fitted, parameters)
 
     def plot(self, path: File | None = None) -> "Picture":
@@ -151,9 +123,7 @@ def fit_ipm(
     of site, year, monitored pairs and fledglings. Recruitment is spread up to `last_recruitment`.
     """
     if not all(map(importlib.util.find_spec, ("numpyro", "arviz"))):
-        raise InputError(
-            'This fit needs NumPyro and ArviZ; run pip install "colony-ensemble[ipm]".'
-        )
+        raise InputError("This fit needs NumPyro and ArviZ; install this package's `ipm` extra.")
     census = census if isinstance(census, Census) else Census.from_dataset(census)
     age = whole_number("first_breeding", first_breeding, 1, 15)
     last = age if last_recruitment is None else last_recruitment

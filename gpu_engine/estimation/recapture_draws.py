@@ -11,23 +11,15 @@ from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
 from gpu_engine.errors import InputError
 from gpu_engine.estimation.likelihood import Maximum
+from gpu_engine.estimation.projection import MOST_DRAWS, fitted_model
 from gpu_engine.estimation.recapture_estimates import product_flag, with_gradients
 from gpu_engine.estimation.recapture_model import Name
 from gpu_engine.limits import LARGEST_COLONY, LARGEST_SEED, whole_number
 from gpu_engine.models.age_structured import AGE_STRUCTURED, RECRUITMENT
-from gpu_engine.models.model import Model, announced, assemble
+from gpu_engine.models.model import Model
 
-MOST_DRAWS = 100_000
 # The mean of expit(x + s Z) is close to expit(x / sqrt(1 + 0.346 s²)) (Zeger et al. 1988).
 ATTENUATION = 0.346
-
-
-def fitted_model(census: Census, fitted: Mapping[str, Any], parameters: Mapping[str, Any]) -> Model:
-    """It starts from the last year with a count, unless `parameters` say otherwise."""
-    last = census.years[np.flatnonzero(~np.isnan(census.pairs).all(axis=0))[-1]]
-    return announced(
-        assemble(AGE_STRUCTURED, None, census, {"start_year": last, **fitted, **parameters})
-    )
 
 
 def projection(
@@ -75,8 +67,6 @@ def projection(
 
 
 def _census(given: Any, year: int) -> Census:
-    if isinstance(given, Census):
-        return given
     if hasattr(given, "data_vars"):
         return Census.from_dataset(given)
     pairs = whole_number("The number of pairs", given, 0, LARGEST_COLONY)

@@ -111,6 +111,11 @@ def _read_histories(table: Table, how: RingingChoices) -> Histories:
                 histories.append(History(table.at(row), sightings, abs(birds), birds < 0, as_chick))
     if not histories:
         raise InputError(f"{table.name} has no birds; check its frequencies.")
+    asked = how.chick_codes or (how.chick_group not in (None, "none") and texts(how.chick_group))
+    if asked and not any(own.as_chick for own in histories):
+        raise InputError(
+            f"No bird in {table.name} was ringed as {listing(asked)}; check the chicks' marks."
+        )
     counts = (
         sum(own.birds for own in histories if wanted(own))
         for wanted in (lambda own: True, lambda own: own.as_chick, lambda own: own.lost)

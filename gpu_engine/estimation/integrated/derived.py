@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gpu_engine.arrays import Array
+from gpu_engine.estimation.integrated.posterior import pooled
 from gpu_engine.models.dispersal_table import AGE_CLASSES
 
 QUANTILES = [0.025, 0.5, 0.975]
@@ -12,7 +13,7 @@ LARGEST_MEAN = 1e15
 
 def derive(posterior: xr.Dataset, first_breeding: int, rng: np.random.Generator) -> xr.Dataset:
     """Quantiles over the draws, and probabilities."""
-    draws = posterior.stack(sample=("chain", "draw")).drop_vars(["sample", "chain", "draw"])
+    draws = pooled(posterior)
     pairs = draws["pairs"]
     before = pairs.isel(year=slice(-1))
     other = draws["site"] != draws["destination"]

@@ -1,6 +1,7 @@
 """The sampler's draws as labelled rates."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,8 +9,10 @@ from scipy.special import expit
 
 from gpu_engine.arrays import Array
 from gpu_engine.estimation.integrated.data import IpmData
+from gpu_engine.models.age_structured import RECRUITMENT
 from gpu_engine.models.dispersal_table import AGE_CLASSES
 
+RATES = ("productivity", "juvenile_survival", "young_survival", "adult_survival")
 DIMENSIONS = {
     "pairs": ("site", "year"),
     "young": ("site", "year"),
@@ -70,3 +73,34 @@ def label(draws: Mapping[str, Array], data: IpmData, rng: np.random.Generator) -
         for age_class in AGE_CLASSES:
             posterior[f"{age_class}_fidelity"] = staying.sel(age_class=age_class, drop=True)
     return posterior
+
+
+def pooled(posterior: xr.Dataset) -> xr.Dataset:
+    """The draws of all chains, along `sample`."""
+    return posterior.stack(sample=("chain", "draw")).drop_vars(["sample", "chain", "draw"])
+
+
+def posterior_tables(posterior: xr.Dataset, draws: int) -> dict[str, Any]:
+    """The age-structured model's tables and year effects, from evenly spaced draws."""
+    every = pooled(posterior)
+    chosen = np.linspace(0, every.sizes["sample"] - 1, min(draws, every.sizes["sample"]))
+    kept = every.isel(sample=chosen.astype(int)).rename(sample="draw")
+    kept = kept.assign_coords(draw=range(len(chosen)))
+
+    # The model has one spread for all colonies, and its productivity is a median.
+    sizes = kept["pairs"].mean(("draw", "year"))
+    variances = {"productivity_sd": (kept["productivity_sd"] ** 2).weighted(sizes).mean().item()}
+    for name in ("juvenile", "adult"):
+        variances[f"{name}_survival_sd"] = (
+            (kept["survival_sd"].sel(age_class=name) ** 2).mean().item()
+        )
+    rates = kept[list(RATES)]
+    rates["productivity"] = rates["productivity"] * np.exp(-variances["productivity_sd"] / 2)
+    for place in range(kept.sizes.get("age", 0)):
+        rates[RECRUITMENT[place].name] = kept["recruitment"].isel(age=place, drop=True)
+    tables: dict[str, Any] = {name: round(variance**0.5, 4) for name, variance in variances.items()}
+    tables["rates"] = rates.to_dataframe().round(6)
+    if kept.sizes["site"] > 1:
+        routes = kept["movement"].rename(site="origin").to_dataframe("probability").reset_index()
+        tables["dispersal"] = routes[routes["origin"] != routes["destination"]].round(6)
+    return tables
