@@ -2,7 +2,7 @@
 
 namespace colony {
 
-enum What { THREEFRY, ADDRESS, EXP, EXPM1, LOG, LOG1P, LOGISTIC, FLOOR, QUANTILE, BIN, NORMAL, POISSON,
+enum What { THREEFRY, ADDRESS, EXP, EXPM1, LOG, LOG1P, LOGISTIC, FLOOR, QUANTILE, SHORT_QUANTILE, BIN, NORMAL, POISSON,
             BINOMIAL, TABULATED_POISSON, TABULATED_BINOMIAL, MULTINOMIAL, POISSON_AT, BINOMIAL_AT,
             ROUNDING };
 
@@ -40,6 +40,7 @@ DEVICE Real evaluate(const Probe& run, int what, int i) {
     case LOGISTIC: return logistic(run.inputs.given[i]);
     case FLOOR: return floor(run.inputs.given[i]);
     case QUANTILE: return normal(given_word(run, i));
+    case SHORT_QUANTILE: return short_normal(given_word(run, i));
     case BIN: return to_real(histogram_bin(run.inputs.given[i]));
     case NORMAL: return normal(word);
     case POISSON_AT:

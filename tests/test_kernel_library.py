@@ -115,6 +115,15 @@ def test_the_normal_quantile_is_accurate_to_the_last_word(backend):
         np.testing.assert_allclose(quantiles, sign * expected, rtol=2e-6, atol=3e-7)
 
 
+@on_kernels
+def test_the_short_normal_is_accurate_to_its_last_step(backend):
+    steps = np.append(0, np.geomspace(1, 2**23 - 1, 1000)).astype(np.int64)
+    expected = stats.norm.ppf((steps + 0.5) / 2**24)
+    for words, sign in ((steps << 8, 1), (2**32 - 1 - (steps << 8), -1)):
+        quantiles = evaluate(backend, "SHORT_QUANTILE", halves(words), len(steps))
+        np.testing.assert_allclose(quantiles, sign * expected, rtol=2e-6, atol=3e-7)
+
+
 def assert_follows(sample, distribution):
     """Chi-square over the body, each far tail on its own, and the mean and variance."""
     n = len(sample)

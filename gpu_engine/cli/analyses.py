@@ -41,7 +41,10 @@ def tipping(
     out: Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Find where the median final total equals the start, or another measure crosses a level."""
+    """Find where the population tips from growth to decline.
+
+    That is where the median final total equals the start, or another measure crosses a level.
+    """
     chosen = subject.model
     searched, others = options.bounds("--vary", vary), options.axes("--across", across)
     if not searched and (planned := subject.study.tipping_point):

@@ -36,7 +36,10 @@ def census(
     ),
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Calibrate the tern model on counts, and write a study file. MODEL may be the counts."""
+    """Calibrate the tern model on counts, into a study file.
+
+    MODEL may be the counts themselves.
+    """
     from gpu_engine.estimation.calibration import TABLES, calibrate
     from gpu_engine.reports.fits import census_summary
     from gpu_engine.stores.study_files import require_study_place, save_study

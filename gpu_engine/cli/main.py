@@ -58,12 +58,14 @@ app.add_typer(fitting, name="fit")
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if list(arguments) in ([], ["fit"]):
+        arguments = [*arguments, "--help"]
     if isinstance(sys.stdout, io.TextIOWrapper):  # which may lack the letters of a site's name
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), each_notice_once():
         warnings.showwarning = lambda message, *_, **__: notice(f"Warning: {message}")
         try:
-            status = app(list(arguments) or ["--help"], prog_name="colony", standalone_mode=False)
+            status = app(list(arguments), prog_name="colony", standalone_mode=False)
         except (InputError, BackendError) as error:
             notice(str(error))
             return MISTAKE

@@ -24,7 +24,10 @@ def report(
     threads: options.Threads = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write one self-contained HTML page about a study, a model, or a result's .zarr."""
+    """Write one self-contained HTML page about a study.
+
+    MODEL may also be a result's .zarr.
+    """
     from gpu_engine.analysis.study import all_results
     from gpu_engine.reports import page
 

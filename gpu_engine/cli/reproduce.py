@@ -33,11 +33,13 @@ def reproduce(
     backend: options.BackendName = "auto",
     threads: options.Threads = None,
 ) -> None:
-    """Recompute the papers' results, draw their figures, and say where ours differ."""
+    """Recompute the five papers, and say where ours differ."""
     from gpu_engine.limits import LARGEST_SEED, whole_number
     from gpu_engine.reproduction.findings import Bench
 
     if paper is not None:
+        first_author = paper.lower().replace("í", "i")
+        paper = next((name for name in PAPERS if name.partition("-")[0] == first_author), paper)
         require_known("paper", paper, PAPERS)
     bench = Bench(out, whole_number("seed", seed, 0, LARGEST_SEED), backend, threads)
     require_writable(out)

@@ -93,15 +93,15 @@ def recapture(
     plot: options.Plot = Path("colony-recapture.png"),
     no_plot: options.NoPlot = False,
 ) -> None:
-    """Estimate survival and recruitment from ringing data, by maximum likelihood."""
+    """Estimate survival and recruitment from ringing data."""
     from gpu_engine.census.bundled import FOLDER
     from gpu_engine.estimation.recapture import fit_recapture
     from gpu_engine.reports.fits import recapture_summary
 
     picture, values = options.picture_place(plot, no_plot), options.parameter_values(settings)
     _require_places(out, (".csv",), study, values, overwrite)
-    if (study is None) != (pairs is None):
-        raise InputError("--study and --pairs go together; give both, and --set productivity=X.")
+    if len({study is None, pairs is None, "productivity" not in values}) > 1:
+        raise InputError("--study, --pairs and --set productivity=X go together; give all three.")
     if file and is_study(str(file)):
         raise InputError(f"{file} is a study, which has no ringing data; give that file itself.")
     fit = fit_recapture(

@@ -96,7 +96,7 @@ def source_sink(
     backend: options.BackendName = "auto",
     threads: options.Threads = None,
 ) -> None:
-    """Say which colonies would grow with no dispersal, and what closing each off would do."""
+    """Say which colonies would grow with no dispersal."""
     from gpu_engine.analysis.source_sink import source_sink as analyse
 
     print_summary(analyse(subject.model, replicates, years, seed, backend, threads))

@@ -57,7 +57,10 @@ def scan(
         bool, typer.Option("--dry-run", help="Only estimate size and time.")
     ] = False,
 ) -> None:
-    """Run a model over a grid, a space-filling design or a table of parameter values."""
+    """Run a model at many settings.
+
+    They are a grid, a space-filling design or a table of parameter values.
+    """
     chosen = subject.model
     options.require_store_name(out)
     planned_values = None if vary or table else subject.study.scan.get("vary")
