@@ -31,8 +31,9 @@ CASES = {
 def terns(sites):
     """The bundled sites over and over, scattered a little."""
     census = ge.model("tern").census.isel(site=np.arange(sites) % 32)
+    census = census.assign_coords(site=np.arange(sites))
     scatter = np.random.default_rng(1).normal(0, 0.1, sites)
-    return ge.model(census=census.assign(site=np.arange(sites), latitude=census.latitude + scatter))
+    return ge.model(census=census.assign(latitude=census.latitude + scatter))
 
 
 def run(model, replicates=1024, years=50):

@@ -201,3 +201,18 @@ def test_expected_tipping_points():
 def test_expected_totals_after_two_centuries():
     assert median_final_total(200) == pytest.approx(20, abs=5)
     assert median_final_total(200, preset="regulated") == pytest.approx(4800, abs=50)
+
+
+@on("cpu", "emulated")
+def test_pull_follows_one_way_distances_past_the_first_panel(backend):
+    rng = np.random.default_rng(1)
+    counts = census(rng.integers(500, 3000, (21, 1)), persistent=True)
+    counts["distance"] = (
+        ("site", "to_site"),
+        rng.uniform(0, 1, (21, 21)) * np.arange(1, 22)[:, None],
+    )
+    model = ge.model(census=counts.assign_coords(to_site=counts.site.values), pull_noise_sd=0)
+    ours, expected = (
+        ge.simulate(model, 64, 1, backend=b).mean_pairs for b in (backend, "reference")
+    )
+    np.testing.assert_allclose(ours, expected, atol=0.5)

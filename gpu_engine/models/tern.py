@@ -20,7 +20,7 @@ from gpu_engine.models.definition import (
 )
 from gpu_engine.models.parameters import Parameter, factor, probability, quasi_extinction_threshold
 
-READ_PAST = 16  # values that the kernel may read beyond the last distance
+PANEL = 16  # as in the kernel
 FLEDGLINGS = "fledglings per pair"
 RATES = (
     "adult_survival",
@@ -145,13 +145,19 @@ def resolve(values: Values, data: Data) -> Values:
     return start_year.resolve(values, data.require_census())
 
 
+def _panels(distances: Array) -> Array:
+    """By group of PANEL sites, the site that they are measured to, and place in the group."""
+    padded = np.pad(distances, ((0, -len(distances) % PANEL), (0, 0)))
+    return padded.reshape(-1, PANEL, len(distances)).swapaxes(1, 2)
+
+
 def set_up(values: Values, data: Data) -> Setup:
     census = data.require_census()
     inputs = {
         **site_table.site_arrays(data.tables.get("site_rates"), census),
         "persistent": census.persistent,
         "distances": (distances := census.distances()),
-        "distances_to": np.pad(distances.T.ravel(), (0, READ_PAST)),
+        "distance_panels": _panels(distances),
         **start_year.inputs(census),
     }
     sites = len(census.sites)
@@ -208,7 +214,7 @@ TERN = ModelDefinition(
         "colonisation",
         "abandonment",
         "persistent",
-        "distances_to",
+        "distance_panels",
         *start_year.INPUTS,
     ),
     set_up=set_up,

@@ -3,6 +3,7 @@
 namespace colony {
 
 constexpr int COHORTS = 3;  // a cohort is recruited three steps after the one that bore it
+constexpr int PANEL = 16;   // sites whose distances lie side by side; as in gpu_engine/models/tern.py
 
 enum Purpose { YEARLY, SETTLERS, LEAVERS, SITE_ERRORS, COMMON_ERRORS };
 enum Rate { ADULT_SURVIVAL, ADULT_FIDELITY, PRODUCTIVITY, JUVENILE_SURVIVAL, JUVENILE_FIDELITY };
@@ -169,15 +170,15 @@ struct Errors {
 };
 
 // Starts each site's pull as the sum of distance times pairs. Several neighbours' sums run at once,
-// so that they share each load of pairs. The last few read on past their row, and are dropped.
+// so that they share each load of pairs. The distances come in panels, so that they are read in order.
 DEVICE void weigh_remoteness(const Terns& run) {
   for (int first = 0; first < run.sites; first += ACCUMULATORS) {
     const unsigned open = run.site[first / 32 * 32].listed[OPEN];
     if (!(open >> first % 32 & ((1u << ACCUMULATORS) - 1))) continue;
     Real sum[ACCUMULATORS];
     UNROLL for (int k = 0; k < ACCUMULATORS; k++) sum[k] = 0.0f;
-    const float* distances = run.inputs.distances_to + first;
-    for (int j = 0; j < run.sites; j++, distances += run.sites)
+    const float* distances = run.inputs.distance_panels + first / PANEL * PANEL * run.sites + first % PANEL;
+    for (int j = 0; j < run.sites; j++, distances += PANEL)
       UNROLL for (int k = 0; k < ACCUMULATORS; k++) sum[k] = fma(run.site[j].pairs, distances[k], sum[k]);
     UNROLL for (int k = 0; k < ACCUMULATORS; k++) if (first + k < run.sites) run.site[first + k].pull = sum[k];
   }
