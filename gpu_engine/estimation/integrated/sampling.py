@@ -15,7 +15,7 @@ from gpu_engine.estimation.integrated.data import IpmData
 from gpu_engine.estimation.integrated.joint import STARTING_SHARES, joint_model
 
 MOST_DEVICES = 16
-TARGET_ACCEPTANCE = 0.9
+TARGET_ACCEPTANCE = 0.95  # at 0.9, some studies had 3% of their draws diverge
 TREE_DEPTHS = 7, 9  # in warmup, which would otherwise spend most of its time far from the answer
 SCATTER = 0.5  # of the chains' starting points, on the unconstrained scale
 
