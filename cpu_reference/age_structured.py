@@ -7,9 +7,12 @@ import numpy as np
 
 from cpu_reference.common import Array, Parameters, hold, logistic, ratio, site_sum
 from cpu_reference.scenarios import Scenarios
+from cpu_reference.unexplained import Unexplained
 
 RATES = ("productivity", "juvenile_survival", "young_survival", "adult_survival", "capacity")
 RECRUITMENT_AGES = ("recruitment_1", "recruitment_2", "recruitment_3", "recruitment_4")
+# The mean of logistic(x + s Z) is close to logistic(x / sqrt(1 + 0.346 s²)) (Zeger et al. 1988).
+ATTENUATION = 0.346
 
 
 class AgeStructured:
@@ -22,18 +25,24 @@ class AgeStructured:
         rng: np.random.Generator,
     ) -> None:
         self.p, self.inputs = parameters, inputs
-        self.rng, self.effect_rng, self.scenario_rng = rng.spawn(3)
+        self.rng, self.effect_rng, self.scenario_rng, self.change_rng = rng.spawn(4)
         self.scenarios = Scenarios(parameters, inputs, replicates, self.scenario_rng)
         self.year = parameters["start_year"]
         self.draw = self.effect_rng.integers(inputs["rates"].shape[-1], size=replicates)
+        if parameters["table_draw"] is not None:
+            self.draw[:] = parameters["table_draw"]
         is_open = np.arange(len(inputs["counts"])) + 1 != parameters["closed_colony"]
         self.connected = np.outer(is_open, is_open) & ~np.eye(len(is_open), dtype=bool)
         self.routes = self.leaving_chances() * self.connected
         self.moves = self.movement_matrices()
         self.capped = np.zeros(replicates, bool)
 
-        start = inputs["counts"][:, list(inputs["census_years"]).index(self.year)]
-        self.pairs = np.tile(start.astype(int), (replicates, 1))
+        self.pairs = np.zeros((replicates, len(is_open)), int)
+        self.unexplained = Unexplained(
+            parameters, inputs, replicates, self.growth_variance(), self.change_rng
+        )
+        self.roughness = self.unexplained.history.roughness
+        self.pairs = self.unexplained.start.astype(int)
         self.history = [self.pairs]
         self.start_at_stable_structure()
 
@@ -61,6 +70,14 @@ class AgeStructured:
             rates[name] = self.scenarios.changed(name, np.minimum(rates[name], highest), highest)
         return rates
 
+    def growth_variance(self) -> float:
+        """Roughly what the year effects add to the variance of a colony's log growth."""
+        p, rates = self.p, self.expected_rates()
+        adult, juvenile = rates["adult_survival"], rates["juvenile_survival"]
+        of_juveniles = p["first_breeding"] * (1 - juvenile) * p["juvenile_survival_sd"]
+        of_recruits = (1 - adult) ** 2 * (p["productivity_sd"] ** 2 + of_juveniles**2)
+        return float(np.mean((adult * (1 - adult) * p["adult_survival_sd"]) ** 2 + of_recruits))
+
     def year_effect(self, name: str) -> Array:
         common = self.effect_rng.standard_normal((len(self.pairs), 1))
         own = self.effect_rng.standard_normal(self.pairs.shape)
@@ -72,15 +89,17 @@ class AgeStructured:
         """Female chicks per pair, their survival to breeding age, and young and adult survival."""
         productivity, juvenile, young, adult, capacity = self.expected_rates().values()
         if with_year_effects and any(self.p.get(f"{name}_sd") for name in RATES):
-            productivity = productivity * np.exp(self.year_effect("productivity"))
+            sd = {k: self.p.get(f"{k}_sd", 0) * (self.p["rates_are"] == "means") for k in RATES}
+            effect = self.year_effect("productivity") - sd["productivity"] ** 2 / 2
+            productivity = productivity * np.exp(effect)
             on_juveniles, on_adults = map(self.year_effect, ("juvenile_survival", "adult_survival"))
             with np.errstate(divide="ignore"):
                 juvenile, young, adult = (
-                    logistic(np.log(rate / (1 - rate)) + effect)
-                    for rate, effect in (
-                        (juvenile, on_juveniles),
-                        (young, on_adults),
-                        (adult, on_adults),
+                    logistic(np.log(rate / (1 - rate)) * np.sqrt(1 + ATTENUATION * s**2) + effect)
+                    for rate, effect, s in (
+                        (juvenile, on_juveniles, sd["juvenile_survival"]),
+                        (young, on_adults, sd["adult_survival"]),
+                        (adult, on_adults, sd["adult_survival"]),
                     )
                 )
         if self.p["density_dependence"] != "none":
@@ -132,13 +151,13 @@ class AgeStructured:
         self.young = stages[..., 0].astype(int)
         self.older = adults.astype(int) - self.young
         self.waiting = [hold(stages[..., 2 + k], self.capped).astype(int) for k in range(4)]
-        self.cohorts = deque(
-            (
-                self.rng.poisson(np.minimum(self.pairs * chicks / growth**years_ago, 2**50)),
-                to_breeding_age,
-            )
-            for years_ago in range(age - 1, 0, -1)
-        )
+        self.cohorts: deque[tuple[Array, Array]] = deque()
+        for years_ago in range(age - 1, 0, -1):
+            born = self.pairs * chicks / growth**years_ago
+            if self.unexplained.from_history:
+                then, to_breeding_age, _, _ = self.rates(with_year_effects=True)
+                born = then * self.unexplained.earlier_pairs(years_ago, self.pairs / growth**years_ago)
+            self.cohorts.append((self.rng.poisson(np.minimum(born, 2**50)), to_breeding_age))
 
     def leaving_chances(self) -> Array:
         """By age class, origin and destination, after the replicate if each has its own draw."""
@@ -184,6 +203,16 @@ class AgeStructured:
         young = np.minimum(adults, np.floor(kept + self.scenario_rng.random(young.shape)))
         return young.astype(int), (adults - young).astype(int)
 
+    def change_unexplained(self, young: Array, older: Array) -> tuple[Array, Array]:
+        def scaled(birds: Array, factor: Array) -> Array:
+            whole = np.floor(birds * factor + self.change_rng.random(birds.shape))
+            return np.minimum(whole, 2**50).astype(int)
+
+        of_breeders, of_young = self.unexplained.step(young + older)
+        self.waiting = [hold(scaled(birds, of_young), self.capped) for birds in self.waiting]
+        self.cohorts = deque((scaled(chicks, of_young), chance) for chicks, chance in self.cohorts)
+        return scaled(young, of_breeders), scaled(older, of_breeders)
+
     def step(self) -> None:
         binomial = self.rng.binomial
         self.scenarios.plan(self.year)
@@ -206,7 +235,10 @@ class AgeStructured:
             + self.move(binomial(self.young, young_survival), 1)
             + self.move(binomial(self.older, adult_survival), 2)
         )
-        young, older = self.manage(self.move(recruits[0], 0), older, closed)
+        young = self.move(recruits[0], 0)
+        if self.unexplained.is_on:
+            young, older = self.change_unexplained(young, older)
+        young, older = self.manage(young, older, closed)
         self.young, self.older = hold(young, self.capped), hold(older, self.capped)
         self.pairs = binomial(
             hold(self.young + self.older, self.capped), self.p["breeding_probability"]

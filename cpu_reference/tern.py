@@ -15,6 +15,7 @@ from cpu_reference.common import (
     site_sum,
 )
 from cpu_reference.scenarios import Scenarios
+from cpu_reference.unexplained import Unexplained
 
 
 def disperse(emigrants: Array, settlers: Array, pull: Array) -> Array:
@@ -39,7 +40,7 @@ class Tern:
     ) -> None:
         self.p = parameters
         # Counts take a varying number of draws. Kept apart, they let design points share the rest.
-        self.rng, self.count_rng, self.error_rng, scenario_rng = rng.spawn(4)
+        self.rng, self.count_rng, self.error_rng, scenario_rng, change_rng = rng.spawn(5)
         self.scenarios = Scenarios(parameters, inputs, replicates, scenario_rng)
         self.year = parameters["start_year"]
         self.quality = inputs["quality"]
@@ -47,11 +48,12 @@ class Tern:
         self.persistent = inputs["persistent"].astype(bool)
         self.distances = inputs["distances"]
 
-        self.start = inputs["counts"][:, list(inputs["census_years"]).index(self.p["start_year"])]
-        self.pairs = np.tile(self.start, (replicates, 1))
-        chicks = self.productivity(self.pairs) * self.p["productivity_factor"] * self.pairs
-        first_cohort = chicks * self.p["female_share"]
-        self.cohorts = deque([(first_cohort, self.juvenile_survival())] * 3)
+        # Recruits are about a fifth of the breeders.
+        rate_variance = self.p["adult_survival_sd"] ** 2 + (self.p["productivity_sd"] / 5) ** 2
+        self.unexplained = Unexplained(parameters, inputs, replicates, rate_variance, change_rng)
+        self.roughness = self.unexplained.history.roughness
+        self.pairs = self.start = self.unexplained.start
+        self.cohorts = deque(self.cohort_before_the_start(years_ago) for years_ago in (3, 2, 1))
         self.abandoning = np.zeros(self.pairs.shape, bool)
         self.capped = np.zeros(replicates, bool)
 
@@ -59,6 +61,13 @@ class Tern:
         self.lowest_persistent = self.highest_persistent = self.persistent_pairs()
         self.colonisations = np.zeros(replicates)
         self.abandonments = np.zeros(replicates)
+
+    def cohort_before_the_start(self, years_ago: int) -> tuple[Array, Array]:
+        pairs = self.unexplained.earlier_pairs(years_ago, self.pairs)
+        productivity = self.productivity(pairs) * self.p["productivity_factor"]
+        if self.unexplained.from_history:
+            productivity = self.with_error("productivity", productivity, np.inf)
+        return productivity * pairs * self.p["female_share"], self.juvenile_survival(pairs)
 
     def regression(self, name: str, **covariates: Array) -> Array:
         terms = (self.p[f"{name}_{term}"] * value for term, value in covariates.items())
@@ -71,12 +80,12 @@ class Tern:
         fraction = self.regression("productivity", quality=self.quality, size=pairs)
         return self.override("productivity", self.p["productivity_max"] * fraction)
 
-    def juvenile_survival(self) -> Array:
-        """That expected of this year's chicks."""
+    def juvenile_survival(self, pairs: Array) -> Array:
+        """That expected of the chicks of so many pairs."""
         p = self.p
         logit = p["juvenile_survival_intercept"] + p["juvenile_survival_quality"] * self.quality
         return self.expected(
-            "juvenile_survival", logistic(logit + p["juvenile_density"] * self.pairs)
+            "juvenile_survival", logistic(logit + p["juvenile_density"] * pairs)
         )
 
     def expected(self, name: str, default: Array, highest: float = 1) -> Array:
@@ -140,7 +149,7 @@ class Tern:
 
         # 3. Cohorts
         chicks = productivity * pairs * p["female_share"] * is_open
-        self.cohorts.append((chicks, self.juvenile_survival()))
+        self.cohorts.append((chicks, self.juvenile_survival(pairs)))
         recruits = cohort * np.minimum(1, p["juvenile_scale"] * survival**2 * juvenile_survival)
 
         # 4. Staying and leaving
@@ -162,13 +171,19 @@ class Tern:
 
         # 6. Pull
         appeal = self.regression("pull", quality=quality, share=share)
+        appeal = quality if p["pull_by"] == "quality" else appeal
         noise = self.rng.normal(p["pull_noise_mean"], p["pull_noise_sd"], pairs.shape)
         weight = (1 - p["pull_randomness"]) * appeal + p["pull_randomness"] * noise
         pull = np.maximum(0, weight) * (pairs @ self.distances.T) * is_open
+        pull = pull * (pairs + 1) ** p["pull_size"] if p["pull_size"] else pull
 
         # 7. Next census
-        expected = (staying + disperse(emigrants, settlers, pull)) * ~closed
-        expected = self.scenarios.remove_and_add_birds(expected, closed)
+        expected = staying + disperse(emigrants, settlers, pull)
+        if self.unexplained.is_on:
+            of_breeders, of_young = self.unexplained.step(expected)
+            expected = expected * of_breeders
+            self.cohorts = deque((young * of_young, chance) for young, chance in self.cohorts)
+        expected = self.scenarios.remove_and_add_birds(expected * ~closed, closed)
         rounded = np.floor(expected + self.rng.random(pairs.shape))
         self.pairs = hold(rounded, self.capped)
         return self.follow_sites(~occupied, starts_abandoning, leavers)
@@ -197,7 +212,7 @@ class Tern:
         return events
 
     def measures(self) -> dict[str, Array]:
-        new_colonies = self.pairs[:, (self.start == 0) & ~self.persistent]
+        new_colonies = self.pairs * ((self.start == 0) & ~self.persistent)
         large = new_colonies > self.p["medium_colony_limit"]
         medium = (new_colonies > self.p["small_colony_limit"]) & ~large
         return {

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from gpu_engine.analysis.tipping import TippingPoint, tipping_point
     from gpu_engine.analysis.tipping_map import tipping_map
     from gpu_engine.analysis.transfer import transfer
-    from gpu_engine.estimation.calibration import CensusFit, fit_census
+    from gpu_engine.estimation.census_fit import CensusFit, fit_census
+    from gpu_engine.estimation.forecasting.calibration import Calibration, calibrate
+    from gpu_engine.estimation.forecasting.hindcast import hindcast
     from gpu_engine.estimation.ipm import IpmFit, fit_ipm
     from gpu_engine.estimation.recapture import RecaptureFit, fit_recapture
     from gpu_engine.models.definition import Measure
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BackendError",
+    "Calibration",
     "CensusFit",
     "InputError",
     "IpmFit",
@@ -42,10 +45,12 @@ __all__ = [
     "RecaptureFit",
     "Study",
     "TippingPoint",
+    "calibrate",
     "compare",
     "fit_census",
     "fit_ipm",
     "fit_recapture",
+    "hindcast",
     "model",
     "plot",
     "read_census",
@@ -65,7 +70,8 @@ __all__ = [
 
 # Imported at first use, so that the command line starts quickly.
 _HOMES = {
-    "CensusFit": "estimation.calibration",
+    "Calibration": "estimation.forecasting.calibration",
+    "CensusFit": "estimation.census_fit",
     "IpmFit": "estimation.ipm",
     "Measure": "models.definition",
     "Model": "models.model",
@@ -73,10 +79,12 @@ _HOMES = {
     "RecaptureFit": "estimation.recapture",
     "Study": "reading.study",
     "TippingPoint": "analysis.tipping",
+    "calibrate": "estimation.forecasting.calibration",
     "compare": "analysis.comparison",
-    "fit_census": "estimation.calibration",
+    "fit_census": "estimation.census_fit",
     "fit_ipm": "estimation.ipm",
     "fit_recapture": "estimation.recapture",
+    "hindcast": "estimation.forecasting.hindcast",
     "model": "models.model",
     "plot": "plots.pictures",
     "read_census": "reading.census",

@@ -13,7 +13,8 @@ enum ScenarioPurpose { STRIKES = 250, SITE_STRIKES, UNCERTAINTY, BIRD_ROUNDING }
 // In `scratch`, for each action: how strongly it applies this year, its amount and its chance.
 enum InForce { STRENGTH, AMOUNT, CHANCE, IN_FORCE };
 
-template <class Run> DEVICE int action_count(const Run& run) { return run.scratch_size / IN_FORCE; }
+template <class Run> DEVICE int action_count(const Run& run) { return (int)run.inputs.action_count[0]; }
+template <class Run> DEVICE int scenario_scratch(const Run& run) { return action_count(run) * IN_FORCE; }
 template <class Run> DEVICE const Action& action(const Run& run, int a) { return ((const Action*)run.inputs.actions)[a]; }
 
 // Before the first step, `year` is -1 and nothing is in force.
@@ -98,6 +99,7 @@ template <class Run, class Pairs> DEVICE void remove_and_add_birds(const Run& ru
 
 #else
 
+template <class Run> DEVICE int scenario_scratch(const Run&) { return 0; }
 template <class Run> DEVICE void plan_actions(const Run&, int) {}
 template <class Run> DEVICE Real changed(const Run&, int, int, int, Real value, float = 1.0f) { return value; }
 

@@ -4,6 +4,16 @@ namespace colony {
 
 typedef Replicate<Population, Site> Run;
 
+#if HAS_COUNT_ERROR
+OUTLINED void tally_counted_pairs(const Run& run, int census, int row) {
+#if HAS_UNEXPLAINED_CHANGE
+  counting::count(run, census, row, [&](int i) INLINED { return unexplained::roughness(run, i); });
+#else
+  counting::count(run, census, row, [](int) INLINED { return Real(1.0f); });
+#endif
+}
+#endif
+
 // `row` is the census's place among the kept years, or -1.
 DEVICE void observe(const Run& run, int census, int row) {
   Real total = 0.0f;
@@ -28,6 +38,9 @@ DEVICE void observe(const Run& run, int census, int row) {
   run.tally.amount(run.slots.total_pairs, total, row);
   run.tally.count(run.slots.quasi_extinction, total < threshold, row);
   run.tally.count(run.slots.quasi_extinction_ever, ever_below, row);
+#if HAS_COUNT_ERROR
+  if (run.slots.counted_pairs.rows || run.slots.counted_total.rows) tally_counted_pairs(run, census, row);
+#endif
 }
 
 DEVICE void conclude(const Run& run) {

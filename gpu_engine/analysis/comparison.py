@@ -95,8 +95,10 @@ def compare(
         if not paired:
             runner = replace(runner, plan=replace(recording, seed=plan.seed ^ 2**63))
         for scenario, start in zip(chosen, starts, strict=True):
-            strength = model.parameters[scenario.strength]
-            impacted = off.replace(**{scenario.strength: 1 if strength is None else strength})
+            strengths = {other.strength: 0 for other in chosen if other is not scenario}
+            if model.parameters[scenario.strength] is None:
+                strengths[scenario.strength] = 1
+            impacted = model.replace(**strengths)
             outcome = _run(runner, impacted, censuses)
             rows.append(outcome.summaries | _measures(baseline, outcome, start, plan, goal))
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from gpu_engine.arrays import Array
 from gpu_engine.models.definition import ModelDefinition
-from gpu_engine.models.model import Model, build
+from gpu_engine.models.model import Model, assemble
 from gpu_engine.running.simulate import simulate
 
 REFERENCE_REPLICATES = 8_192
@@ -48,7 +48,7 @@ class Comparison:
 
 def case_model(definition: ModelDefinition, case: str) -> Model:
     settings = dict(definition.equivalence_cases[case])
-    return build(definition, settings.pop("preset", None), settings, None)
+    return assemble(definition, settings.pop("preset", None), settings.pop("census", None), settings)
 
 
 def sample(model: Model, backend: str, replicates: int | None = None) -> xr.Dataset:

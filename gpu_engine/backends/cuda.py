@@ -81,6 +81,11 @@ class CudaBackend:
             values=[launch_dtype(definition)],
             arrays=[np.uint64],
         )
+        self._draw_parameters = CheckedKernel(
+            module.get_function("draw_parameters"),
+            values=[launch_dtype(definition)],
+            arrays=[np.float32] * 3,
+        )
         self._simulate = CheckedKernel(
             module.get_function("simulate"),
             values=[launch_dtype(definition)],
@@ -122,13 +127,18 @@ class CudaBackend:
         bytes_per_warp = self._bytes_per_warp(launch)
         free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
         warps = min(self.smallest_block(job), block.padded_lanes) // WARP
-        warps = max(1, min(warps, int(free * MEMORY_SHARE) // bytes_per_warp))
+        drawn_per_warp = WARP * block.table.shape[1] if job.draws else 0
+        affordable = int(free * MEMORY_SHARE) // (bytes_per_warp + 4 * drawn_per_warp)
+        warps = max(1, min(warps, affordable))
         workspace = cupy.zeros(warps * bytes_per_warp, np.uint8)
+        parameters = cupy.empty(warps * drawn_per_warp, np.float32) if job.draws else table
 
         for first_lane in range(0, block.lanes, warps * WARP):
             launch["first_lane"] = first_lane
             launch["end_lane"] = min(first_lane + warps * WARP, block.lanes)
-            buffers = (table, inputs, census_rows, workspace, counters, records)
+            if job.draws:
+                self._draw_parameters(warps, WARP, launch, table, inputs, parameters)
+            buffers = (parameters, inputs, census_rows, workspace, counters, records)
             self._run_years(launch, job.years + 1, buffers, stop)
         return block.tallies(layout, counters.get(), records.get())
 

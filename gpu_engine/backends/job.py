@@ -11,6 +11,7 @@ from gpu_engine.arrays import Array
 from gpu_engine.backends.layout import Layout
 from gpu_engine.backends.tallies import Tallies
 from gpu_engine.models.definition import ModelDefinition, Setup
+from gpu_engine.models.draws import Draws
 
 WARP = 32  # also a multiple of every SIMD width
 
@@ -25,6 +26,7 @@ class Job:
     seed: int
     kept_censuses: tuple[int, ...]  # counted from 0, the start
     layout: Layout
+    draws: Draws | None = None
 
     @property
     def sites(self) -> int:
@@ -37,6 +39,7 @@ class Job:
 
     def scratch_size(self, table: Array) -> int:
         """What the most demanding of some design points needs."""
+        table = self.draws.at_most(table) if self.draws else table
         columns = {p.name: table[:, k] for k, p in enumerate(self.definition.parameters)}
         return self.definition.scratch_size(columns, self.setup, self.years)
 
@@ -50,6 +53,8 @@ class Job:
     @cached_property
     def packed_inputs(self) -> Array:
         arrays = [self.setup.inputs[name].ravel() for name in self.definition.inputs]
+        if self.draws:
+            arrays += [self.draws.places, self.draws.values.ravel()]
         return np.concatenate([*arrays, [0]], dtype=np.float32)  # never empty, never null
 
 

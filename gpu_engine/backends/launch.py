@@ -28,6 +28,8 @@ def launch_dtype(definition: ModelDefinition) -> np.dtype[Any]:
         "scratch_size",
         "first_census",
         "end_census",
+        "draw_rows",
+        "draw_columns",
     )
     return np.dtype(
         [
@@ -55,6 +57,8 @@ def whole_block_launch(job: Job, block: Block) -> Array:
     launch["years"] = job.years
     launch["scratch_size"] = job.scratch_size(block.table)
     launch["end_census"] = job.years + 1
+    if job.draws:
+        launch["draw_rows"], launch["draw_columns"] = job.draws.values.shape
     sizes = [job.setup.inputs[name].size for name in definition.inputs]
     launch["inputs"] = tuple(np.cumsum([0, *sizes]))
     slots = (job.layout[name] for name in slot_names(definition))

@@ -22,6 +22,7 @@ ENGINE_SLOTS = (
     "decline_probability",
     "capped_replicates",
 )
+COUNTED_SLOTS = ("counted_pairs", "counted_total")
 
 # The lowest whole number of each bin, and one more edge to close the last.
 _DOUBLINGS = LARGEST_AMOUNT.bit_length() - 7
@@ -68,7 +69,8 @@ class Slot:
 
 def slot_names(definition: ModelDefinition) -> tuple[str, ...]:
     measures = (measure.name for measure in definition.measures)
-    return (*ENGINE_SLOTS, *measures, *(frequency.name for frequency in definition.frequencies))
+    frequencies = (frequency.name for frequency in definition.frequencies)
+    return (*ENGINE_SLOTS, *COUNTED_SLOTS * definition.has_count_error, *measures, *frequencies)
 
 
 class Layout:

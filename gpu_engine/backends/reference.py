@@ -1,22 +1,29 @@
 """The NumPy models of cpu_reference, tallied as the kernels tally theirs."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpu_reference.counting import counted_pairs
 from gpu_engine.arrays import Array
 from gpu_engine.backends.job import Block, Job, Stop
-from gpu_engine.backends.layout import HISTOGRAM_EDGES, UNWANTED, Layout, Plane
+from gpu_engine.backends.layout import COUNTED_SLOTS, HISTOGRAM_EDGES, UNWANTED, Layout, Plane
 from gpu_engine.backends.tallies import Tallies
 from gpu_engine.limits import LARGEST_AMOUNT, LARGEST_COLONY
 from gpu_engine.models.definition import ModelDefinition
 
 BATCH_CELLS = 2**14  # replicates × sites; arrays of this size stay in cache
+ROWS_KEY, COUNTING_KEY = 2**31, 2**31 + 1  # beyond the generators that a model spawns
+
+
+def _group_size(job: Job) -> int:
+    return min(512, BATCH_CELLS // job.sites)
 
 
 def _batch_size(job: Job) -> int:
     """Replicates are drawn in whole batches, so each is the same however many are asked for."""
-    return min(512, BATCH_CELLS // job.sites)
+    return _group_size(job) * (min(32, len(job.draws.values)) if job.draws else 1)
 
 
 class ReferenceBackend:
@@ -35,31 +42,61 @@ class ReferenceBackend:
         return _batch_size(job)
 
     def run(self, job: Job, block: Block, stop: Stop) -> Tallies:
-        layout, size = job.layout, _batch_size(job)
+        layout, declared = job.layout, job.definition.parameters
         tallies = Tallies(
             layout,
             np.zeros((block.points, layout.counters_per_point), np.uint64),
             np.empty((layout.record_rows, block.points, block.replicates)),
         )
-        first, end = block.first_replicate, block.first_replicate + block.replicates
-        for point, row in enumerate(block.table):
-            declared = job.definition.parameters
-            parameters = {p.name: p.decode(x) for p, x in zip(declared, row, strict=True)}
-            for batch in range(first // size, -(-end // size)):
-                low, high = max(first, batch * size), min(end, (batch + 1) * size)
-                writer = _Writer(layout, slice(low - batch * size, high - batch * size))
-                _run_batch(job, parameters, batch, writer, stop)
-                tallies.records[:, point, low - first : high - first] = writer.tallies.records[:, 0]
+        for group in _groups(job, block):
+            places = group.replicates - block.first_replicate
+            wanted = np.flatnonzero((places >= 0) & (places < block.replicates))
+            if not wanted.size:
+                continue
+            table = job.draws.at_row(block.table, group.row) if job.draws else block.table
+            for point, row in enumerate(table):
+                parameters = {p.name: p.decode(x) for p, x in zip(declared, row, strict=True)}
+                writer = _Writer(layout, wanted)
+                _run_group(job, parameters, group, writer, stop)
+                tallies.records[:, point, places[wanted]] = writer.tallies.records[:, 0]
                 own = Tallies(layout, tallies.counters[point : point + 1], tallies.records)
                 own.add_counters(writer.tallies)
         return tallies
 
 
-def _run_batch(
-    job: Job, parameters: dict[str, Any], batch: int, out: "_Writer", stop: Stop
+class _Group(NamedTuple):
+    """Replicates that are run together, because they have the same parameters."""
+
+    replicates: Array
+    row: int  # of the draws
+    key: tuple[int, ...]  # of its random numbers
+
+
+def _generator(job: Job, *key: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(job.seed, spawn_key=key))
+
+
+def _groups(job: Job, block: Block) -> Iterator[_Group]:
+    size, first = _batch_size(job), block.first_replicate
+    for batch in range(first // size, -(-(first + block.replicates) // size)):
+        replicates = batch * size + np.arange(size)
+        if not job.draws:
+            yield _Group(replicates, 0, (batch,))
+            continue
+        rows = _generator(job, batch, ROWS_KEY).integers(len(job.draws.values), size=size)
+        for row in np.unique(rows):
+            own = replicates[rows == row]
+            for place in range(0, len(own), _group_size(job)):
+                key = (batch, ROWS_KEY, int(row), place)
+                yield _Group(own[place : place + _group_size(job)], row, key)
+
+
+def _run_group(
+    job: Job, parameters: dict[str, Any], group: _Group, out: "_Writer", stop: Stop
 ) -> None:
-    rng = np.random.default_rng(np.random.SeedSequence(job.seed, spawn_key=(batch,)))
-    model = job.definition.reference(parameters, job.setup.inputs, _batch_size(job), job.years, rng)
+    rng, size = _generator(job, *group.key), len(group.replicates)
+    model = job.definition.reference(parameters, job.setup.inputs, size, job.years, rng)
+    is_counted = job.definition.has_count_error and any(job.layout[k].rows for k in COUNTED_SLOTS)
     totals = []
     for census, row in enumerate(job.census_rows):
         stop.check()
@@ -69,6 +106,12 @@ def _run_batch(
         totals.append(model.pairs.sum(axis=1))
         if row >= 0:
             out.measure("pairs", model.pairs, first_row=row * job.sites)
+        if row >= 0 and is_counted:
+            roughness = model.roughness if job.definition.has_unexplained_change else 1  # type: ignore[attr-defined]
+            counting_rng = _generator(job, *group.key, COUNTING_KEY, census)
+            counted = counted_pairs(model.pairs, parameters, roughness, counting_rng)
+            out.measure("counted_pairs", counted, first_row=row * job.sites)
+            out.measure("counted_total", counted.sum(axis=1), first_row=row)
 
     total = np.column_stack(totals)
     below = total < parameters["quasi_extinction_threshold"]
@@ -91,14 +134,14 @@ def _run_batch(
 
 
 class _Writer:
-    """Tallies the wanted replicates of one batch. Values come by replicate, then row."""
+    """Tallies the wanted replicates of one group. Values come by replicate, then row."""
 
-    def __init__(self, layout: Layout, wanted: slice) -> None:
+    def __init__(self, layout: Layout, wanted: Array) -> None:
         self._layout, self._wanted = layout, wanted
         self.tallies = Tallies(
             layout,
             np.zeros((1, layout.counters_per_point), np.uint64),
-            np.empty((layout.record_rows, 1, wanted.stop - wanted.start)),
+            np.empty((layout.record_rows, 1, len(wanted))),
         )
 
     def count(self, name: str, happened: Array) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -150,6 +150,21 @@ class Census:
             given_distances=numbers.pop("distances"),
             **numbers,
         )
+
+    @property
+    def counted_years(self) -> list[int]:
+        return [year for year, n in zip(self.years, self.pairs.T, strict=True) if not np.isnan(n).all()]
+
+    def in_year(self, year: int) -> Array:
+        """By site; NaN is not counted."""
+        if year not in self.years:
+            return np.full(len(self.sites), np.nan)
+        return self.pairs[:, self.years.index(year)]
+
+    def up_to(self, last: int) -> "Census":
+        """It ends with that year, counted or not."""
+        years = (*(year for year in self.years if year < last), last)
+        return replace(self, years=years, pairs=np.column_stack([*map(self.in_year, years)]))
 
     @property
     def is_located(self) -> bool:

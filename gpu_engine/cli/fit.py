@@ -40,14 +40,14 @@ def census(
 
     MODEL may be the counts themselves.
     """
-    from gpu_engine.estimation.calibration import TABLES, calibrate
+    from gpu_engine.estimation.census_fit import TABLES, fit_by_the_paper
     from gpu_engine.reports.fits import census_summary
     from gpu_engine.stores.study_files import require_study_place, save_study
 
     require_study_place(out, overwrite)
     given = adult_survival, juvenile_survival, productivity, movement, juvenile_movement
     files = {name: file for name, file in zip(TABLES, given, strict=True) if file}
-    fit = calibrate(subject.model, files, years, seed, backend, threads)
+    fit = fit_by_the_paper(subject.model, files, years, seed, backend, threads)
     kept = {key: subject.content[key] for key in CARRIED_OVER if key in subject.content}
     save_study(
         fit.model, out, overwrite, kept | {"years": years, "seed": seed}, subject.content["data"]

@@ -237,7 +237,7 @@ def _require_places(
         require_file_place(out, overwrite)
     if study:
         require_study_place(study, overwrite)
-        for table in ("census", "sites", "rates", "dispersal"):
+        for table in ("census", "sites", "rates", "dispersal", "draws"):
             require_file_place(study.with_name(companion(study.name, table)), overwrite)
     elif values:
         raise InputError("--set is for the study that --study writes; give that too.")

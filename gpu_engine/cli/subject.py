@@ -42,6 +42,7 @@ def _texts(metavar: str, meaning: str, *names: str) -> Any:
 
 MODEL_OPTIONS = {
     "preset": _text("NAME", "A named set of parameter values."),
+    "species": _text("NAME", "Take the life history of one of `colony species`."),
     "settings": _texts("NAME=VALUE", "Change a parameter. Repeat for more.", "--set"),
 }
 READING_OPTIONS = {
@@ -119,6 +120,7 @@ def open_subject(name: str, options: dict[str, Any]) -> Subject:
     content["parameters"] = content.get("parameters", {}) | settings
     content["data"] = content.get("data", {}) | reading_of(options)
     content["preset"] = options.get("preset") or content.get("preset")
+    content["species"] = options.get("species") or content.get("species")
     with blaming(name) if is_study(name) and not any(options.values()) else nullcontext():
         definition = (
             find_definition(content.get("model", "tern")) if is_study(name) else find_model(name)

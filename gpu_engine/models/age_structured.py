@@ -1,6 +1,7 @@
 """The projection of Seward et al. (2019), for any species and colonies."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,8 +12,9 @@ from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
 from gpu_engine.errors import InputError
 from gpu_engine.limits import LARGEST_COLONY, MOST_SITES
-from gpu_engine.models import dispersal_table, rate_table, start_year
+from gpu_engine.models import dispersal_table, life_history, priors, rate_table, start_year, unexplained
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values, kernel_file
+from gpu_engine.models.draws import MOST_DRAWS
 from gpu_engine.models.parameters import (
     Parameter,
     choice,
@@ -57,6 +59,8 @@ PARAMETERS = (
               "Standard deviation of the year effect on young and adult survival"),
     Parameter("common_variance_share", 0.0, 0, 1, "fraction",
               "Share of each year effect's variance that is common to all colonies"),
+    choice("rates_are", "medians", ("medians", "means"),
+           "Whether the rates given are the medians or the means over good and bad years"),
     choice("density_dependence", "none", ("none", "ceiling", "beverton-holt", "ricker"),
            "How a rate falls with colony size"),
     choice("density_acts_on", "productivity", ("productivity", "survival"),
@@ -70,6 +74,10 @@ PARAMETERS = (
     probability("adult_leaving", 0.02, "With the kernel, the chance that an adult moves"),
     Parameter("closed_colony", 0, 0, MOST_SITES, "place in the census",
               "A colony that no bird enters or leaves, counted from 1; 0 is none", integer=True),
+    Parameter("table_draw", None, 0, MOST_DRAWS, "place among the draws",
+              "The draw of the tables of rates and dispersal to use, counted from 0. Left unset, "
+              "each replicate takes one at random", integer=True),
+    *unexplained.PARAMETERS,
 )
 # fmt: on
 
@@ -133,8 +141,13 @@ def resolve(values: Values, data: Data) -> Values:
     ):
         raise InputError("A scenario changes capacity, which needs density_dependence; set that.")
     draws = dispersal_table.count_draws(data.tables.get("dispersal"))
-    if draws > 1 and draws != len(set(data.tables.get("rates", {}).get("draw", ()))):
+    rate_draws = len(set(data.tables.get("rates", {}).get("draw", [0])))
+    if draws > 1 and draws != rate_draws:
         raise InputError(f"The dispersal has {draws:,} draws; give the rates the same ones.")
+    if (values["table_draw"] or 0) >= rate_draws:
+        raise InputError(
+            f"table_draw must be from 0 to {rate_draws - 1:,}, not {values['table_draw']:,}."
+        )
     if values["closed_colony"] > len(census.sites):
         raise InputError(
             f"closed_colony must be from 0 to {len(census.sites)}, not {values['closed_colony']}."
@@ -159,19 +172,49 @@ def set_up(values: Values, data: Data) -> Setup:
         "dispersal_draws": np.array(dispersal.shape[-1:]),
         "extra_distances": extra_distances,
         **start_year.inputs(census),
+        **unexplained.inputs(census),
     }
     return Setup(census.sites, inputs, yearly_effort=sites * (8 + sites / 2))
 
 
 def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, float]:
     """The tables' rates in the first year, averaged over pairs and draws."""
-    plain = {f"{rate}_factor": 1 for rate in RATES}
+    plain = {f"{rate}_factor": 1 for rate in RATES} | unexplained.OFF
     draws = min(256, inputs["rates"].shape[-1])
     start = AgeStructured({**values, **plain}, inputs, draws, 1, np.random.default_rng(0))
     weights = start.pairs if start.pairs.any() else None
     rates = start.expected_rates() | dict(zip(RECRUITMENT_AGES, start.recruitment(), strict=False))
     means = {name: float(np.average(rate, weights=weights)) for name, rate in rates.items()}
     return {name: mean for name, mean in means.items() if not np.isnan(mean)}
+
+
+def default_priors(values: Values, data: Data) -> dict[str, priors.Prior]:
+    """A rate that is set is fitted itself, and one that is tabled through its factor."""
+    spreads = {
+        "adult_survival": (priors.chance, 0.2, 0.03),
+        "productivity": (priors.positive, 0.25, 0.25),
+        "juvenile_survival": (priors.chance, 0.5, 0.1),
+    }
+    found = {}
+    for rate, (prior, spread, spread_of_factor) in spreads.items():
+        if values[rate] is None:
+            found[f"{rate}_factor"] = priors.positive(values[f"{rate}_factor"], spread_of_factor)
+        else:
+            found[rate] = prior(values[rate], spread)
+        if values[f"{rate}_sd"]:
+            found[f"{rate}_sd"] = priors.positive(values[f"{rate}_sd"], 0.5)
+    return found | unexplained.priors(values, data.require_census())
+
+
+def _counted_since_1984() -> Census:
+    """Made up, with a gap and a site that is first counted late."""
+    pairs = [
+        [180, 227, 250, 332, 290, np.nan, 321, 366, 373],
+        [np.nan, np.nan, np.nan, np.nan, np.nan, np.nan, 60, 76, 85],
+        [70, 48, 0, 17, 21, 25, 23, np.nan, np.nan],
+    ]
+    census = nw_europe().require_census()
+    return replace(census, years=tuple(range(1984, 1993)), pairs=np.array(pairs))
 
 
 CAVEATS = (
@@ -200,6 +243,7 @@ AGE_STRUCTURED = ModelDefinition(
         "dispersal_draws",
         "extra_distances",
         *start_year.INPUTS,
+        *unexplained.INPUTS,
     ),
     set_up=set_up,
     resolve=resolve,
@@ -212,10 +256,30 @@ AGE_STRUCTURED = ModelDefinition(
     changeable_rates=TABLED,
     caveats=CAVEATS,
     notes=notes,
+    scratch_size=unexplained.scratch_size,
+    has_count_error=True,
+    has_unexplained_change=True,
+    priors=default_priors,
+    of_species=life_history.parameters_of,
     equivalence_years=24,
     equivalence_cases={
         "nw-europe": {},
         "declining": {"adult_survival": 0.65, "first_breeding": 1, "juvenile_survival": 0.45},
+        "from history": {
+            **unexplained.EQUIVALENCE_CASE,
+            "census": _counted_since_1984(),
+            "start_year": 1992,
+            "first_breeding": 5,
+            "productivity": 1.1,
+            "juvenile_survival": 0.8,
+            "adult_survival": 0.85,
+            "productivity_sd": 0.4,
+            "juvenile_survival_sd": 0.2,
+            "adult_survival_sd": 0.5,
+            "common_variance_share": 0.5,
+            "recruitment_1": 0.6,
+            "rates_are": "means",
+        },
         "with options": {
             "first_breeding": 5,
             "productivity_sd": 0.3,

@@ -10,8 +10,10 @@ import numpy as np
 
 from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
+from gpu_engine.data.species import Species
 from gpu_engine.errors import InputError, require_known
 from gpu_engine.models.parameters import Parameter
+from gpu_engine.models.priors import Prior
 
 Values = Mapping[str, Any]  # each a parameters.Value
 
@@ -99,6 +101,10 @@ def _no_notes(values: Values, data: Data) -> list[str]:
     return []
 
 
+def _no_priors(values: Values, data: Data) -> dict[str, Prior]:
+    return {}
+
+
 def _no_scratch(columns: Mapping[str, Array], setup: Setup, years: int) -> int:
     return 0
 
@@ -135,6 +141,12 @@ class ModelDefinition:
     caveats: tuple[str, ...] = ()  # for a report
     # What a user should know of these values on this data.
     notes: Callable[[Values, Data], list[str]] = _no_notes
+    has_count_error: bool = False  # whether it has the parameters of counting.py
+    has_unexplained_change: bool = False  # and those of unexplained.py
+    # What `calibrate` fits unless told otherwise, with priors centred on these values.
+    priors: Callable[[Values, Data], dict[str, Prior]] = _no_priors
+    # The values that a species' life history gives it, and a sentence on each that is assumed.
+    of_species: Callable[[Species], tuple[Values, Mapping[str, str]]] | None = None
 
     @cached_property
     def _by_name(self) -> dict[str, Parameter]:

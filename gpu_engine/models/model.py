@@ -1,6 +1,7 @@
 """A model with its census and parameter values."""
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -11,13 +12,18 @@ import numpy as np
 from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
 from gpu_engine.errors import InputError, notice, require_known
+from gpu_engine.models import draws as drawing
 from gpu_engine.models.actions import check_scenarios
+from gpu_engine.models.counting import with_count_error
 from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Value
 from gpu_engine.models.registry import find_definition
 from gpu_engine.models.scenarios import Scenario, scenarios_of, with_scenarios
+from gpu_engine.models.species import STAND_IN_COLONY, species_notes, with_species
+from gpu_engine.models.start_year import with_start_year
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 
@@ -36,7 +42,8 @@ class Model:
 
     @property
     def parameters(self) -> Values:
-        """Every parameter's value; None where the model works it out for itself."""
+        """Every parameter's value; None where the model works it out for itself, and the median
+        where it has draws."""
         return MappingProxyType(self._values)
 
     @property
@@ -44,22 +51,44 @@ class Model:
         """A copy of the census, in the form that `model(census=...)` takes."""
         return self._data.census.to_dataset() if self._data.census else None
 
+    @property
+    def draws(self) -> "pd.DataFrame | None":
+        """A copy of the table of draws, in the form that `model(draws=...)` takes."""
+        import pandas as pd
+
+        return pd.DataFrame(self._drawn).rename_axis("draw") if self._drawn else None
+
     def replace(self, /, **parameters: Value) -> "Model":
-        """The same model with some parameters changed."""
-        return build(self._definition, self.preset, {**self._values, **parameters}, self._data)
+        """The same model with some parameters changed. Any draws of those are dropped."""
+        data = drawing.without_draws(self._data, parameters)
+        for name, value in parameters.items():
+            was_unset = name in self._values and self._values[name] is None
+            if was_unset and value is not None and f"{name}_factor" in drawing.drawn(data):
+                warnings.warn(
+                    f"The {name} given is multiplied by the draws of {name}_factor; set that to 1 "
+                    "to use it as it is.",
+                    stacklevel=2,
+                )
+        return build(self._definition, self.preset, {**self._values, **parameters}, data)
 
     def __repr__(self) -> str:
         first_year = self._data.census and self._data.census.years[0]
         shown = {k: v for k, v in self._changes.items() if (k, v) != ("start_year", first_year)}
         changes = "".join(f", {name}={value!r}" for name, value in shown.items())
+        if self._drawn:
+            changes += f", draws=<{', '.join(self._drawn)}>"
         return f"model({self.name!r}, preset={self.preset!r}{changes})"
 
     @property
+    def _drawn(self) -> drawing.Columns:
+        return drawing.drawn(self._data)
+
+    @property
     def _changes(self) -> Values:
-        """The values that are not the preset's."""
+        """The values that are neither the preset's nor drawn."""
         preset = {p.name: p.default for p in self._definition.parameters}
         preset |= self._definition.presets[self.preset]
-        return {name: value for name, value in self._values.items() if value != preset[name]}
+        return {k: x for k, x in self._values.items() if x != preset[k] and k not in self._drawn}
 
     @cached_property
     def _setup(self) -> Setup:
@@ -71,7 +100,8 @@ class Model:
 
     @property
     def _notes(self) -> list[str]:
-        return self._definition.notes(self._values, self._data)
+        of_species = species_notes(self._definition, self._values, self._data)
+        return [*of_species, *self._definition.notes(self._values, self._data)]
 
     @cached_property
     def _present(self) -> Values:
@@ -89,7 +119,8 @@ class Model:
     @property
     def _row(self) -> Array:
         """The values as one design point: a number per parameter, in declared order."""
-        return np.array([p.encode(self._values[p.name]) for p in self._definition.parameters])
+        values = {**self._values, **dict.fromkeys(self._drawn, drawing.DRAWN)}
+        return np.array([p.encode(values[p.name]) for p in self._definition.parameters])
 
 
 def model(
@@ -98,6 +129,8 @@ def model(
     preset: str | None = None,
     census: "xr.Dataset | None" = None,
     scenarios: Mapping[str, Any] | None = None,
+    species: str | None = None,
+    draws: Any = None,
     **parameters: Any,
 ) -> Model:
     """Choose a model, and optionally a preset, your own census and parameter values.
@@ -109,7 +142,12 @@ def model(
     `scenarios` maps names to an action or a list of them, as in
     {"wind_farm": {"remove_birds": 50, "first_year": 2030}}. Each is off until the parameter of
     its name is set to 1, or `compare` runs it.
+
+    `species` gives the age-structured model a life history; `colony species` lists them. `draws`
+    is a table whose columns are parameters, and each replicate keeps one row, chosen at random.
+    A parameter that is set, or later varied, overrides its column.
     """
+    parameters |= {k: x for k, x in (("species", species), ("draws", draws)) if x is not None}
     own = None if census is None else Census.from_dataset(census)
     return announced(
         assemble(find_definition(name), preset, own, {**parameters, "scenarios": scenarios})
@@ -125,7 +163,13 @@ def announced(made: Model) -> Model:
 def assemble(
     definition: ModelDefinition, preset: str | None, census: Census | None, given: Values
 ) -> Model:
-    """`given` holds parameters, tables and scenarios as the user wrote them."""
+    """`given` holds parameters, tables, scenarios, draws and a species as the user wrote them."""
+    # A user's own model may have parameters of these names.
+    free = {"draws", "species"} - {parameter.name for parameter in definition.parameters}
+    draws, species = (given.get(key) if key in free else None for key in ("draws", "species"))
+    given = {key: value for key, value in given.items() if key not in free}
+    if species is not None and census is None:
+        census = STAND_IN_COLONY
     data, parameters = Data(census) if census else definition.default_data(), dict(given)
     tables = dict(data.tables)
     for table, check in definition.tables.items():
@@ -136,14 +180,27 @@ def assemble(
             raise InputError(f"{definition.name} takes no scenarios; use tern or age-structured.")
         rates = definition.changeable_rates
         tables["scenarios"] = check_scenarios(scenarios, data.require_census(), rates)
-    return build(definition, preset, parameters, Data(data.census, tables))
+    data = Data(data.census, tables)
+    if draws is not None:
+        columns = drawing.as_columns(draws)
+        definition = _extended(definition, data, [*parameters, *columns])
+        checked = drawing.check_draws(columns, definition)
+        data = drawing.without_draws(drawing.with_draws(data, checked), parameters)
+    if species is not None:
+        parameters, data = with_species(definition, species, parameters, data)
+    return build(definition, preset, parameters, data)
+
+
+def _extended(definition: ModelDefinition, data: Data, named: Collection[str]) -> ModelDefinition:
+    return with_scenarios(with_start_year(with_count_error(definition, named), named), data)
 
 
 def build(
     definition: ModelDefinition, preset: str | None, parameters: Values, data: Data | None
 ) -> Model:
     data = data or definition.default_data()
-    definition = with_scenarios(definition, data)
+    parameters = {**parameters, **drawing.medians(data)}
+    definition = _extended(definition, data, parameters)
     preset = next(iter(definition.presets)) if preset is None else preset
     require_known(f"{definition.name} preset", preset, definition.presets)
     defaults = {parameter.name: parameter.default for parameter in definition.parameters}
@@ -151,6 +208,9 @@ def build(
         name: definition.parameter(name).check(value)
         for name, value in {**defaults, **definition.presets[preset], **parameters}.items()
     }
+    for end in (min, max) if drawing.drawn(data) else ():
+        with warnings.catch_warnings(action="ignore"):
+            definition.resolve(values | {k: end(x) for k, x in drawing.drawn(data).items()}, data)
     return Model(definition, preset, dict(definition.resolve(values, data)), data)
 
 

@@ -97,6 +97,16 @@ def _require_complete(columns: Columns, census: Census) -> None:
             raise InputError(f"The rates have no row for {describe(key)}; add one.")
 
 
+def rates_before(columns: Columns, year: int) -> Columns:
+    """The rows that were known in that year. A year's rates are known only in the next."""
+    if "year" not in columns:
+        return columns
+    known = [own < year for own in columns["year"]]
+    if not any(known):
+        raise InputError(f"The rates begin after the origin {year}; choose later origins.")
+    return {name: list(itertools.compress(column, known)) for name, column in columns.items()}
+
+
 def rate_arrays(columns: Columns | None, census: Census, names: Sequence[str]) -> dict[str, Array]:
     """`rates` by rate, site, year and draw, with the mean over years as a last year; NaN if not
     given. `rate_shape` is the first year, and the numbers of years and draws."""

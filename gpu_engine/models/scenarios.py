@@ -123,9 +123,9 @@ def with_scenarios(definition: ModelDefinition, data: Data) -> ModelDefinition:
         definition,
         parameters=definition.parameters + added,
         scenario_parameters=len(added),
-        inputs=(*definition.inputs, "actions", "action_sites"),
+        inputs=(*definition.inputs, "actions", "action_sites", "action_count"),
         set_up=partial(_set_up, definition),
-        scratch_size=_scratch_size,
+        scratch_size=partial(_scratch_size, definition),
     )
 
 
@@ -136,6 +136,7 @@ def _set_up(plain: ModelDefinition, values: Values, data: Data) -> Setup:
         "scenario_actions": np.array(actions, object),
         "actions": np.array(list(_packed(plain, scenarios))),
         "action_sites": np.array([action.sites for action in actions]),
+        "action_count": np.array([len(actions)]),
     }
     effort = setup.yearly_effort + len(actions) * len(setup.sites) / 4
     return Setup(setup.sites, {**setup.inputs, **inputs}, effort)
@@ -157,5 +158,5 @@ def _packed(plain: ModelDefinition, scenarios: list[Scenario]) -> Iterator[list[
         yield [fields[name] for name in ACTION_FIELDS]
 
 
-def _scratch_size(columns: Mapping[str, Array], setup: Setup, years: int) -> int:
-    return IN_FORCE * len(setup.inputs["actions"])
+def _scratch_size(plain: ModelDefinition, columns: Mapping[str, Array], setup: Setup, years: int) -> int:
+    return IN_FORCE * len(setup.inputs["actions"]) + plain.scratch_size(columns, setup, years)

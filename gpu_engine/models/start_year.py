@@ -1,6 +1,9 @@
 """For models that start from a year of their census. The kernel side is `starting_pairs`."""
 
 import warnings
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
 from gpu_engine.census.site_history import filled_counts
 from gpu_engine.errors import InputError
-from gpu_engine.models.definition import Values
+from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Parameter
 
 PARAMETER = Parameter(
@@ -23,6 +26,10 @@ PARAMETER = Parameter(
 INPUTS = ("counts", "census_years", "census_length")
 
 
+class UncountedStartWarning(UserWarning):
+    pass
+
+
 def resolve(values: Values, census: Census) -> Values:
     year = census.years[0] if values["start_year"] is None else values["start_year"]
     if year not in census.years:
@@ -30,11 +37,15 @@ def resolve(values: Values, census: Census) -> Values:
             f"start_year must be a year of the census ({census.years[0]} to {census.years[-1]}), "
             f"not {year}."
         )
-    uncounted = np.flatnonzero(np.isnan(census.pairs[:, census.years.index(year)]))
-    if uncounted.size:
+    so_far = np.isnan(census.pairs[:, : census.years.index(year) + 1])
+    missing, when, start = so_far[:, -1], "in", "from its nearest count in time"
+    if values.get("start_from") == "history":
+        missing, when, start = so_far.all(axis=1), "up to", "empty"
+    if missing.any():
         warnings.warn(
-            f"{uncounted.size} of the sites had no count in {year}, among them "
-            f"{census.sites[uncounted[0]]!r}; each starts from its nearest count in time.",
+            f"{missing.sum()} of the sites had no count {when} {year}, among them "
+            f"{census.sites[missing.argmax()]!r}; each starts {start}.",
+            UncountedStartWarning,
             stacklevel=5,
         )
     return {**values, "start_year": year}
@@ -43,3 +54,28 @@ def resolve(values: Values, census: Census) -> Values:
 def inputs(census: Census) -> dict[str, Array]:
     arrays = filled_counts(census), np.array(census.years), np.array([len(census.years)])
     return dict(zip(INPUTS, arrays, strict=True))
+
+
+def with_start_year(definition: ModelDefinition, named: Collection[str]) -> ModelDefinition:
+    """A model that does not declare `start_year` gains it when it is named."""
+    if PARAMETER.name not in named or any(p.name == PARAMETER.name for p in definition.parameters):
+        return definition
+    return replace(
+        definition,
+        parameters=(*definition.parameters, replace(PARAMETER, scannable=False)),
+        resolve=partial(_resolve_too, definition),
+        set_up=partial(_set_up_at_start_year, definition),
+    )
+
+
+def _resolve_too(plain: ModelDefinition, values: Values, data: Data) -> Values:
+    return resolve(plain.resolve(values, data), data.require_census())
+
+
+def _set_up_at_start_year(plain: ModelDefinition, values: Values, data: Data) -> Setup:
+    """Such a model may start from the first counts of its census or from the last. So it sees
+    the census up to the start year, with that year's counts in both places."""
+    census = data.require_census().up_to(values["start_year"])
+    pairs = census.pairs.copy()
+    pairs[:, 0] = pairs[:, -1] = filled_counts(census)[:, -1]
+    return plain.set_up(values, replace(data, census=replace(census, pairs=pairs)))

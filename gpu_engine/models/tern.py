@@ -8,7 +8,7 @@ from cpu_reference.tern import Tern
 from gpu_engine.arrays import Array
 from gpu_engine.census.bundled import roseate_terns
 from gpu_engine.limits import LARGEST_COLONY
-from gpu_engine.models import site_table, start_year
+from gpu_engine.models import priors, site_table, start_year, unexplained
 from gpu_engine.models.definition import (
     Data,
     Frequency,
@@ -18,7 +18,7 @@ from gpu_engine.models.definition import (
     Values,
     kernel_file,
 )
-from gpu_engine.models.parameters import Parameter, factor, probability, quasi_extinction_threshold
+from gpu_engine.models.parameters import Parameter, choice, factor, probability, quasi_extinction_threshold
 
 PANEL = 16  # as in the kernel
 FLEDGLINGS = "fledglings per pair"
@@ -88,6 +88,10 @@ PARAMETERS = (
     *_regression("juvenile_fidelity", intercept=0.444, size=0.001725),  # eta
     Parameter("female_share", 0.5, 0, 1, "fraction", "Pairs that one fledgling can make"),
     *_regression("pull", intercept=-0.485, quality=-6.025, share=2.117),  # ID
+    choice("pull_by", "regression", ("regression", "quality"),
+           "Whether a site's pull follows its regression, or is in proportion to its quality"),
+    Parameter("pull_size", 0.0, -1, 2, "exponent",
+              "Pull is multiplied by the site's pairs plus one, raised to this power"),
     Parameter("pull_randomness", 0.115, 0, 1, "fraction",  # m
               "Weight of the random part of a site's pull"),
     Parameter("pull_noise_mean", 0.241, -10, 10, "weight", "Mean of the random part of pull"),
@@ -108,6 +112,7 @@ PARAMETERS = (
               "Share of each error's variance that is common to all sites in a year"),
     _pairs("small_colony_limit", 25, "Largest colony that counts as small", integer=True),
     _pairs("medium_colony_limit", 250, "Largest colony that counts as medium", integer=True),
+    *unexplained.PARAMETERS,
 )
 
 MEASURES = (
@@ -159,6 +164,7 @@ def set_up(values: Values, data: Data) -> Setup:
         "distances": (distances := census.distances()),
         "distance_panels": _panels(distances),
         **start_year.inputs(census),
+        **unexplained.inputs(census),
     }
     sites = len(census.sites)
     return Setup(census.sites, inputs, yearly_effort=sites * (1 + sites / 256))
@@ -167,9 +173,9 @@ def set_up(values: Values, data: Data) -> Setup:
 def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, float]:
     """The regressions at the starting census, averaged over its pairs."""
     plain = {f"{rate}_sd": 0 for rate in RATES} | {f"{rate}_factor": 1 for rate in RATES}
-    start = Tern({**values, **plain}, inputs, 1, 1, np.random.default_rng(0))
+    start = Tern({**values, **plain, **unexplained.OFF}, inputs, 1, 1, np.random.default_rng(0))
     weights = start.pairs if start.pairs.any() else None
-    rates = start.rates(start.juvenile_survival())
+    rates = start.rates(start.juvenile_survival(start.pairs))
     return {name: float(np.average(rate, weights=weights)) for name, rate in rates.items()}
 
 
@@ -189,6 +195,26 @@ def notes(values: Values, data: Data) -> list[str]:
     return [note] if borrowed else []
 
 
+def default_priors(values: Values, data: Data) -> dict[str, priors.Prior]:
+    """A rate that is set is fitted itself, and one that is not through its regression."""
+    census = data.require_census()
+    spreads = {"adult_survival": 0.2, "productivity": 0.4, "juvenile_survival": 0.6}
+    spreads |= {"adult_fidelity": 1.0} if len(census.sites) > 1 else {}
+    found = {}
+    for rate, spread in spreads.items():
+        if values[rate] is None:
+            found[f"{rate}_intercept"] = priors.normal(values[f"{rate}_intercept"], spread)
+        elif rate == "productivity":
+            found[rate] = priors.positive(values[rate], 0.2)
+        else:
+            found[rate] = priors.chance(values[rate], spread)
+    if len(census.sites) > 1:
+        found["pull_size"] = priors.normal(values["pull_size"], 0.5)
+        if values["pull_by"] == "regression":
+            found["pull_quality"] = priors.normal(values["pull_quality"], 4)
+    return found | unexplained.priors(values, census)
+
+
 CAVEATS = (
     "The published equations do not run as printed. This reading of them misses some of the "
     "paper's results: occupations are shorter, and fidelity matters more.",
@@ -204,7 +230,11 @@ TERN = ModelDefinition(
     summary="Roseate tern colonies with dispersal, colonisation and abandonment "
     "(García-Quismondo et al. 2018)",
     parameters=PARAMETERS,
-    presets={"published": {}, "regulated": {"juvenile_density": -0.000786, "juvenile_scale": 1.73}},
+    presets={
+        "published": {},
+        "regulated": {"juvenile_density": -0.000786, "juvenile_scale": 1.73},
+        "discussion": {"pull_by": "quality", "juvenile_density": -0.000786, "juvenile_scale": 1.558},
+    },
     measures=MEASURES,
     frequencies=FREQUENCIES,
     kernel=kernel_file("tern.cu"),
@@ -216,6 +246,7 @@ TERN = ModelDefinition(
         "persistent",
         "distance_panels",
         *start_year.INPUTS,
+        *unexplained.INPUTS,
     ),
     set_up=set_up,
     default_data=default_data,
@@ -225,9 +256,21 @@ TERN = ModelDefinition(
     changeable_rates=PARAMETERS[: len(RATES)],
     caveats=CAVEATS,
     notes=notes,
+    scratch_size=unexplained.scratch_size,
+    has_count_error=True,
+    has_unexplained_change=True,
+    priors=default_priors,
     equivalence_cases={
         "published": {},
         "regulated": {"preset": "regulated"},
+        "discussion": {"preset": "discussion", "pull_size": 0.3},
+        "from history": {
+            **unexplained.EQUIVALENCE_CASE,
+            "preset": "regulated",
+            "start_year": 2006,
+            "productivity_sd": 0.2,
+            "common_variance_share": 0.5,
+        },
         "declining": {"adult_survival": 0.79, "quasi_extinction_threshold": 1000},
         "growing": {"adult_survival": 0.825},
         "with errors": {

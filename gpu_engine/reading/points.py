@@ -1,10 +1,16 @@
-"""Reads a table of design points: a column per parameter, a row per point."""
+"""Reads a table of design points or of draws: a column per parameter, a row for each."""
 
 import difflib
+import math
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from gpu_engine.errors import InputError
+from gpu_engine.models import counting
+from gpu_engine.models.actions import EFFECTS
 from gpu_engine.models.definition import ModelDefinition
+from gpu_engine.models.parameters import Parameter
+from gpu_engine.models.scenarios import parameter_name
 from gpu_engine.reading.numbers import Numbers, looks_numeric
 from gpu_engine.reading.rows import Row
 from gpu_engine.reading.table import plain_name, read_table
@@ -12,15 +18,36 @@ from gpu_engine.reading.table import plain_name, read_table
 
 def read_points(path: Path, definition: ModelDefinition) -> dict[str, list[float]]:
     known = {parameter.name for parameter in definition.parameters}
+    return _read_columns(path, "point", known, definition.parameter)
 
+
+def read_draws(
+    path: Path, definition: ModelDefinition, scenarios: Collection[str], encoding: str | None
+) -> dict[str, list[float]]:
+    """The model checks the names and values, once it has its scenarios' parameters too."""
+    known = {*(parameter.name for parameter in definition.parameters), *counting.NAMES}
+    endings = (*EFFECTS, "chance", *(rate.name for rate in definition.changeable_rates))
+    known |= {parameter_name(f"{name} {end}") for name in scenarios for end in ("", *endings)}
+    return _read_columns(
+        path, "draw", known, lambda name: Parameter(name, 0, -math.inf, math.inf, "", ""), encoding
+    )
+
+
+def _read_columns(
+    path: Path,
+    row_is: str,
+    known: set[str],
+    parameter_named: Callable[[str], Parameter],
+    encoding: str | None = None,
+) -> dict[str, list[float]]:
     def score(header: list[str], below: list[Row]) -> int:
         names = [plain_name(cell) for cell in header]
         misspelt = any(difflib.get_close_matches(name, known, 1, 0.85) for name in names)
         return 2 * len(known.intersection(names)) + misspelt
 
-    table = read_table(path, score, "a header of parameter names and a row per point")
+    table = read_table(path, score, f"a header of parameter names and a row per {row_is}", encoding=encoding)
     for line in table.notes:
-        raise InputError(f"{path}, line {line}, is not a point; remove it, or begin it with '# '.")
+        raise InputError(f"{path}, line {line}, is not a {row_is}; remove it, or begin it with '# '.")
     # Passed over: notes, and row numbers. Any other numbers could be a misspelt parameter's.
     wanted = [
         (place, name)
@@ -34,7 +61,7 @@ def read_points(path: Path, definition: ModelDefinition) -> dict[str, list[float
 
     columns: dict[str, list[float]] = {}
     for place, name in wanted:
-        parameter = definition.parameter(name)
+        parameter = parameter_named(name)
         if name in columns:
             raise InputError(f"{path} has two columns for {name}; keep one.")
         columns[name] = []

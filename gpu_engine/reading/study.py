@@ -19,7 +19,7 @@ from gpu_engine.reading.choices import Choices
 from gpu_engine.reading.shipped import shipped_studies
 
 Content = dict[str, Any]  # as in the file, with its paths resolved
-FILE_KEYS = ("census", "sites", "rates", "dispersal")
+FILE_KEYS = ("census", "sites", "rates", "dispersal", "draws")
 SCAN_SETTINGS = ("design", "points", "replicates")
 
 
@@ -65,7 +65,8 @@ def make_study(content: Content, definition: ModelDefinition) -> Study:
     data = content.get("data", {})
     census = census_of(data, definition)
     given = dict(content.get("parameters", {}))
-    for name in given.keys() & {*definition.tables, "scenarios"}:
+    own_places = {*definition.tables, "scenarios", "draws"}
+    for name in given.keys() & own_places - {parameter.name for parameter in definition.parameters}:
         raise InputError(f"{name} is not a parameter; give it a place of its own in the study.")
     tables = {key: data[key] for key in ("rates", "dispersal") if key in data}
     tables |= {key: content[key] for key in ["site_rates"] if key in content}
@@ -77,6 +78,11 @@ def make_study(content: Content, definition: ModelDefinition) -> Study:
         sites = (census or definition.default_data().require_census()).sites
         tables = read_colony_tables(tables, sites, data.get("encoding"))
     given |= {**tables, "scenarios": content.get("scenarios")}
+    given |= {key: content[key] for key in ["species"] if content.get(key)}
+    if "draws" in data:
+        from gpu_engine.reading.points import read_draws
+
+        given["draws"] = read_draws(data["draws"], definition, given["scenarios"] or (), data.get("encoding"))
     model = assemble(definition, content.get("preset"), census, given)
 
     run = {key: content[key] for key in ("years", "seed") if key in content}

@@ -16,6 +16,7 @@ LARGEST_STUDY = 5_000_000
 USERS_TEXT = (
     "question",
     "census",
+    "draws",
     "sites",
     "columns",
     "where",
@@ -50,6 +51,7 @@ class Data(Section):
     persistent: list[str | int] = []
     rates: str | None = None
     dispersal: str | dict[str, str] | None = None
+    draws: str | None = None
 
 
 class Scan(Section):
@@ -77,6 +79,7 @@ class StudyFile(Section):
     question: str = ""
     model: str = "tern"
     preset: str | None = None
+    species: str | None = None
     replicates: Number | None = None
     years: Number | None = None
     seed: Number | None = None

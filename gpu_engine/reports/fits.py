@@ -9,7 +9,7 @@ from gpu_engine.reports.blocks import Blocks, Table
 if TYPE_CHECKING:
     import xarray as xr
 
-    from gpu_engine.estimation.calibration import CensusFit
+    from gpu_engine.estimation.census_fit import CensusFit
     from gpu_engine.estimation.ipm import IpmFit
     from gpu_engine.estimation.recapture import RecaptureFit
 

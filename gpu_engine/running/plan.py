@@ -13,9 +13,11 @@ from gpu_engine.backends.job import Job
 from gpu_engine.backends.layout import Layout, Request
 from gpu_engine.errors import InputError, require_known
 from gpu_engine.limits import LARGEST_SEED, MOST_REPLICATES, MOST_YEARS, whole_number
+from gpu_engine.models.counting import is_counted
+from gpu_engine.models.draws import Draws
 from gpu_engine.models.model import Model, require_model
 from gpu_engine.running.statistics import QUANTILES, storage_for
-from gpu_engine.running.variables import KEEP_LEVELS, Variable, catalogue
+from gpu_engine.running.variables import COUNTED, KEEP_LEVELS, Variable, catalogue
 
 Coordinate = tuple[str, Array, dict[str, str]]
 
@@ -67,7 +69,7 @@ class Plan:
     def dtype(self, variable: Variable) -> np.dtype[Any]:
         if self.in_scan:  # unfinished cells need NaN, and arrays by site are most of the size
             return np.dtype(np.float32 if "site" in variable.dims else np.float64)
-        if variable.name == "pairs":
+        if variable.keep == "trajectories":
             return np.dtype(np.int32)
         return np.dtype(np.int64 if variable.statistic == "count" else np.float64)
 
@@ -77,7 +79,7 @@ class Plan:
     @cached_property
     def job(self) -> Job:
         requests: dict[str, Request] = {}
-        for variable in sorted(self.variables, key=lambda variable: variable.slot == "pairs"):
+        for variable in sorted(self.variables, key=lambda v: v.slot in ("pairs", "counted_pairs")):
             storage = storage_for(variable.statistic, self.replicates)
             if variable.slot in requests:
                 storage |= requests[variable.slot].storage
@@ -91,6 +93,7 @@ class Plan:
             self.seed,
             self.kept_censuses,
             Layout(requests),
+            Draws.of(model._definition, model._data),
         )
 
 
@@ -110,7 +113,8 @@ def make_plan(
     known = catalogue(model._definition)
     if variables is None:
         levels = KEEP_LEVELS[: KEEP_LEVELS.index(keep) + 1]
-        variables = [name for name, variable in known.items() if variable.keep in levels]
+        left_out = () if is_counted(model._definition, model.parameters) else COUNTED
+        variables = [name for name, v in known.items() if v.keep in levels and v not in left_out]
     variables = [variables] if isinstance(variables, str) else variables
     for name in variables:
         require_known("variable", name, known)

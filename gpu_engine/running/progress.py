@@ -1,16 +1,28 @@
 """A progress bar on stderr."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 
-from gpu_engine.running.runner import Progress
+Advance = Callable[[float], None]
+
+
+def progress_bar(
+    wanted: bool, replicates: int | None, done: int = 0
+) -> AbstractContextManager[Advance]:
+    """It is told of each further count of replicates done."""
+    return _bar(wanted, "{task.completed:,.0f} replicates", replicates, done)
+
+
+def share_bar(wanted: bool, doing: str) -> AbstractContextManager[Advance]:
+    """It is told of each further share of the work done."""
+    return _bar(wanted, doing, 1, 0)
 
 
 @contextmanager
-def progress_bar(wanted: bool, replicates: int | None, done: int = 0) -> Iterator[Progress | None]:
+def _bar(wanted: bool, label: str, total: int | None, done: int) -> Iterator[Advance]:
     if not (wanted and (sys.stderr.isatty() or "ipykernel" in sys.modules)):
-        yield None
+        yield lambda amount: None
         return
     import rich.progress
     from rich.console import Console
@@ -19,12 +31,12 @@ def progress_bar(wanted: bool, replicates: int | None, done: int = 0) -> Iterato
     with rich.progress.Progress(
         rich.progress.BarColumn(),
         rich.progress.TaskProgressColumn(),
-        "{task.completed:,.0f} replicates",
+        label,
         rich.progress.TimeRemainingColumn(),
         console=console,
         transient=True,
         redirect_stdout=False,
         disable=not (console.is_terminal or console.is_jupyter),
     ) as bar:
-        task = bar.add_task("", total=replicates, completed=done)
-        yield lambda count: bar.advance(task, count)
+        task = bar.add_task("", total=total, completed=done)
+        yield lambda amount: bar.advance(task, amount)

@@ -48,6 +48,16 @@ class Variable:
         return {"long_name": self.long_name, "units": self.units}
 
 
+# fmt: off
+COUNTED = (
+    Variable("counted_total", "counted_total", "quantiles", ("year",),
+             "total that a count of every site would find", "pairs"),
+    Variable("counted_pairs", "counted_pairs", "values", ("year", "site"),
+             "pairs that a count would find", "pairs", keep="trajectories"),
+)
+# fmt: on
+
+
 def _with_error(variable: Variable) -> list[Variable]:
     error = replace(
         variable,
@@ -114,4 +124,5 @@ def list_variables(definition: ModelDefinition) -> list[Variable]:
             "replicates",
         ),
         Variable("pairs", "pairs", "values", by_site, "pairs", "pairs", keep="trajectories"),
+        *COUNTED * definition.has_count_error,
     ]

@@ -15,6 +15,7 @@ import xarray as xr
 from gpu_engine.arrays import Array
 from gpu_engine.errors import InputError, notice
 from gpu_engine.limits import disk_shortage
+from gpu_engine.models.registry import find_definition
 from gpu_engine.running.provenance import CREATOR
 from gpu_engine.stores import zarr_store
 from gpu_engine.stores.chunk_writer import ChunkWriter
@@ -85,7 +86,10 @@ def _differences(stored: xr.Dataset, asked: xr.Dataset, backend: str) -> Iterato
 
     settings = ("kind", "model", "replicates", "years", "seed", "varied", "design")
     yield from compare(stored.attrs, asked.attrs, *settings)
-    yield from compare(*decoded("parameters"))
+    # A parameter that is newer than the store had its default there.
+    declared = find_definition(asked.attrs["model"]).parameters
+    old_values, new_values = decoded("parameters")
+    yield from compare({p.name: p.default for p in declared} | old_values, new_values)
     if stored.attrs["data_hash"] != asked.attrs["data_hash"]:
         yield "another census or other tables"
     for name in sorted(set(map(str, stored.data_vars)) ^ set(map(str, asked.data_vars))):

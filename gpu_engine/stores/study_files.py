@@ -13,6 +13,7 @@ import tomli_w
 from gpu_engine.census.census import Census
 from gpu_engine.errors import InputError
 from gpu_engine.models.model import Model, require_model
+from gpu_engine.models.species import species_values
 from gpu_engine.reading.study_schema import STUDY_FORMAT
 from gpu_engine.stores.csv_table import frame_text
 from gpu_engine.stores.paths import require_file_place, writing_file
@@ -71,18 +72,24 @@ def study_files(
     for key, frame_of in (("rates", pd.DataFrame), ("dispersal", _route_frame)):
         if any(tables.get(key, {}).values()) and (is_own or tables[key] != default.tables.get(key)):
             frames[key] = frame_of(tables[key])
+    if model._drawn:
+        frames["draws"] = pd.DataFrame(model._drawn)
     names = {key: companion(name, key) for key in frames}
-    data: dict[str, Any] = {k: x for k, x in (reading or {}).items() if k not in tables} | names
+    data: dict[str, Any] = {k: x for k, x in (reading or {}).items() if k not in (*tables, "draws")} | names
     if census and is_own and (census.persistent.any() or "persistent" in data):
         data["persistent"] = [str(site) for site in np.array(census.sites)[census.persistent]]
 
+    # A species' figures are written out, so that a later release's table cannot change the study.
+    fixed = species_values(definition, model._data).keys() - model._drawn.keys()
+    parameters = {k: x for k, x in model.parameters.items() if k in fixed or k in model._changes}
     content = {
         "format_version": STUDY_FORMAT,
         "model": model.name,
         "preset": model.preset,
+        "species": tables.get("species"),
         **settings,
         "data": data,
-        "parameters": {k: x for k, x in model._changes.items() if x is not None},
+        "parameters": {k: x for k, x in parameters.items() if x is not None},
         "site_rates": tables.get("site_rates"),
     }
     text = tomli_w.dumps(

@@ -6,6 +6,20 @@ extern "C" __global__ void workspace_bytes(const colony::Launch launch, unsigned
   *bytes_per_warp = colony::Run::bytes(launch);
 }
 
+// For a model with draws: gives each thread of the launches to come a row of parameters of its own.
+extern "C" __global__ void draw_parameters(const colony::Launch launch, const float* __restrict__ parameter_table,
+                                           const float* __restrict__ inputs, float* __restrict__ by_thread) {
+  using namespace colony;
+  const int thread = blockIdx.x * blockDim.x + threadIdx.x, index = launch.first_lane + thread;
+  if (index >= launch.end_lane) return;
+  const Wide replicate = launch.first_replicate + index % launch.replicates;
+  const float* const point = parameter_table + (Wide)(index / launch.replicates) * launch.parameter_count;
+  float* const own = by_thread + (Wide)thread * launch.parameter_count;
+  for (int k = 0; k < launch.parameter_count; k++) own[k] = point[k];
+  parameter_draws::apply(launch, inputs, point, parameter_draws::row_of(launch, (unsigned)replicate, (unsigned)(replicate >> 32)),
+                         [&](int place, float value) { own[place] = value; });
+}
+
 // Asking for only one resident block keeps the compiler from spilling to gain occupancy.
 extern "C" __global__ void __launch_bounds__(colony::THREADS_PER_BLOCK, 1)
 simulate(const colony::Launch launch, const float* __restrict__ parameter_table,
@@ -30,7 +44,8 @@ simulate(const colony::Launch launch, const float* __restrict__ parameter_table,
       launch.record_stride};
 
   char* const own_workspace = (char*)workspace + thread / WIDTH * Run::bytes(launch) + 4 * lane;
-  const Parameters& parameters = *(const Parameters*)(parameter_table + (Wide)point * launch.parameter_count);
+  const int row = launch.draw_rows ? index - launch.first_lane : point;
+  const Parameters& parameters = *(const Parameters*)(parameter_table + (Wide)row * launch.parameter_count);
   const Run run(launch, parameters, inputs, tallies, own_workspace, (unsigned)replicate, (unsigned)(replicate >> 32));
   for (int census = launch.first_census; census < launch.end_census; census++)
     advance_to(run, census, census_rows);

@@ -8,6 +8,7 @@ enum Purpose { POSTERIOR_DRAW, BACKCAST, SITE_EFFECTS, COMMON_EFFECTS, BIRTHS_AN
 enum Rate { PRODUCTIVITY, JUVENILE_SURVIVAL, YOUNG_SURVIVAL, ADULT_SURVIVAL, CAPACITY, RECRUITMENT, RATES = RECRUITMENT + WAITING_AGES };
 enum AgeClass { JUVENILE, YOUNG, ADULT, AGE_CLASSES };
 enum Density { NO_DENSITY, CEILING, BEVERTON_HOLT, RICKER };
+enum RatesAre { MEDIANS, MEANS };
 
 struct Site {
   Stored<Real> pairs;         // the adults that breed this year
@@ -27,7 +28,7 @@ struct Population { Stored<Real> draw; };
 typedef Replicate<Population, Site> Colonies;
 
 struct Rates { Real recruits_per_pair, young_survival, adult_survival; };
-struct Effects { Real productivity, juvenile_survival, adult_survival; };
+struct Effects { Real productivity, juvenile_survival, adult_survival, young_survival; };
 
 // Reads the rates table, whose last row of years holds the means.
 DEVICE void look_up_rates(const Colonies& run, int i, int year) {
@@ -57,10 +58,35 @@ DEVICE Real shift_logit(Real chance, Real effect) {
   return select(effect == 0.0f, chance, chance / fma(1.0f - chance, exp(-effect), chance));
 }
 
+// The shift in logit that keeps a chance's mean under a normal year effect (Zeger et al. 1988).
+OUTLINED Real mean_to_median(Real chance, Real sd) {
+  const Real odds = max(chance, 1e-7f) / max(1.0f - chance, 1e-7f);
+  return log(odds) * (sqrt(fma(0.346f * sd, sd, 1.0f)) - 1.0f);
+}
+
 DEVICE Real power(Real base, Real whole_exponent) {
   Real product = base;
   for (float k = 1.0f; any_lane(whole_exponent > k); k += 1.0f) product *= select(whole_exponent > k, base, 1.0f);
   return product;
+}
+
+DEVICE Effects year_effects(const Colonies& run, int year, int i) {
+  const Parameters& p = run.parameters;
+  if (!any_lane(p.productivity_sd + p.juvenile_survival_sd + p.adult_survival_sd > 0.0f)) return {0.0f, 0.0f, 0.0f, 0.0f};
+  const Block own = run.stream(year, i, SITE_EFFECTS).block(), common = run.stream(year, 0, COMMON_EFFECTS).block();
+  const Real shared = sqrt(p.common_variance_share), apart = sqrt(1.0f - p.common_variance_share);
+  auto mixed = [&](int k) INLINED { return fma(shared, normal(common.word[k]), apart * normal(own.word[k])); };
+  Effects effects = {p.productivity_sd * mixed(0), p.juvenile_survival_sd * mixed(1), p.adult_survival_sd * mixed(2), 0.0f};
+  effects.young_survival = effects.adult_survival;
+  const Mask means = p.rates_are == (float)MEANS;
+  if (any_lane(means)) {
+    const Stored<Real>* rate = run.site[i].rate;
+    effects.productivity -= only_if(means, 0.5f * p.productivity_sd * p.productivity_sd);
+    effects.juvenile_survival += only_if(means, mean_to_median(rate[JUVENILE_SURVIVAL], p.juvenile_survival_sd));
+    effects.adult_survival += only_if(means, mean_to_median(rate[ADULT_SURVIVAL], p.adult_survival_sd));
+    effects.young_survival += only_if(means, mean_to_median(rate[YOUNG_SURVIVAL], p.adult_survival_sd));
+  }
+  return effects;
 }
 
 DEVICE Rates rates_at(const Parameters& p, const Site& site, const Effects& effects) {
@@ -69,7 +95,7 @@ DEVICE Rates rates_at(const Parameters& p, const Site& site, const Effects& effe
   if (any_lane((effects.productivity != 0.0f) | (effects.juvenile_survival != 0.0f) | (effects.adult_survival != 0.0f))) {
     productivity *= exp(effects.productivity);
     juvenile = shift_logit(juvenile, effects.juvenile_survival);
-    young = shift_logit(young, effects.adult_survival);
+    young = shift_logit(young, effects.young_survival);
     adult = shift_logit(adult, effects.adult_survival);
   }
   const Real form = p.density_dependence;
@@ -107,13 +133,24 @@ DEVICE Structure structure_at(const Parameters& p, const Site& site, const Rates
   return stable;
 }
 
+// The mean size of the cohort born some years ago to the pairs that the earlier counts show.
+OUTLINED Real bred_before_the_start(const Colonies& run, int i, Real years_ago, Real pairs_if_unknown) {
+  Real mean = 0.0f;
+  for (int k = 1; any_lane(years_ago >= (float)k); k++) {
+    if (!any_lane(years_ago == (float)k)) continue;
+    const Real earlier = unexplained::colony_at(run, i).earlier[k - 1];
+    const Rates rates = rates_at(run.parameters, run.site[i], year_effects(run, unexplained::BEFORE_THE_START - k, i));
+    mean = select(years_ago == (float)k, select(earlier < 0.0f, pairs_if_unknown, earlier) * rates.recruits_per_pair, mean);
+  }
+  return mean;
+}
+
 DEVICE void start_colony(const Colonies& run, int i) {
   const Parameters& p = run.parameters;
   Site& site = run.site[i];
-  const Real pairs = starting_pairs(run, i);
+  const Real pairs = unexplained::wanted(run) ? Real(site.pairs) : starting_pairs(run, i);
   site.pairs = pairs;
-  look_up_rates(run, i, 0);
-  const Rates rates = rates_at(p, site, {0.0f, 0.0f, 0.0f});
+  const Rates rates = rates_at(p, site, {0.0f, 0.0f, 0.0f, 0.0f});
 
   // The stable growth rate is the one at which young and older adults add up to all of them.
   Real low = max(rates.adult_survival, 0.05f), high = 64.0f;
@@ -133,7 +170,9 @@ DEVICE void start_colony(const Colonies& run, int i) {
   Counts counts(run.stream(0, i, BACKCAST));
   for (int k = 0; k < OLDEST_FIRST_BREEDING; k++) {
     const Real years_ago = p.first_breeding - (k + 1.0f);
-    const Real mean = only_if(years_ago > 0.0f, pairs * rates.recruits_per_pair / power(high, years_ago));
+    Real mean = only_if(years_ago > 0.0f, pairs * rates.recruits_per_pair / power(high, years_ago));
+    if (unexplained::wanted(run) && any_lane(years_ago > 0.0f))
+      mean = select(unexplained::starts_from_history(p), bred_before_the_start(run, i, years_ago, pairs / power(high, years_ago)), mean);
     site.cohort[k] = run.hold(counts.poisson(k, mean));
   }
   site.log_start = log(max(pairs, 0.5f));
@@ -177,22 +216,29 @@ DEVICE void add_up_routes(const Colonies& run, int from) {
   }
 }
 
+// Roughly what the year effects add to the variance of a colony's log growth.
+DEVICE Real growth_variance(const Colonies& run) {
+  using unexplained::square;
+  const Parameters& p = run.parameters;
+  Real variance = 0.0f;
+  for (int i = 0; i < run.sites; i++) {
+    const Stored<Real>* rate = run.site[i].rate;
+    const Real of_recruits = square(p.productivity_sd) + square(p.first_breeding * (1.0f - rate[JUVENILE_SURVIVAL]) * p.juvenile_survival_sd);
+    variance += square(1.0f - rate[ADULT_SURVIVAL]) * (square(rate[ADULT_SURVIVAL] * p.adult_survival_sd) + of_recruits);
+  }
+  return variance / (float)run.sites;
+}
+
 DEVICE void start(const Colonies& run) {
   const float draws = run.inputs.rate_shape[2];
-  run.population.draw = min(floor(uniform(run.stream(0, 0, POSTERIOR_DRAW).block().word[0]) * draws), draws - 1.0f);
+  const Real at_random = floor(uniform(run.stream(0, 0, POSTERIOR_DRAW).block().word[0]) * draws);
+  run.population.draw = min(value_or(run.parameters.table_draw, at_random), draws - 1.0f);
+  for (int i = 0; i < run.sites; i++) look_up_rates(run, i, 0);
+  if (unexplained::wanted(run)) unexplained::start(run, growth_variance(run));
   for (int i = 0; i < run.sites; i++) {
     start_colony(run, i);
     add_up_routes(run, i);
   }
-}
-
-DEVICE Effects year_effects(const Colonies& run, int year, int i) {
-  const Parameters& p = run.parameters;
-  if (!any_lane(p.productivity_sd + p.juvenile_survival_sd + p.adult_survival_sd > 0.0f)) return {0.0f, 0.0f, 0.0f};
-  const Block own = run.stream(year, i, SITE_EFFECTS).block(), common = run.stream(year, 0, COMMON_EFFECTS).block();
-  const Real shared = sqrt(p.common_variance_share), apart = sqrt(1.0f - p.common_variance_share);
-  auto mixed = [&](int k) INLINED { return fma(shared, normal(common.word[k]), apart * normal(own.word[k])); };
-  return {p.productivity_sd * mixed(0), p.juvenile_survival_sd * mixed(1), p.adult_survival_sd * mixed(2)};
 }
 
 // Recruits at the age of first breeding, later recruits, and the young and older survivors.
@@ -310,12 +356,32 @@ DEVICE void manage(const Colonies& run, int year) {
 }
 #endif
 
+DEVICE void change_unexplained(const Colonies& run, int year) {
+  auto breeders = [&](int i) INLINED -> Real { return run.site[i].next_young + run.site[i].next_older; };
+  unexplained::step(run, year, breeders, [&](int i, Real of_breeders, Real of_young, Bits word) INLINED {
+    Site& site = run.site[i];
+    // Steps of the golden ratio make one uniform serve every class.
+    Real u = uniform(word);
+    auto scale = [&](Stored<Real>& birds, Real factor) INLINED {
+      birds = select(factor == 1.0f, birds, run.hold(round_at_random(only_if(factor != 1.0f, birds * factor), u)));
+      u += 0.618034f;
+      u -= floor(u);
+    };
+    scale(site.next_young, of_breeders);
+    scale(site.next_older, of_breeders);
+    for (int k = 0; k < WAITING_AGES; k++) scale(site.waiting[k], of_young);
+    for (int k = 0; any_lane(run.parameters.first_breeding > k + 1.0f); k++)
+      scale(site.cohort[k], select(run.parameters.first_breeding > k + 1.0f, of_young, 1.0f));
+  });
+}
+
 DEVICE void step(const Colonies& run, int year) {
   for (int i = 0; i < run.sites; i++) {
     run.site[i].next_young = 0.0f;
     run.site[i].next_older = 0.0f;
   }
   for (int i = 0; i < run.sites; i++) advance_colony(run, year, i);
+  if (unexplained::wanted(run)) change_unexplained(run, year);
 #if SCENARIOS
   manage(run, year);
 #endif

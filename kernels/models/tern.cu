@@ -7,6 +7,7 @@ constexpr int PANEL = 16;   // sites whose distances lie side by side; as in gpu
 
 enum Purpose { YEARLY, SETTLERS, LEAVERS, SITE_ERRORS, COMMON_ERRORS };
 enum Rate { ADULT_SURVIVAL, ADULT_FIDELITY, PRODUCTIVITY, JUVENILE_SURVIVAL, JUVENILE_FIDELITY };
+enum PullBy { REGRESSION, QUALITY };
 
 // Most sites are empty or closed in most years. Each step lists those that need a stage in
 // any lane, and the stage loops over its list with no branch to mispredict.
@@ -56,13 +57,18 @@ DEVICE Real expected_juvenile_survival(const Parameters& p, float quality, Real 
   return adjusted_rate(regression.at(quality, natal_pairs), p.juvenile_survival, p.juvenile_survival_factor);
 }
 
+OUTLINED void breed_before_the_start(const Terns& run);
+
 DEVICE void start(const Terns& run) {
   const Parameters& p = run.parameters;
+  const bool with_history = unexplained::wanted(run);
+  // Recruits are about a fifth of the breeders.
+  if (with_history) unexplained::start(run, unexplained::square(p.adult_survival_sd) + unexplained::square(0.2f * p.productivity_sd));
   Real persistent_pairs = 0.0f;
   for (int i = 0; i < run.sites; i++) {
     Site& site = run.site[i];
     const float quality = run.inputs.quality[i];
-    const Real pairs = starting_pairs(run, i);
+    const Real pairs = with_history ? Real(site.pairs) : starting_pairs(run, i);
     site.pairs = pairs;
     const Real productivity = value_or(p.productivity, p.productivity_max * breeding_success(p).at(quality, pairs));
     const Real cohort_survival = expected_juvenile_survival(p, quality, pairs);
@@ -75,6 +81,7 @@ DEVICE void start(const Terns& run) {
     site.abandoning = no_lanes();
     persistent_pairs += pairs * run.inputs.persistent[i];
   }
+  if (with_history) breed_before_the_start(run);
   Population& population = run.population;
   population.persistent_pairs = persistent_pairs;
   population.lowest_persistent = persistent_pairs;
@@ -169,6 +176,26 @@ struct Errors {
   }
 };
 
+// Replaces the starting cohorts by those of the earlier counts, where there are any.
+OUTLINED void breed_before_the_start(const Terns& run) {
+  const Parameters& p = run.parameters;
+  for (int k = 0; k < COHORTS; k++) {
+    const int years_ago = COHORTS - k, year = unexplained::BEFORE_THE_START - years_ago;
+    const Errors errors(run, year);
+    for (int i = 0; i < run.sites; i++) {
+      Site& site = run.site[i];
+      const float quality = run.inputs.quality[i];
+      const Real earlier = unexplained::colony_at(run, i).earlier[years_ago - 1], pairs = select(earlier < 0.0f, site.pairs, earlier);
+      Real productivity = value_or(p.productivity, p.productivity_max * breeding_success(p).at(quality, pairs)) * p.productivity_factor;
+      if (errors.wanted)
+        productivity = errors.vary(productivity, p.productivity_sd, run.stream(year, i, SITE_ERRORS).block(1u), 1, 0, LARGEST_AMOUNT);
+      const Mask from_history = unexplained::starts_from_history(p);
+      site.cohort[k] = select(from_history, productivity * pairs * p.female_share, site.cohort[k]);
+      site.cohort_survival[k] = select(from_history, expected_juvenile_survival(p, quality, pairs), site.cohort_survival[k]);
+    }
+  }
+}
+
 // Starts each site's pull as the sum of distance times pairs. Several neighbours' sums run at once,
 // so that they share each load of pairs. The distances come in panels, so that they are read in order.
 DEVICE void weigh_remoteness(const Terns& run) {
@@ -190,7 +217,9 @@ template <List LIST>
 DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) {
   const Parameters& p = run.parameters;
   const Real inverse_total = ratio(1.0f, run.history.total);
-  const bool adjusted = SCENARIOS || errors.wanted || any_lane(
+  const bool pull_by_size = any_lane(p.pull_size != 0.0f);
+  const bool adjusted = SCENARIOS || errors.wanted || pull_by_size || any_lane(
+      (p.pull_by == (float)QUALITY) |
       is_set(p.adult_survival) | is_set(p.adult_fidelity) | is_set(p.productivity) | is_set(p.juvenile_fidelity) |
       (p.adult_survival_factor != 1.0f) | (p.adult_fidelity_factor != 1.0f) |
       (p.productivity_factor != 1.0f) | (p.juvenile_fidelity_factor != 1.0f));
@@ -232,8 +261,10 @@ DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) 
     if (LIST == OPEN) {
       Real productivity = p.productivity_max * breeding.at(quality, pairs);
       Real juvenile_fidelity = fidelity * falling_logistic(fma(homing.per_covariate, pairs, homing.intercept));
-      const Real appeal = appealing.at(quality, pairs);
+      Real appeal = appealing.at(quality, pairs);
       if (adjusted) {
+        appeal = select(p.pull_by == (float)QUALITY, quality, appeal);
+        if (pull_by_size) site.pull *= exp(p.pull_size * log(pairs + 1.0f));
         productivity = value_or(p.productivity, productivity) * p.productivity_factor;
         productivity = changed(run, year, i, PRODUCTIVITY, productivity, LARGEST_AMOUNT);
         juvenile_fidelity = adjusted_rate(juvenile_fidelity, p.juvenile_fidelity, p.juvenile_fidelity_factor);
@@ -355,6 +386,17 @@ DEVICE void count_pairs(const Terns& run) {
   run.tally.classify(run.slots.colonisations_per_year, colonisations, !no_lanes());
 }
 
+DEVICE void change_unexplained(const Terns& run, int year) {
+  auto breeders = [&](int i) INLINED -> Real {
+    return run.site[i / 32 * 32].listed[ACTIVE] >> i % 32 & 1u ? Real(run.site[i].staying) : Real(0.0f);
+  };
+  unexplained::step(run, year, breeders, [&](int i, Real of_breeders, Real of_young, Bits) INLINED {
+    Site& site = run.site[i];
+    site.staying = min(breeders(i) * of_breeders, LARGEST_AMOUNT);
+    for (int k = 0; k < COHORTS; k++) site.cohort[k] = min(site.cohort[k] * of_young, LARGEST_AMOUNT);
+  });
+}
+
 DEVICE void step(const Terns& run, int year) {
   draw_events(run, year);
   const Errors errors(run, year);
@@ -363,6 +405,7 @@ DEVICE void step(const Terns& run, int year) {
   survive_and_breed<CLOSED>(run, errors, year);
   size_events(run, year);
   disperse(run);
+  if (unexplained::wanted(run)) change_unexplained(run, year);
 #if SCENARIOS
   for (int i = 0; i < run.sites; i++) run.site[i].staying = only_if(!closure(run, year, i).closed, run.site[i].staying);
   remove_and_add_birds(run, year, [&](int i) INLINED -> Stored<Real>& { return run.site[i].staying; });

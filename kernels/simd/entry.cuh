@@ -43,6 +43,12 @@ EXPORT void simulate(const colony::Launch* given, const float* parameter_table, 
       for (int k = 0; k < launch.parameter_count; k++)
         parameters.column[k].v[lane] = parameter_table[(Wide)point * launch.parameter_count + k];
     }
+    if (launch.draw_rows) {
+      const Int rows = parameter_draws::row_of(launch, replicate_low, replicate_high);
+      for (int lane = 0; lane < WIDTH; lane++)
+        parameter_draws::apply(launch, inputs, parameter_table + (Wide)loaded_point[lane] * launch.parameter_count, rows.v[lane],
+                               [&](int place, float value) { parameters.column[place].v[lane] = value; });
+    }
     tallies.counters.live = live > 0.0f;
     tallies.counters.one_point = loaded_point[0] == loaded_point[WIDTH - 1];
     tallies.counters.records = records + first;

@@ -72,10 +72,10 @@ def fit_census(
     data = None if census is None else Data(Census.from_dataset(census))
     given = adult_survival, juvenile_survival, productivity, movement, juvenile_movement
     files = {name: as_path(file) for name, file in zip(TABLES, given, strict=True) if file}
-    return calibrate(build(TERN, preset, {}, data), files, years, seed, backend, threads)
+    return fit_by_the_paper(build(TERN, preset, {}, data), files, years, seed, backend, threads)
 
 
-def calibrate(
+def fit_by_the_paper(
     start: Model,
     files: Mapping[str, Path],
     years: int,

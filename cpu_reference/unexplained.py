@@ -1,0 +1,74 @@
+"""Shocks, spells and colonies' own trends, for the models that have them. See docs/forecasting.md."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cpu_reference.common import LARGEST_COLONY, Array, Parameters, site_sum
+from cpu_reference.counting import at_size
+from cpu_reference.history import STEEPEST_TREND, History
+
+SIZES = ("shock_sd", "colony_shock_sd", "spell_sd", "colony_trend_sd")
+
+
+def _errors(covariance: Array, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+    """Two arrays of that shape, with a covariance that may be singular and differ by site."""
+    values, vectors = np.linalg.eigh(covariance)
+    factor = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+    return np.moveaxis((factor @ rng.standard_normal((*shape, 2, 1)))[..., 0], -1, 0)
+
+
+class Unexplained:
+    def __init__(
+        self,
+        parameters: Parameters,
+        inputs: Mapping[str, Array],
+        replicates: int,
+        rate_variance: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self.p, self.rng, sites = parameters, rng, len(inputs["counts"])
+        self.from_history = parameters["start_from"] == "history"
+        self.is_on = any(parameters[name] for name in SIZES)
+        self.history = history = History(parameters, sites, rate_variance)
+        start = inputs["counts"][:, list(inputs["census_years"]).index(parameters["start_year"])]
+        self.start = np.tile(start, (replicates, 1))
+        if not (self.is_on or self.from_history):
+            return
+        if self.from_history:
+            history.follow(inputs["census_years"], inputs["pairs_counted"])
+        self.level_error, spell_error = _errors(history.shared, (replicates, 1), rng)
+        self.root_error, trend_error = _errors(history.own, (replicates, sites), rng)
+        self.spell, self.trend = history.spell + spell_error, history.trend + trend_error
+        if self.from_history:
+            self.start = np.round(self.pairs_at(history.root))
+
+    def pairs_at(self, root: Array) -> Array:
+        pairs = np.maximum(root + self.root_error, 0) ** 2 * np.exp(self.level_error)
+        held: Array = np.minimum(pairs, LARGEST_COLONY) * (root > 0)
+        return held
+
+    def earlier_pairs(self, years_ago: int, if_unknown: Array) -> Array:
+        """As the lasting changes since then would have left them."""
+        if years_ago > len(self.history.earlier_roots):
+            return if_unknown
+        root = self.history.earlier_roots[-years_ago]
+        lasting = np.clip(self.spell + self.trend, -STEEPEST_TREND, STEEPEST_TREND)
+        return np.where(np.isnan(root), if_unknown, self.pairs_at(root) * np.exp(years_ago * lasting))
+
+    def step(self, breeders: Array) -> tuple[Array, Array]:
+        """What multiplies next year's breeders, and what multiplies the younger birds."""
+        p, rng = self.p, self.rng
+        spread = at_size(p["colony_shock_sd"], breeders, p) * np.sqrt(self.history.roughness) / 2
+        own_shock = rng.normal(1, spread) ** 2 / (1 + spread**2)
+        before, after = (
+            np.maximum(site_sum(birds), 1e-9)
+            for birds in (breeders, breeders * own_shock * np.exp(self.trend))
+        )
+        shock = rng.lognormal(0, p["shock_sd"], self.spell.shape)
+        lasting = np.exp(self.spell + self.trend)
+
+        kept = np.exp(-1 / p["spell_years"])
+        self.spell = rng.normal(kept * self.spell, p["spell_sd"] * np.sqrt(1 - kept**2))
+        self.trend = rng.normal(kept * self.trend, p["colony_trend_sd"] * np.sqrt(1 - kept**2))
+        return lasting * shock * own_shock * (before / after) ** p["exchange_share"], lasting

@@ -1,0 +1,1 @@
+"""Species and their life histories, and the data that ship with the package."""

@@ -1,0 +1,218 @@
+"""Fits a model to its own counts, and carries the doubt of the fit as draws."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_engine.arrays import Array
+from gpu_engine.errors import InputError
+from gpu_engine.estimation.forecasting import findings
+from gpu_engine.estimation.forecasting.choice import Vary, choose_priors, within_range
+from gpu_engine.estimation.forecasting.origins import Origin, can_restart, own_seed
+from gpu_engine.estimation.forecasting.posterior import Problem, find_posterior
+from gpu_engine.estimation.forecasting.predictions import Predictions
+from gpu_engine.estimation.forecasting.usual_growth import UsualGrowth
+from gpu_engine.limits import LARGEST_SEED, whole_number
+from gpu_engine.models import counting, priors, unexplained
+from gpu_engine.models.draws import MOST_DRAWS, with_draws
+from gpu_engine.models.model import Model, build, require_model
+from gpu_engine.models.start_year import UncountedStartWarning
+from gpu_engine.models.unexplained import USUAL_GROWTH
+from gpu_engine.running.plan import make_plan
+from gpu_engine.running.progress import share_bar
+from gpu_engine.running.runner import Runner, open_runner
+
+DRAWS, REPLICATES = 256, 96
+# Few seabird populations keep up a change of more than 5% a year.
+USUAL_GROWTH_SD = 0.03
+
+
+class CalibrationWarning(UserWarning):
+    pass
+
+
+@dataclass(frozen=True, repr=False)
+class Calibration:
+    """Made by `calibrate`.
+
+    `model` starts at the last count and carries `draws`, the sample of the fitted parameters.
+    `estimates` has each one's median and 90% interval beside its prior's, whether the counts
+    `moved` it, and a `flag` if it sits on a bound. `diagnostics` says whether the fit `converged`,
+    and holds its `warnings`.
+    """
+
+    model: Model
+    estimates: pd.DataFrame
+    draws: pd.DataFrame
+    diagnostics: dict[str, Any]
+
+    def __repr__(self) -> str:
+        state = "converged" if self.diagnostics["converged"] else "NOT converged"
+        return f"<Calibration of {len(self.estimates)} parameters of {self.model.name}, {state}>"
+
+
+def calibrate(
+    model: Model,
+    *,
+    vary: Vary = None,
+    draws: int = DRAWS,
+    replicates: int = REPLICATES,
+    seed: int = 1,
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: bool = False,
+) -> Calibration:
+    """Fit a model to the counts of its census, by how well it predicts each from those before.
+
+    `vary` maps the parameters to fit to their (low, high) bounds, to a SciPy distribution, or to
+    None for the usual prior. Left out, it is the model's own list. Other parameters stay as given,
+    except that `count_error` is always fitted unless it is set.
+
+    `draws` is the size of the sample that carries the fit's doubt, and `replicates` the runs from
+    each year that judge one candidate. The same `seed` gives the same fit. `backend`, `threads`
+    and `progress` are as for `simulate`.
+    """
+    calibrator = Calibrator.open(model, vary, draws, replicates, backend, threads)
+    with share_bar(progress, "Calibrating") as advance:
+        fit = calibrator.fit(model, whole_number("seed", seed, 0, LARGEST_SEED), advance)
+    for sentence in fit.diagnostics["warnings"]:
+        warnings.warn(sentence, CalibrationWarning, stacklevel=2)
+    return fit
+
+
+def with_counts(model: Model) -> Model:
+    """The same model, with the parameters of count error if it lacked them."""
+    require_model(model)
+    if model._data.census is None:
+        raise InputError(f"The model {model.name} has no counts to fit or score; give it a census.")
+    defaults = {parameter.name: parameter.default for parameter in counting.PARAMETERS}
+    return _rebuilt(model, {**defaults, **model.parameters}, model._drawn)
+
+
+def _rebuilt(model: Model, values: Mapping[str, Any], draws: Mapping[str, list[float]]) -> Model:
+    with warnings.catch_warnings(action="ignore", category=UncountedStartWarning):
+        return build(model._definition, model.preset, values, with_draws(model._data, draws))
+
+
+@dataclass(frozen=True)
+class Calibrator:
+    """Checked settings and an open back end, to fit one model on any part of its census."""
+
+    vary: Vary
+    draws: int
+    replicates: int
+    runner: Runner
+    restarts: bool
+
+    @classmethod
+    def open(
+        cls, model: Model, vary: Vary, draws: int, replicates: int, backend: str, threads: int | None
+    ) -> "Calibrator":
+        model = with_counts(model)
+        choose_priors(model, vary)
+        draws = whole_number("draws", draws, 16, MOST_DRAWS)
+        replicates = whole_number("replicates", replicates, 16, 100_000)
+        return cls(vary, draws, replicates, *open_for_counts(model, backend, threads))
+
+    def fit(self, model: Model, seed: int, advance: Callable[[float], None]) -> Calibration:
+        model = with_counts(model)
+        if model._definition.has_unexplained_change:
+            model = _rebuilt(model, {**model.parameters, **unexplained.FROM_HISTORY}, model._drawn)
+        candidates = _Candidates(self, model, seed)
+        rng = np.random.default_rng(own_seed(seed, 2))
+        posterior = find_posterior(candidates.problem, self.draws, rng, advance)
+
+        columns = {k: _rounded(x) for k, x in candidates.columns(posterior.scores).items()}
+        estimates = candidates.estimates(columns, posterior.scores)
+        diagnostics = {
+            "converged": posterior.converged,
+            "counted_years": len(model._data.require_census().counted_years),
+            "rounds": posterior.rounds,
+            "moved_share": posterior.moved_share,
+            **findings.misfit_of_totals(candidates.errors_of_totals(posterior.best)),
+            "candidates": candidates.tried,
+        }
+        diagnostics["warnings"] = list(findings.cautions(estimates, diagnostics))
+        if not self.restarts:
+            diagnostics["warnings"].append(
+                f"The model {model.name} does not start from its counts, so it was fitted to their "
+                "totals as one run from the first year, and the fitted model starts there too."
+            )
+        fitted = self._fitted_model(model, columns, rng)
+        return Calibration(fitted, estimates, pd.DataFrame(columns).rename_axis("draw"), diagnostics)
+
+    def _fitted_model(
+        self, model: Model, columns: Mapping[str, Array], rng: np.random.Generator
+    ) -> Model:
+        """Each draw also takes a row of any draws that the model came with."""
+        rows = rng.integers(max(map(len, model._drawn.values()), default=1), size=self.draws)
+        kept = {name: np.array(column)[rows] for name, column in model._drawn.items()}
+        draws = {name: column.tolist() for name, column in {**kept, **columns}.items()}
+        last = model._data.require_census().counted_years[-1]
+        start = {"start_year": last} if self.restarts else {}
+        return _rebuilt(model, {**model.parameters, **start}, draws)
+
+
+def open_for_counts(model: Model, backend: str, threads: int | None) -> tuple[Runner, bool]:
+    """A back end for the model as it is run from an origin, and whether it can start there."""
+    last = Origin.at(model, model._data.require_census().counted_years[-1])
+    plan = last.plan("counted_pairs", [last.first_year], 1, 0)
+    runner = open_runner(plan, backend, threads)
+    if can_restart(model, runner):
+        return runner, True
+    return open_runner(make_plan(model, 1, plan.years, 0), runner.backend.name, threads), False
+
+
+def _rounded(values: Array) -> Array:
+    """To the digits that a kernel keeps, so that a study file is short and exact."""
+    return np.array([float(f"{value:.7g}") for value in values])
+
+
+class _Candidates:
+    """Turns standard normal scores into parameter values, and those into predictions."""
+
+    def __init__(self, calibrator: Calibrator, model: Model, seed: int) -> None:
+        self._model, self._priors = model, choose_priors(model, calibrator.vary)
+        runner, restarts = calibrator.runner, calibrator.restarts
+        self._predictions = Predictions(model, runner, restarts, calibrator.replicates, seed)
+        has_growth = model._definition.has_unexplained_change and USUAL_GROWTH not in self._priors
+        self._growth = UsualGrowth(model, runner, seed) if has_growth else None
+        # The belief about growth joins the usual priors, as one more observation.
+        self._doubts_growth = has_growth and calibrator.vary is None
+        observed = np.append(self._predictions.observed, [0.0] * self._doubts_growth)
+        self.problem = Problem(observed, self._predict, len(self._priors))
+        self.tried = 0
+
+    def columns(self, scores: Array) -> dict[str, Array]:
+        columns = {
+            name: within_range(self._model, name, prior.value_at(own))
+            for (name, prior), own in zip(self._priors.items(), scores.T, strict=True)
+        }
+        if self._growth:
+            columns[USUAL_GROWTH] = within_range(self._model, USUAL_GROWTH, self._growth.of(columns))
+        return columns
+
+    def _predict(self, scores: Array) -> tuple[Array, Array]:
+        self.tried += len(scores)
+        columns = self.columns(scores)
+        mean, sd = self._predictions.of(columns)
+        if not self._doubts_growth:
+            return mean, sd
+        belief = np.full(len(scores), USUAL_GROWTH_SD)
+        return np.column_stack([mean, columns[USUAL_GROWTH]]), np.column_stack([sd, belief])
+
+    def estimates(self, columns: Mapping[str, Array], scores: Array) -> pd.DataFrame:
+        shown, by_name = dict(self._priors), dict(zip(self._priors, scores.T, strict=True))
+        if self._doubts_growth:
+            shown[USUAL_GROWTH] = priors.normal(0, USUAL_GROWTH_SD)
+            by_name[USUAL_GROWTH] = columns[USUAL_GROWTH] / USUAL_GROWTH_SD
+        return findings.estimate_table(columns, shown, by_name)
+
+    def errors_of_totals(self, scores: Array) -> Array:
+        mean, sd = self._predict(scores[None])
+        errors: Array = ((self.problem.observed - mean[0]) / sd[0])[self._predictions.totals]
+        return errors

@@ -1,0 +1,66 @@
+"""Which parameters a calibration fits, and with what priors."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpu_engine.errors import InputError
+from gpu_engine.models import counting, priors, unexplained
+from gpu_engine.models.model import Model
+from gpu_engine.models.priors import Prior
+from gpu_engine.scanning.design import checked_bounds, checked_values
+
+Vary = Mapping[str, Any] | Sequence[str] | None
+
+
+def choose_priors(model: Model, vary: Vary) -> dict[str, Prior]:
+    """The model must already have the parameters of count error."""
+    usual = counting.priors(model.parameters) | _declared(model)
+    if vary is None:
+        if not (chosen := _declared(model)):
+            raise InputError(
+                f"The model {model.name} declares no priors; say what to fit, as in "
+                "vary={'NAME': (low, high)}."
+            )
+        return chosen
+    if not isinstance(vary, Mapping):
+        vary = dict.fromkeys([vary] if isinstance(vary, str) else vary)
+    if not vary:
+        raise InputError("vary names nothing; name a parameter, or leave it out for the usual ones.")
+    unset = {"count_error": None} if model.parameters["count_error"] is None else {}
+    return {name: _prior(model, name, given, usual) for name, given in {**unset, **vary}.items()}
+
+
+def _declared(model: Model) -> dict[str, Prior]:
+    """Draws, such as those of a ringing study, are a prior. Those of an earlier calibration are
+    not, because the counts would be used twice."""
+    declared = model._definition.priors(model.parameters, model._data)
+    drawn = {} if unexplained.USUAL_GROWTH in model._drawn else model._drawn
+    return {k: priors.like(drawn[k]) if k in drawn else prior for k, prior in declared.items()}
+
+
+def _prior(model: Model, name: str, given: Any, usual: Mapping[str, Prior]) -> Prior:
+    parameter = model._definition.parameter(name)
+    if name == "start_year":
+        raise InputError("start_year cannot be fitted; a calibration starts from every year in turn.")
+    if given is None:
+        if name not in usual:
+            raise InputError(f"{name} has no usual prior; give it a low and a high value.")
+        return usual[name]
+    if not (hasattr(given, "ppf") and hasattr(given, "cdf")):
+        low, high = checked_bounds(model, name, given)
+        return priors.even(low - 0.499 * parameter.integer, high + 0.499 * parameter.integer)
+
+    below, up_to = given.cdf(parameter.low - parameter.integer), given.cdf(parameter.high)
+    if not up_to - below > 0.01:
+        raise InputError(f"The prior of {name} lies outside its range, {parameter.range}; move it.")
+    is_bounded = bool(np.isfinite(given.ppf([0, 1])).any() or up_to - below < 0.99)
+    prior = priors.by_quantiles(lambda share: given.ppf(below + (up_to - below) * share), is_bounded)
+    checked_values(model, name, within_range(model, name, prior.value_at(np.array([-3.0, 3.0]))))
+    return prior
+
+
+def within_range(model: Model, name: str, values: Any) -> Any:
+    parameter = model._definition.parameter(name)
+    return np.clip(np.round(values) if parameter.integer else values, parameter.low, parameter.high)

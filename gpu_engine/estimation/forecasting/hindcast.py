@@ -1,0 +1,183 @@
+"""Forecasts from earlier years, scored against the counts that followed."""
+
+import json
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from gpu_engine.arrays import Array
+from gpu_engine.census.census import Census
+from gpu_engine.census.site_history import lasting_sites
+from gpu_engine.errors import InputError
+from gpu_engine.estimation.forecasting import calibration
+from gpu_engine.estimation.forecasting.calibration import CalibrationWarning, Calibrator
+from gpu_engine.estimation.forecasting.choice import Vary
+from gpu_engine.estimation.forecasting.findings import FEWEST_YEARS
+from gpu_engine.estimation.forecasting.origins import Origin, own_seed
+from gpu_engine.estimation.forecasting.skill import origin_scores, skill_dataset
+from gpu_engine.limits import LARGEST_SEED, MOST_YEARS, require_memory, whole_number
+from gpu_engine.models.definition import Data
+from gpu_engine.models.model import Model, build
+from gpu_engine.models.rate_table import rates_before
+from gpu_engine.models.start_year import UncountedStartWarning
+from gpu_engine.running.plan import make_plan
+from gpu_engine.running.progress import share_bar
+from gpu_engine.running.provenance import provenance
+from gpu_engine.running.runner import Runner
+
+FIRST_ORIGIN = 12  # years after the first count
+FEWEST_ORIGINS, FEWEST_YEARS_BEHIND = 3, 5
+
+
+def hindcast(
+    model: Model,
+    *,
+    origins: Iterable[int] | None = None,
+    horizon: int = 5,
+    calibrate: bool = True,
+    vary: Vary = None,
+    replicates: int = 4_000,
+    seed: int = 1,
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Forecast from earlier years with only the counts known then, and score against a random walk.
+
+    `origins` are those years: by default from the census's 13th to `horizon` years before its
+    last. At each the model is calibrated afresh on `vary`, unless `calibrate` is false, and
+    `replicates` are run for `horizon` years. The other arguments are as for `simulate`.
+
+    In the result, `total_ratio` and `site_ratio` are under 1 where the model beats the random walk,
+    and `total_coverage` and `site_coverage` are the shares of counts inside its 90% bands.
+    """
+    with share_bar(progress, "Forecasting from earlier years") as advance:
+        result = run_hindcast(
+            model, origins, horizon, calibrate, vary, replicates, seed, backend, threads, advance
+        )
+    for sentence in json.loads(result.attrs["warnings"]):
+        warnings.warn(sentence, CalibrationWarning, stacklevel=2)
+    return result
+
+
+def run_hindcast(
+    model: Model,
+    origins: Iterable[int] | None,
+    horizon: int,
+    calibrate: bool,
+    vary: Vary,
+    replicates: int,
+    seed: int,
+    backend: str,
+    threads: int | None,
+    advance: Callable[[float], None],
+) -> xr.Dataset:
+    counted = calibration.with_counts(model)
+    census = model._data.require_census()
+    horizon = whole_number("horizon", horizon, 1, MOST_YEARS)
+    replicates = whole_number("replicates", replicates, 16, 10**7)
+    seed = whole_number("seed", seed, 0, LARGEST_SEED)
+    years = _checked_origins(census, origins, horizon)
+    require_memory(40 * replicates * horizon * len(census.sites), "run fewer replicates")
+    if vary is not None and not calibrate:
+        raise InputError("vary says what to calibrate, so it needs calibrate=True.")
+
+    if calibrate:
+        sizes = calibration.DRAWS, calibration.REPLICATES
+        calibrator = Calibrator.open(model, vary, *sizes, backend, threads)
+        runner, restarts = calibrator.runner, calibrator.restarts
+    else:
+        runner, restarts = calibration.open_for_counts(counted, backend, threads)
+    scored = []
+    for year in years:
+        known, converged = _known_in(counted, year), True
+        if calibrate:
+            fit = calibrator.fit(known, own_seed(seed, 3, year), lambda x: advance(x / len(years)))
+            known, converged = fit.model, fit.diagnostics["converged"]
+        else:
+            advance(1 / len(years))
+        origin = Origin.at(known, year, restarts)
+        forecast = _forecast(runner, origin, year, horizon, replicates, own_seed(seed, 4, year))
+        scored.append(origin_scores(census, year, forecast) | {"converged": np.array(converged)})
+
+    result = skill_dataset(census, years, horizon, scored)
+    recorded = replace(make_plan(model, replicates, MOST_YEARS, seed), years=horizon)
+    result.attrs = provenance(recorded, "hindcast", runner.backend.name) | {
+        "calibrated": int(calibrate),
+        "warnings": json.dumps(_cautions(model, result)),
+    }
+    return result
+
+
+def usual_origins(census: Census, horizon: int) -> list[int]:
+    """A short census is scored on its last few years, and a very short one not at all."""
+    counted = census.counted_years
+    if len(counted) < FEWEST_YEARS:
+        return []
+    usual = range(counted[0] + FIRST_ORIGIN, counted[-1] - horizon + 1)
+    if len(usual) < FEWEST_ORIGINS:
+        usual = range(counted[max(FEWEST_YEARS_BEHIND - 1, len(counted) - 1 - horizon)], counted[-1])
+    return [year for year in usual if _can_be_scored(census, year, horizon)]
+
+
+def _can_be_scored(census: Census, origin: int, horizon: int) -> bool:
+    years, counted = np.array(census.years), ~np.isnan(census.pairs)
+    later = (years > origin) & (years <= origin + horizon)
+    return bool((counted[:, years <= origin].any(axis=1) & counted[:, later].any(axis=1)).any())
+
+
+def _checked_origins(census: Census, origins: Iterable[int] | None, horizon: int) -> list[int]:
+    counted = census.counted_years
+    if origins is None:
+        if years := usual_origins(census, horizon):
+            return years
+        raise InputError(
+            f"The census could not be scored: that needs {FEWEST_YEARS} counted years, some within "
+            f"{horizon} years of one another, and it has {len(counted)}; name the origins to try "
+            "with fewer."
+        )
+    listed = origins if isinstance(origins, Iterable) else [origins]
+    years = sorted({whole_number("An origin", y, counted[0], counted[-1] - 1) for y in listed})
+    if not any(_can_be_scored(census, year, horizon) for year in years):
+        raise InputError(
+            f"No site is counted both by one of the origins and in the {horizon} years after it; "
+            "choose other origins or a longer horizon."
+        )
+    return years
+
+
+def _known_in(model: Model, year: int) -> Model:
+    """Whatever may have been worked out from later counts is worked out afresh."""
+    census = model._data.require_census().up_to(year)
+    tables = {name: table for name, table in model._data.tables.items() if name != "site_rates"}
+    if "rates" in tables:
+        tables["rates"] = rates_before(tables["rates"], year)
+    values = {k: year if k == "start_year" else x for k, x in model.parameters.items()}
+    data = Data(replace(census, persistent=lasting_sites(census)), tables)
+    with warnings.catch_warnings(action="ignore", category=UncountedStartWarning):
+        return build(model._definition, model.preset, values, data)
+
+
+def _forecast(
+    runner: Runner, origin: Origin, year: int, horizon: int, replicates: int, seed: int
+) -> Array:
+    """Counts by replicate, horizon and site."""
+    years = list(range(year + 1, year + horizon + 1))
+    plan = origin.plan("counted_pairs", years, replicates, seed)
+    counted: Array = replace(runner, plan=plan).run(origin.model._row[None])["counted_pairs"][0]
+    return counted
+
+
+def _cautions(model: Model, result: xr.Dataset) -> list[str]:
+    found = []
+    if model._drawn:
+        found.append(
+            "This model has draws. If they were fitted to counts after an origin, the scores "
+            "flatter it; score the model as it was before that fit."
+        )
+    if failed := result["origin"].values[~result["converged"].values].tolist():
+        found.append(f"The calibration did not converge at {', '.join(map(str, failed))}.")
+    return found

@@ -1,0 +1,154 @@
+"""What candidate parameter values predict of each count, given only the counts before it.
+
+Counts are compared on the square root. A year's counts are taken as their total, and then as
+each site given that total, so that what the sites share is not counted once for each of them.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpu_engine.arrays import Array
+from gpu_engine.backends.job import Stop
+from gpu_engine.census.census import Census
+from gpu_engine.census.site_history import filled_counts
+from gpu_engine.estimation.forecasting.origins import Origin, own_seed
+from gpu_engine.models.model import Model
+from gpu_engine.running.plan import Plan
+from gpu_engine.running.runner import Runner
+from gpu_engine.running.threads import map_in_order
+from gpu_engine.scanning.design import Columns, table_for
+
+CELLS_AT_ONCE = 2**22  # of simulated counts, for each thread
+
+
+@dataclass(frozen=True)
+class Target:
+    """The counts of one year that are predicted from one origin."""
+
+    year: int
+    counts: Array  # by site, with NaN for those left out
+    singly: Array  # whether each site is also compared on its own
+
+    @property
+    def observed(self) -> Array:
+        return np.sqrt(np.append(np.nansum(self.counts), self.counts[self.singly]))
+
+
+@dataclass(frozen=True)
+class Step:
+    plan: Plan
+    targets: list[Target]
+    chained: bool  # whether each total is taken given the one before, as in a single long run
+
+
+def _target(census: Census, origin: int, year: int, sites: Array) -> Target:
+    """The largest colony follows from the total and the others. An empty site says little of the
+    rates, and there may be many."""
+    before = filled_counts(census.up_to(origin))[:, -1] * sites
+    singly = before > 0
+    singly[before.argmax()] = False
+    return Target(year, np.where(sites, census.in_year(year), np.nan), singly)
+
+
+def _since_any_count(census: Census) -> Iterator[tuple[int, list[Target]]]:
+    for origin, year in itertools.pairwise(census.counted_years):
+        known = ~np.isnan(census.up_to(origin).pairs).all(axis=1)
+        if (sites := known & ~np.isnan(census.in_year(year))).any():
+            yield origin, [_target(census, origin, year, sites)]
+
+
+def _since_own_count(census: Census) -> Iterator[tuple[int, list[Target]]]:
+    """For a model that has no means to carry a site over the years in which it was not counted."""
+    spans: dict[int, dict[int, Array]] = defaultdict(dict)
+    for site, row in enumerate(census.pairs):
+        for origin, year in itertools.pairwise(np.array(census.years)[~np.isnan(row)].tolist()):
+            spans[origin].setdefault(year, np.zeros(len(census.sites), bool))[site] = True
+    for origin, by_year in sorted(spans.items()):
+        yield origin, [_target(census, origin, year, by_year[year]) for year in sorted(by_year)]
+
+
+def _steps(model: Model, restarts: bool, replicates: int, seed: int) -> Iterator[Step]:
+    census = model._data.require_census()
+    spans = _since_any_count if model._definition.has_unexplained_change else _since_own_count
+    none = np.zeros(len(census.sites), bool)
+    totals = [Target(year, census.in_year(year), none) for year in census.counted_years]
+    for year, targets in spans(census) if restarts else [(census.years[-1], totals)]:
+        years = [target.year for target in targets]
+        origin = Origin.at(model, year, restarts)
+        plan = origin.plan("counted_pairs", years, replicates, own_seed(seed, 0, year))
+        yield Step(plan, targets, chained=not restarts)
+
+
+def _given(values: Array, known: Array, observed: float) -> tuple[Array, Array]:
+    """The mean and variance of `values` where `known` is as observed, by regression over the
+    replicates. Both are by candidate and replicate, and `values` then by site."""
+    replicates = known.shape[1]
+    mean, known_mean = values.mean(axis=1), known.mean(axis=1, keepdims=True)
+    values, known = values - mean[:, None], known - known_mean
+    covariance = np.einsum("crs,cr->cs", values, known) / (replicates - 1)
+    slope = covariance / (known.var(axis=1, ddof=1, keepdims=True) + _least_variance(known_mean))
+    variance = np.einsum("crs,crs->cs", values, values) / (replicates - 1) - slope * covariance
+    return mean + slope * (observed - known_mean), np.maximum(variance, 0)
+
+
+def _least_variance(root: Array) -> Array:
+    """So that no count is impossible, though all replicates agree."""
+    floor: Array = 0.1 / (1 + root**2) + 1e-3
+    return floor
+
+
+def _moments(step: Step, counted: Array) -> Iterator[tuple[Array, Array]]:
+    """`counted` is by candidate, replicate, target and site."""
+    previous = None
+    for place, target in enumerate(step.targets):
+        counts = counted[:, :, place]
+        total = np.sqrt(counts.sum(axis=2, where=~np.isnan(target.counts), dtype=float))
+        if previous is None:
+            yield total.mean(axis=1, keepdims=True), total.var(axis=1, ddof=1, keepdims=True)
+        else:
+            yield _given(total[..., None], *previous)
+        known = total, target.observed[0]
+        previous = known if step.chained else None
+        sites = np.sqrt(counts[..., target.singly], dtype=np.float32)
+        yield _given(sites, total.astype(np.float32), target.observed[0])
+
+
+class Predictions:
+    def __init__(self, model: Model, runner: Runner, restarts: bool, replicates: int, seed: int) -> None:
+        self._runner, self._steps = runner, list(_steps(model, restarts, replicates, seed))
+        observed = [target.observed for step in self._steps for target in step.targets]
+        self.observed: Array = np.concatenate([[], *observed])
+        self.totals = np.cumsum([0, *map(len, observed)])[:-1]  # their places in `observed`
+        self.replicates_each = replicates * len(self._steps)
+
+    def of(self, columns: Columns) -> tuple[Array, Array]:
+        """The means and standard deviations of `observed`, by candidate."""
+        none = np.empty((len(next(iter(columns.values()))), 0))
+        stop = Stop()
+        runner = replace(self._runner, threads=1, stop=stop, progress=None)
+        found = map_in_order(
+            lambda step: self._predict(replace(runner, plan=step.plan), step, columns),
+            self._steps,
+            self._runner.threads,
+            stop,
+        )
+        with closing(found):
+            mean, variance = map(np.hstack, zip((none, none), *found, strict=True))
+        return mean, np.sqrt(variance + _least_variance(mean))
+
+    @staticmethod
+    def _predict(runner: Runner, step: Step, columns: Columns) -> tuple[Array, Array]:
+        plan = step.plan
+        table = table_for(plan.model, columns)
+        size = max(1, CELLS_AT_ONCE // (plan.replicates * len(step.targets) * plan.job.sites))
+        parts = []
+        for first in range(0, len(table), size):
+            counted = runner.run(table[first : first + size])["counted_pairs"]
+            parts.append([*map(np.hstack, zip(*_moments(step, counted), strict=True))])
+        mean, variance = map(np.vstack, zip(*parts, strict=True))
+        return mean, variance

@@ -1,0 +1,38 @@
+"""How fast a model's own rates make the population grow, measured by running it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_engine.arrays import Array
+from gpu_engine.estimation.forecasting.origins import Origin, own_seed
+from gpu_engine.models import unexplained
+from gpu_engine.models.model import Model
+from gpu_engine.running.runner import Runner
+from gpu_engine.scanning.design import Columns, table_for
+
+STARTS, YEARS, REPLICATES = 3, 10, 16
+
+
+class UsualGrowth:
+    """In logs a year, with no shocks, spells or trends, from a few years across the census."""
+
+    def __init__(self, model: Model, runner: Runner, seed: int) -> None:
+        counted = model._data.require_census().counted_years
+        plain = model.replace(**unexplained.OFF)
+        self._runners = []
+        for place in range(STARTS):
+            year = counted[(place + 1) * len(counted) // (STARTS + 1)]
+            plan = Origin.at(plain, year).plan(
+                "pairs", [year, year + YEARS], REPLICATES, own_seed(seed, 1, place)
+            )
+            self._runners.append(replace(runner, plan=plan, progress=None))
+
+    def of(self, columns: Columns) -> Array:
+        size = len(next(iter(columns.values())))
+        rates = {**columns, **dict.fromkeys(unexplained.SIZES, np.zeros(size))}
+        totals = np.array(
+            [own.run(table_for(own.plan.model, rates))["pairs"].sum(axis=-1) for own in self._runners]
+        )
+        growth: Array = np.diff(np.log1p(totals))[..., 0].mean(axis=(0, 2)) / YEARS
+        return growth

@@ -1,0 +1,45 @@
+"""Count error, which any model can have. The kernel side is counting.cuh."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from gpu_engine.errors import InputError
+from gpu_engine.models.definition import ModelDefinition, Values
+from gpu_engine.models.parameters import Parameter
+from gpu_engine.models.priors import Prior, even, positive
+
+# fmt: off
+PARAMETERS = (
+    Parameter("count_error", None, 0, 5, "fraction",
+              "Standard deviation of the error in one count of a colony of 1,000 pairs"),
+    Parameter("shared_count_error", 0.0, 0, 5, "log",
+              "Standard deviation of the error that all counts of a year share"),
+    Parameter("size_damping", 0.0, 0, 0.5, "exponent",
+              "How much smaller the relative errors and shocks of a larger colony are"),
+)
+# fmt: on
+NAMES = tuple(parameter.name for parameter in PARAMETERS)
+
+
+def with_count_error(definition: ModelDefinition, named: Collection[str]) -> ModelDefinition:
+    """A model that does not declare these parameters gains them when one is named."""
+    declared = {parameter.name for parameter in definition.parameters}
+    if definition.has_count_error or not (set(NAMES) - declared).intersection(named):
+        return definition
+    for name in declared.intersection(NAMES):
+        raise InputError(f"Count error needs the name {name!r}; rename this model's parameter.")
+    return replace(definition, parameters=definition.parameters + PARAMETERS, has_count_error=True)
+
+
+def is_counted(definition: ModelDefinition, values: Values) -> bool:
+    return definition.has_count_error and bool(
+        values["count_error"] is not None or values["shared_count_error"]
+    )
+
+
+def priors(values: Values) -> dict[str, Prior]:
+    return {
+        "count_error": positive(values.get("count_error") or 0.08, 0.9),
+        "shared_count_error": positive(values.get("shared_count_error") or 0.05, 0.9),
+        "size_damping": even(0, 0.5),
+    }

@@ -1,0 +1,48 @@
+"""Gives a model the figures of a species, and says which of them were assumed."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpu_engine.census.census import Census
+from gpu_engine.data.species import find_species
+from gpu_engine.errors import InputError
+from gpu_engine.models.definition import Data, ModelDefinition, Values
+from gpu_engine.models.draws import drawn
+
+STAND_IN_COLONY = Census(("colony",), (0,), np.array([[1000.0]]), None, None, np.zeros(1, bool))
+
+
+def with_species(
+    definition: ModelDefinition, name: object, parameters: Values, data: Data
+) -> tuple[dict[str, Any], Data]:
+    """What the user gives, as a parameter or in a table, comes first."""
+    if definition.of_species is None:
+        raise InputError(f"The model {definition.name} takes no species; use age-structured.")
+    species = find_species(name)
+    data = replace(data, tables={**data.tables, "species": species.name})
+    return {**species_values(definition, data), **parameters}, data
+
+
+def species_values(definition: ModelDefinition, data: Data) -> Values:
+    if not (definition.of_species and "species" in data.tables):
+        return {}
+    values, _ = definition.of_species(find_species(data.tables["species"]))
+    return {key: value for key, value in values.items() if key not in data.tables.get("rates", {})}
+
+
+def species_notes(definition: ModelDefinition, values: Values, data: Data) -> list[str]:
+    if not (definition.of_species and "species" in data.tables):
+        return []
+    species = find_species(data.tables["species"])
+    figures, assumed = definition.of_species(species)
+    notes = [species.credit]
+    for name, sentence in assumed.items():
+        if name in drawn(data):
+            notes.append(f"{sentence} The run itself uses the draws of {name}.")
+        elif values[name] == figures[name]:
+            notes.append(sentence)
+    if data.census is STAND_IN_COLONY:
+        notes.append("No counts were given, so it starts from one colony of 1,000 pairs.")
+    return notes

@@ -1,0 +1,83 @@
+"""Change that a model's rates do not explain, and a start made from the earlier counts.
+
+The kernel side is unexplained.cuh and start_from_history.cuh.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cpu_reference.unexplained import SIZES
+from gpu_engine.arrays import Array
+from gpu_engine.census.census import Census
+from gpu_engine.models import counting
+from gpu_engine.models.definition import Setup, Values
+from gpu_engine.models.parameters import Parameter, choice
+from gpu_engine.models.priors import Prior, even, positive
+
+SCRATCH_PER_SITE, SCRATCH_SHARED = 25, 1  # the kernel's Colony and Shared
+INPUTS = ("count_roots",)
+FROM_HISTORY = {"start_from": "history"}
+OFF = {**dict.fromkeys(SIZES, 0.0), "start_from": "count"}
+USUAL_GROWTH = "usual_growth"
+
+# fmt: off
+PARAMETERS = (
+    *counting.PARAMETERS,
+    Parameter("shock_sd", 0.0, 0, 5, "log",
+              "Standard deviation of a yearly shock to the breeders of all colonies"),
+    Parameter("colony_shock_sd", 0.0, 0, 5, "fraction",
+              "Standard deviation of a yearly shock to the breeders of one colony of 1,000 pairs"),
+    Parameter("spell_sd", 0.0, 0, 1, "log per year",
+              "Standard deviation of a lasting shift in the growth of all colonies"),
+    Parameter("colony_trend_sd", 0.0, 0, 1, "log per year",
+              "Standard deviation of a lasting shift in the growth of one colony"),
+    Parameter("spell_years", 7.0, 0.1, 10_000, "years",
+              "Time in which a spell or a colony's trend fades to 37% of its size"),
+    Parameter("exchange_share", 0.0, 0, 1, "fraction",
+              "Share of colonies' own gains and losses that come from or go to the others"),
+    choice("start_from", "count", ("count", "history"),
+           "Whether a run starts from one year's counts, or from all the counts up to that year"),
+    Parameter(USUAL_GROWTH, 0.0, -2, 2, "log per year",
+              "The growth from which a start from history measures spells and trends"),
+)
+# fmt: on
+EQUIVALENCE_CASE = {
+    **FROM_HISTORY,
+    "count_error": 0.15,
+    "shared_count_error": 0.08,
+    "size_damping": 0.2,
+    "shock_sd": 0.05,
+    "colony_shock_sd": 0.1,
+    "spell_sd": 0.012,
+    "colony_trend_sd": 0.015,
+    "spell_years": 4,
+    "exchange_share": 0.6,
+    USUAL_GROWTH: 0.01,
+}
+
+
+def inputs(census: Census) -> dict[str, Array]:
+    roots = np.nan_to_num(np.sqrt(census.pairs), nan=-1)
+    return {"pairs_counted": census.pairs, "count_roots": roots}
+
+
+def scratch_size(columns: Mapping[str, Array], setup: Setup, years: int) -> int:
+    is_wanted = any(columns[name].any() for name in (*SIZES, *FROM_HISTORY))
+    return is_wanted * (SCRATCH_SHARED + SCRATCH_PER_SITE * len(setup.sites))
+
+
+def priors(values: Values, census: Census) -> dict[str, Prior]:
+    """Each size is known only to within a factor of about five."""
+    found = counting.priors(values) | {
+        "shock_sd": positive(values["shock_sd"] or 0.05, 0.9),
+        "spell_sd": positive(values["spell_sd"] or 0.025, 0.7),
+        "spell_years": positive(values["spell_years"], 0.6),
+        "colony_shock_sd": positive(values["colony_shock_sd"] or 0.08, 0.9),
+        "colony_trend_sd": positive(values["colony_trend_sd"] or 0.02, 0.7),
+        "exchange_share": even(0, 1),
+    }
+    if len(census.sites) == 1:  # its own changes cannot be told from shared ones
+        own = ("shared_count_error", "size_damping", "colony_shock_sd", "colony_trend_sd")
+        return {k: prior for k, prior in found.items() if k not in (*own, "exchange_share")}
+    return found

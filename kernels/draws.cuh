@@ -1,0 +1,25 @@
+// Doubt about parameters: each replicate keeps one row of a table of draws, chosen at random.
+// gpu_engine/backends/job.py packs the table after a model's inputs.
+
+namespace colony::parameter_draws {
+
+constexpr unsigned PURPOSE = 254;
+
+DEVICE Int row_of(const Launch& launch, Bits replicate_low, Bits replicate_high) {
+  const Stream stream = {replicate_low, replicate_high, (unsigned)launch.seed, (unsigned)(launch.seed >> 32), 0u, PURPOSE << 24};
+  const float rows = launch.draw_rows;
+  return to_int(min(floor(uniform(stream.block().word[0]) * rows), rows - 1.0f));
+}
+
+// Calls `set(place, value)` for each parameter that the design point leaves to the draws, which
+// it marks with minus infinity.
+template <class Set> DEVICE void apply(const Launch& launch, const float* inputs, const float* point, int row, Set set) {
+  const float* const places = inputs + launch.inputs.end;
+  const float* const values = places + (row + 1) * launch.draw_columns;
+  for (int column = 0; column < launch.draw_columns; column++) {
+    const int place = (int)places[column];
+    if (point[place] < -0x1.fffffep127f) set(place, values[column]);
+  }
+}
+
+}  // namespace colony::parameter_draws

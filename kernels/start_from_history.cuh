@@ -1,0 +1,171 @@
+// The starting state that the counts up to the start year imply: a Kalman filter on the square
+// root of each colony's pairs and on its trend, and on the growth and spell that all share.
+//
+// It takes every colony to share the common errors alike. That is exact for like colonies counted
+// in the same years, and keeps the cost in proportion to the sites.
+
+#if HAS_UNEXPLAINED_CHANGE
+namespace colony::unexplained {
+
+constexpr int LONGEST_HISTORY = 200;
+constexpr float LUCK_VARIANCE = 0.08f;  // of the root, from the births and deaths of single birds
+constexpr float PRIOR_COUNTS = 8.0f;    // the weight behind a colony's first roughness, of 1
+constexpr float WILDEST_SURPRISE = 16.0f, STEEPEST_TREND = 1.0f, LARGEST_ROOT = 4096.0f;
+
+// The spell, and the doubt about it and about the log level of all colonies together.
+struct Common { Real spell, level_variance, covariance, spell_variance; };
+
+DEVICE Mask starts_from_history(const Parameters& p) { return p.start_from == 1.0f; }
+
+// `rate_variance` is what the model's own year effects add to a colony's log growth.
+template <class Run> DEVICE void predict(const Run& run, Common& common, Mask begun, Real rate_variance) {
+  const Parameters& p = run.parameters;
+  const Real kept = persistence(p), renewed = 1.0f - kept * kept;
+  const Real own_rate_variance = rate_variance * (1.0f - p.common_variance_share);
+  for (int i = 0; i < run.sites; i++) {
+    Colony& c = colony_at(run, i);
+    const Mask seen = c.counts_seen > 0.0f;
+    if (!any_lane(seen)) continue;
+    const Real growth = exp(0.5f * (p.usual_growth + common.spell + c.trend));
+    const Real root = min(c.root * growth, LARGEST_ROOT), load = 0.5f * root, covariance = growth * c.covariance;
+    const Real shocks = c.roughness * square(p.colony_shock_sd * counting::size_scale(p, root * root));
+    const Real variance = square(growth) * c.root_variance + 2.0f * load * covariance +
+                          square(load) * (c.trend_variance + shocks + own_rate_variance) + LUCK_VARIANCE;
+    c.root = root;
+    c.root_variance = min(variance, square(LARGEST_ROOT));
+    c.covariance = kept * fma(load, c.trend_variance, covariance);
+    c.trend_variance = select(seen, square(kept) * c.trend_variance + renewed * square(p.colony_trend_sd), c.trend_variance);
+    c.trend = kept * c.trend;
+  }
+  const Real shocks = square(p.shock_sd) + rate_variance * p.common_variance_share;
+  common = {kept * common.spell,
+            only_if(begun, common.level_variance + 2.0f * common.covariance + common.spell_variance + shocks),
+            only_if(begun, kept * (common.covariance + common.spell_variance)),
+            select(begun, square(kept) * common.spell_variance + renewed * square(p.spell_sd), common.spell_variance)};
+}
+
+// Takes in one year's counts: those in `column` of the census, or none where that is negative.
+// Says in which lanes there were any.
+template <class Run> DEVICE Mask correct(const Run& run, Common& common, Real column) {
+  const Parameters& p = run.parameters;
+  const int censuses = (int)run.inputs.census_length[0];
+  const Real count_error = value_or(p.count_error, 0.0f);
+  Real information = 0.0f, evidence = 0.0f;
+  for (int i = 0; i < run.sites; i++) {
+    Colony& c = colony_at(run, i);
+    const Real found = gather(run.inputs.count_roots + i * censuses, to_int(max(column, 0.0f)));
+    const Mask counted = (column >= 0.0f) & (found >= 0.0f), seen = c.counts_seen > 0.0f;
+    c.root = select(but_not(counted, seen), found, c.root);
+    const Real load = 0.5f * c.root, error = c.roughness * square(load * count_error * counting::size_scale(p, square(c.root)));
+    c.root_variance = select(seen, c.root_variance, error);
+    c.surprise = only_if(counted, found - c.root);
+    c.surprise_variance = select(counted, c.root_variance + error, -1.0f);
+    const Real weight = only_if(counted & seen, ratio(load, c.surprise_variance));
+    information += weight * load;
+    evidence += weight * c.surprise;
+  }
+
+  // What all colonies' counts show together is the shared level and the shared count error.
+  const Real shown_variance = common.level_variance + square(p.shared_count_error);
+  const Real left = 1.0f / fma(shown_variance, information, 1.0f), learnt = information * left;
+  const Real shown = shown_variance * evidence * left, level = common.level_variance * evidence * left;
+  Real weights = 0.0f, level_gain = 0.0f, trend_gain = 0.0f;
+  for (int i = 0; i < run.sites; i++) {
+    Colony& c = colony_at(run, i);
+    const Mask counted = c.surprise_variance >= 0.0f, seen = c.counts_seen > 0.0f, again = counted & seen;
+    const Real load = 0.5f * c.root, own = c.surprise - load * shown;
+    const Real gain = only_if(again, ratio(c.root_variance, c.surprise_variance));
+    const Real gain_of_trend = only_if(again, ratio(c.covariance, c.surprise_variance));
+    const Real expected = max(c.surprise_variance - square(load) * shown_variance * left, 1e-3f * c.surprise_variance);
+    const Real wildness = min(ratio(square(own), expected), WILDEST_SURPRISE);
+    const Mask telling = again & (c.root >= 1.0f);
+    c.roughness = select(telling, c.roughness * (c.counts_seen + wildness) / (c.counts_seen + 1.0f), c.roughness);
+    c.counts_seen = select(but_not(counted, seen), PRIOR_COUNTS, c.counts_seen + one_if(telling));
+    c.root = select(seen, clamp(c.root + load * level + gain * own, 0.0f, LARGEST_ROOT), c.root);
+    c.trend = limit(fma(gain_of_trend, own, c.trend), STEEPEST_TREND);
+    c.trend_variance = max(0.0f, c.trend_variance - gain_of_trend * c.covariance);
+    c.covariance = c.covariance * (1.0f - gain);
+    c.root_variance = c.root_variance * (1.0f - gain);
+    const Real weight = only_if(counted, square(load) + 0.25f);
+    weights += weight;
+    level_gain += weight * select(seen, gain, 1.0f);
+    trend_gain += weight * gain_of_trend * load;
+  }
+
+  // Each colony's own correction has also taken back a part of the shared error.
+  const Real a = ratio(level_gain, weights), b = ratio(trend_gain, weights);
+  const Real level_variance = common.level_variance * (1.0f - common.level_variance * learnt);
+  const Real level_with_shown = common.level_variance * left, spell_with_shown = common.covariance * left;
+  const Real still_shown = shown_variance * left;
+  common = {limit(fma(common.covariance, evidence * left, common.spell), STEEPEST_TREND),
+            max(0.0f, level_variance - 2.0f * a * level_with_shown + a * a * still_shown),
+            common.covariance * (1.0f - common.level_variance * learnt) - b * level_with_shown - a * spell_with_shown + a * b * still_shown,
+            max(0.0f, common.spell_variance - square(common.covariance) * learnt - 2.0f * b * spell_with_shown + b * b * still_shown)};
+  // A colony that was not counted keeps that part, as a doubt of its own.
+  const Real not_taken_back = max(0.0f, level_variance - common.level_variance);
+  for (int i = 0; i < run.sites; i++) {
+    Colony& c = colony_at(run, i);
+    c.root_variance += only_if(c.surprise_variance < 0.0f, 0.25f * square(c.root) * not_taken_back);
+  }
+  return weights > 0.0f;
+}
+
+struct Errors { Real first, second; };
+
+DEVICE Errors correlated(Real first_variance, Real covariance, Real second_variance, const Block& block) {
+  const Real first = sqrt(first_variance), most = sqrt(second_variance);
+  const Real along = clamp(ratio(covariance, first), -most, most), z = normal(block.word[0]);
+  return {first * z, fma(along, z, sqrt(max(0.0f, second_variance - along * along)) * normal(block.word[1]))};
+}
+
+// Sets each site's `pairs`, trend and roughness, and the spell. `earlier[k]` becomes the pairs of
+// k + 1 years ago as the lasting changes since then would have left them, or -1 if unknown.
+template <class Run> OUTLINED void start(const Run& run, Real rate_variance) {
+  const Parameters& p = run.parameters;
+  for (int i = 0; i < run.sites; i++) {
+    Colony& c = colony_at(run, i);
+    c.root = 0.0f, c.root_variance = 0.0f, c.covariance = 0.0f, c.trend = 0.0f, c.counts_seen = 0.0f;
+    c.trend_variance = square(p.colony_trend_sd);
+    c.roughness = 1.0f;
+    for (int k = 0; k < YEARS_REMEMBERED; k++) c.earlier[k] = -1.0f;
+  }
+  Common common = {0.0f, 0.0f, 0.0f, square(p.spell_sd)};
+  const Mask from_history = starts_from_history(p);
+  const int censuses = (int)run.inputs.census_length[0];
+  int years_ago = -1;
+  while (years_ago < LONGEST_HISTORY && any_lane(from_history & (p.start_year - run.inputs.census_years[0] > (float)years_ago))) years_ago++;
+
+  for (Mask begun = no_lanes(); years_ago >= 0; years_ago--) {
+    Real column = -1.0f;
+    for (int k = 0; k < censuses; k++)
+      column = select(from_history & (p.start_year - (float)years_ago == run.inputs.census_years[k]), (float)k, column);
+    predict(run, common, begun, rate_variance);
+    begun = begun | correct(run, common, column);
+    if (years_ago < 1 || years_ago > YEARS_REMEMBERED) continue;
+    for (int i = 0; i < run.sites; i++) {
+      Colony& c = colony_at(run, i);
+      c.earlier[years_ago - 1] = select(c.counts_seen > 0.0f, c.root, -1.0f);
+    }
+  }
+
+  const Errors all = correlated(common.level_variance, common.covariance, common.spell_variance, run.stream(BEFORE_THE_START, 0, SHARED).block());
+  const Real spell = common.spell + all.second, level = exp(all.first);
+  shared(run).spell = spell;
+  for (int i = 0; i < run.sites; i++) {
+    Colony& c = colony_at(run, i);
+    const Mask seen = c.counts_seen > 0.0f;
+    const Errors own = correlated(only_if(seen, c.root_variance), c.covariance, c.trend_variance, run.stream(BEFORE_THE_START, i, OWN).block());
+    auto pairs_at = [&](Real root) INLINED { return only_if(root > 0.0f, min(square(max(0.0f, root + own.first)) * level, LARGEST_COLONY)); };
+    c.trend += own.second;
+    run.site[i].pairs = select(from_history, floor(pairs_at(c.root) + 0.5f), starting_pairs(run, i));
+    const Real lasting = exp(limit(spell + c.trend, STEEPEST_TREND));
+    Real since = 1.0f;
+    for (int k = 0; k < YEARS_REMEMBERED; k++) {
+      since *= lasting;
+      c.earlier[k] = select(c.earlier[k] < 0.0f, -1.0f, pairs_at(c.earlier[k]) * since);
+    }
+  }
+}
+
+}  // namespace colony::unexplained
+#endif

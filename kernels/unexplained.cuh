@@ -1,0 +1,63 @@
+// Change that a model's rates do not explain: shocks that strike in one year, and spells and
+// colonies' own trends that last. All are changes in log growth. See docs/forecasting.md.
+
+#if HAS_UNEXPLAINED_CHANGE
+namespace colony::unexplained {
+
+enum Purpose { SHARED = 248, OWN };
+constexpr int YEARS_REMEMBERED = 14;  // the most that a cohort takes to reach breeding age
+constexpr int BEFORE_THE_START = 65535;  // less the years ago, as the year of a stream
+
+// As SCRATCH_PER_SITE and SCRATCH_SHARED in gpu_engine/models/unexplained.py.
+struct Colony {
+  Stored<Real> trend, roughness;
+  Stored<Real> factor;  // lasts for one step
+  Stored<Bits> rounding;
+  // The rest serve start_from_history.cuh.
+  Stored<Real> root, root_variance, covariance, trend_variance, counts_seen, surprise, surprise_variance;
+  Stored<Real> earlier[YEARS_REMEMBERED];
+};
+struct Shared { Stored<Real> spell; };
+
+// The state follows the scenarios' in `scratch`, and is there only if some lane needs it.
+template <class Run> DEVICE bool wanted(const Run& run) { return run.scratch_size > scenario_scratch(run); }
+template <class Run> DEVICE Shared& shared(const Run& run) { return *(Shared*)(run.scratch + scenario_scratch(run)); }
+template <class Run> DEVICE Colony& colony_at(const Run& run, int i) { return ((Colony*)(&shared(run) + 1))[i]; }
+template <class Run> DEVICE Real roughness(const Run& run, int i) { return wanted(run) ? Real(colony_at(run, i).roughness) : Real(1.0f); }
+
+DEVICE Real persistence(const Parameters& p) { return exp(-1.0f / p.spell_years); }
+DEVICE Real square(Real x) { return x * x; }
+
+// Moves the spell and the trends on a year. `breeders(i)` are those expected next year, and
+// `scale(i, of_breeders, of_young, word)` multiplies a colony's birds; `word` is for rounding.
+template <class Run, class Breeders, class Scale> OUTLINED void step(const Run& run, int year, Breeders breeders, Scale scale) {
+  const Parameters& p = run.parameters;
+  Real before = 0.0f, after = 0.0f;
+  const Real kept = persistence(p), renewed = sqrt(1.0f - kept * kept);
+  for (int i = 0; i < run.sites; i++) {
+    Colony& colony = colony_at(run, i);
+    const Block block = run.stream(year, i, OWN).block();
+    const Real birds = breeders(i);
+    // Normal on the square root and with a mean of 1, so that shocks alone make no birds.
+    const Real spread = 0.5f * p.colony_shock_sd * counting::size_scale(p, birds) * sqrt(colony.roughness);
+    colony.factor = square(fma(spread, normal(block.word[0]), 1.0f)) / fma(spread, spread, 1.0f);
+    colony.surprise = normal(block.word[1]);
+    colony.rounding = block.word[2];
+    before += birds;
+    after += birds * (colony.factor * exp(colony.trend));
+  }
+  const Block block = run.stream(year, 0, SHARED).block();
+  const Real spell = shared(run).spell;
+  const Real balance = p.exchange_share * log(max(before, 1e-9f) / max(after, 1e-9f));
+  const Real sudden = exp(fma(p.shock_sd, normal(block.word[0]), balance));
+  for (int i = 0; i < run.sites; i++) {
+    Colony& colony = colony_at(run, i);
+    const Real lasting = exp(spell + colony.trend);
+    scale(i, lasting * sudden * colony.factor, lasting, Bits(colony.rounding));
+    colony.trend = fma(kept, colony.trend, renewed * p.colony_trend_sd * colony.surprise);
+  }
+  shared(run).spell = fma(kept, spell, renewed * p.spell_sd * normal(block.word[1]));
+}
+
+}  // namespace colony::unexplained
+#endif
