@@ -156,7 +156,9 @@ class AgeStructured:
             born = self.pairs * chicks / growth**years_ago
             if self.unexplained.from_history:
                 then, to_breeding_age, _, _ = self.rates(with_year_effects=True)
-                born = then * self.unexplained.earlier_pairs(years_ago, self.pairs / growth**years_ago)
+                born = then * self.unexplained.earlier_pairs(
+                    years_ago, self.pairs / growth**years_ago
+                )
             self.cohorts.append((self.rng.poisson(np.minimum(born, 2**50)), to_breeding_age))
 
     def leaving_chances(self) -> Array:

@@ -38,11 +38,12 @@ class History:
 
     def predict(self) -> None:
         p, kept = self.p, np.exp(-1 / self.p["spell_years"])
-        growth = np.exp((p["usual_growth"] + self.spell + self.trend) / 2)
+        shocks = self.roughness * at_size(p["colony_shock_sd"], self.root**2, p) ** 2
+        # Shocks keep the mean of the pairs, and so lower that of their root.
+        growth = np.sqrt(np.exp(p["usual_growth"] + self.spell + self.trend) / (1 + shocks / 4))
         self.root = np.minimum(self.root * growth, np.sqrt(LARGEST_COLONY))
         self.trend, self.spell = kept * self.trend, kept * self.spell
 
-        shocks = self.roughness * at_size(p["colony_shock_sd"], self.root**2, p) ** 2
         shocks += self.rate_variance * (1 - p["common_variance_share"])
         moves = np.zeros(self.own.shape)
         moves[:, 0, 0], moves[:, 0, 1], moves[:, 1, 1] = growth, self.root / 2, kept

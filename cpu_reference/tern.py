@@ -84,9 +84,7 @@ class Tern:
         """That expected of the chicks of so many pairs."""
         p = self.p
         logit = p["juvenile_survival_intercept"] + p["juvenile_survival_quality"] * self.quality
-        return self.expected(
-            "juvenile_survival", logistic(logit + p["juvenile_density"] * pairs)
-        )
+        return self.expected("juvenile_survival", logistic(logit + p["juvenile_density"] * pairs))
 
     def expected(self, name: str, default: Array, highest: float = 1) -> Array:
         """A rate's override or default, times its factor, as any scenarios change it."""

@@ -54,7 +54,9 @@ class Unexplained:
             return if_unknown
         root = self.history.earlier_roots[-years_ago]
         lasting = np.clip(self.spell + self.trend, -STEEPEST_TREND, STEEPEST_TREND)
-        return np.where(np.isnan(root), if_unknown, self.pairs_at(root) * np.exp(years_ago * lasting))
+        return np.where(
+            np.isnan(root), if_unknown, self.pairs_at(root) * np.exp(years_ago * lasting)
+        )
 
     def step(self, breeders: Array) -> tuple[Array, Array]:
         """What multiplies next year's breeders, and what multiplies the younger birds."""

@@ -26,9 +26,10 @@ template <class Run> DEVICE void predict(const Run& run, Common& common, Mask be
     Colony& c = colony_at(run, i);
     const Mask seen = c.counts_seen > 0.0f;
     if (!any_lane(seen)) continue;
-    const Real growth = exp(0.5f * (p.usual_growth + common.spell + c.trend));
+    const Real shocks = c.roughness * square(p.colony_shock_sd * counting::size_scale(p, square(c.root)));
+    // Shocks keep the mean of the pairs, and so lower that of their root.
+    const Real growth = exp(0.5f * (p.usual_growth + common.spell + c.trend)) / sqrt(fma(0.25f, shocks, 1.0f));
     const Real root = min(c.root * growth, LARGEST_ROOT), load = 0.5f * root, covariance = growth * c.covariance;
-    const Real shocks = c.roughness * square(p.colony_shock_sd * counting::size_scale(p, root * root));
     const Real variance = square(growth) * c.root_variance + 2.0f * load * covariance +
                           square(load) * (c.trend_variance + shocks + own_rate_variance) + LUCK_VARIANCE;
     c.root = root;

@@ -6,7 +6,7 @@ import pytest
 from gpu_engine.backends.choice import open_backend
 from gpu_engine.cli.main import main
 from gpu_engine.errors import BackendError
-from gpu_engine.models.registry import find_definition
+from gpu_engine.models.registry import DEFINITIONS, find_definition
 from tests import cupy_double
 
 
@@ -22,6 +22,14 @@ def emulated_gpu(monkeypatch):
 @pytest.fixture
 def no_gpu(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
+
+
+@pytest.fixture
+def forget_own_models():
+    before = dict(DEFINITIONS)
+    yield
+    DEFINITIONS.clear()
+    DEFINITIONS.update(before)
 
 
 @functools.cache

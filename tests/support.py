@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import gpu_engine as ge
 from gpu_engine.backends.choice import open_backend
 from gpu_engine.backends.job import Block, Job, Stop
 from gpu_engine.backends.layout import Layout, Request, Storage
@@ -58,3 +59,19 @@ def run_probe(backend, definition, table, replicates, sites, given=(), seed=1, f
     block = Block(table, first_replicate, replicates)
     tallies = open_backend(backend, definition).run(job, block, Stop())
     return tallies.records.transpose(1, 2, 0).astype(float)
+
+
+# Grows by 0.03% a year.
+STEADY = {"first_breeding": 3, "adult_survival": 0.85, "productivity": 1, "juvenile_survival": 0.67}
+
+
+def colonies(pairs, **settings):
+    """The age-structured model on counts from 2000 on, with no coordinates."""
+    counts = census(pairs).drop_vars(["latitude", "longitude"])
+    return ge.model("age-structured", census=counts, **{**STEADY, **settings})
+
+
+def simulated_counts(model, years, seed):
+    """By site and year."""
+    run = ge.simulate(model, 1, years - 1, seed, backend="cpu", keep="trajectories")
+    return run.get("counted_pairs", run.pairs).values[0].T.astype(float)

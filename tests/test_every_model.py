@@ -47,14 +47,7 @@ TIPPING = {
     "sociable": "mortality=0.01:0.4",
     str(RICKER): "capacity=10:200",
 }
-
-
-@pytest.fixture(autouse=True)
-def forget_own_models():
-    before = dict(DEFINITIONS)
-    yield
-    DEFINITIONS.clear()
-    DEFINITIONS.update(before)
+pytestmark = pytest.mark.usefixtures("forget_own_models")
 
 
 def run(model, backend, replicates=41, threads=None):

@@ -79,6 +79,10 @@ def test_the_fit_is_saved_drawn_and_projected(small, tmp_path):
     assert inputs["dispersal"][0, 1, 0] == pytest.approx(
         posterior.movement[:, :, 0, 1, 0].values.ravel(), abs=1e-6
     )
+    assert list(model.draws.table_draw) == list(range(inputs["rates"].shape[-1]))
+    assert list(model.draws.adult_survival_sd) == pytest.approx(
+        posterior.survival_sd.sel(age_class="adult").values.ravel(), abs=1e-6
+    )
     assert ge.simulate(model, 64, 5).year[0] == 2003
 
 

@@ -219,7 +219,7 @@ def test_impossible_or_unclear_data_is_refused_by_its_row(
 def test_a_forecast_carries_the_doubt():
     fit = ge.fit_recapture(FALKNER, **CONSTANT)
     model = fit.to_model(5000, productivity=1.0, draws=2000)
-    drawn = pd.DataFrame(model._data.tables["rates"])
+    drawn = model.draws
     estimates = fit.estimates.groupby("parameter").first()
     for name, column in (
         ("adult_survival",) * 2,
@@ -228,12 +228,25 @@ def test_a_forecast_carries_the_doubt():
     ):
         assert drawn[column].mean() == pytest.approx(estimates.estimate[name], abs=0.005)
         assert drawn[column].std() == pytest.approx(estimates.se[name], rel=0.06)
-    known = model.replace(**drawn.drop(columns=["site", "draw"]).mean())
+    known = model.replace(**drawn.mean())
     spreads = [
         ge.simulate(m, 2000, 20, keep="replicates").final_total.std() for m in (model, known)
     ]
     assert spreads[0] > 3 * spreads[1]
     assert model.parameters["start_year"] == 1998
+
+
+def test_the_variation_between_years_is_drawn_too():
+    fit = ge.fit_recapture(FALKNER)
+    drawn = fit.to_model(150, productivity=1.0).draws
+    yearly = fit.estimates.query("parameter == 'adult_survival' and flag == ''")
+    scatter = yearly.estimate.std() / (yearly.estimate.mean() * (1 - yearly.estimate.mean()))
+    low, median, high = drawn.adult_survival_sd.quantile([0.05, 0.5, 0.95])
+    assert 0 < low < 0.7 * median and 1.3 * median < high and median < scatter
+    fixed = fit.to_model(150, productivity=1.0, adult_survival_sd=0)
+    assert "adult_survival_sd" not in fixed.draws and fixed.parameters["adult_survival_sd"] == 0
+    # The rate is a median, which a year effect must raise to keep the mean.
+    assert drawn.adult_survival.mean() > fixed.draws.adult_survival.mean()
 
 
 def test_the_command_writes_a_study_that_runs(colony):

@@ -48,7 +48,9 @@ class Comparison:
 
 def case_model(definition: ModelDefinition, case: str) -> Model:
     settings = dict(definition.equivalence_cases[case])
-    return assemble(definition, settings.pop("preset", None), settings.pop("census", None), settings)
+    return assemble(
+        definition, settings.pop("preset", None), settings.pop("census", None), settings
+    )
 
 
 def sample(model: Model, backend: str, replicates: int | None = None) -> xr.Dataset:

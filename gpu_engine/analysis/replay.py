@@ -36,6 +36,8 @@ def replay(
     """
     stored = open_store(Path(source))
     attrs, kind = stored.attrs, stored.attrs["kind"]
+    if kind == "hindcast":
+        raise InputError(f"{source} holds a hindcast, which `hindcast` repeats from its model.")
     model = recorded_model(attrs)
     known = catalogue(model._definition)
     size = {name: attrs[name] for name in ("replicates", "years", "seed")}

@@ -153,7 +153,9 @@ class Census:
 
     @property
     def counted_years(self) -> list[int]:
-        return [year for year, n in zip(self.years, self.pairs.T, strict=True) if not np.isnan(n).all()]
+        return [
+            year for year, n in zip(self.years, self.pairs.T, strict=True) if not np.isnan(n).all()
+        ]
 
     def in_year(self, year: int) -> Array:
         """By site; NaN is not counted."""
@@ -171,11 +173,11 @@ class Census:
         has_coordinates = self.latitude is not None and self.longitude is not None
         return has_coordinates or self.given_distances is not None
 
-    def require_located(self) -> None:
+    def require_located(self, or_else: str = "") -> None:
         if not self.is_located:
             raise InputError(
                 "This model needs distances; give --sites, or add `latitude` and `longitude` by "
-                "site to the census."
+                f"site to the census{or_else}."
             )
 
     def distances(self) -> Array:

@@ -45,6 +45,15 @@ def turnover(census: Census) -> tuple[Array, Array]:
     return fraction(before == 0, after > 0), fraction(before > 0, after == 0)
 
 
+def interpolated_counts(census: Census, years: Array) -> Array:
+    """By site and those years. Before a site's first count and after its last, it is held there."""
+    filled = np.zeros((len(census.sites), len(years)))
+    for site, row in enumerate(census.pairs):
+        if (counted := ~np.isnan(row)).any():
+            filled[site] = np.interp(years, np.array(census.years)[counted], row[counted])
+    return filled
+
+
 def filled_counts(census: Census) -> Array:
     """Counts with each gap taking the site's nearest count in time, the earlier on a tie."""
     years = np.array(census.years)

@@ -10,10 +10,8 @@ from gpu_engine.cli.subject import Subject, on_subject
 from gpu_engine.cli.tables import print_blocks
 from gpu_engine.errors import notice
 
-CARRIED_OVER = ("question", "replicates", "scan", "tipping", "compare")
 
-
-@on_subject("fit", counts=True)
+@on_subject("fit", counts="tern")
 def census(
     subject: Subject,
     adult_survival: Annotated[
@@ -48,7 +46,10 @@ def census(
     given = adult_survival, juvenile_survival, productivity, movement, juvenile_movement
     files = {name: file for name, file in zip(TABLES, given, strict=True) if file}
     fit = fit_by_the_paper(subject.model, files, years, seed, backend, threads)
-    kept = {key: subject.content[key] for key in CARRIED_OVER if key in subject.content}
+    kept = {
+        key: subject.content[key] for key in ("question", "replicates") if key in subject.content
+    }
+    kept |= subject.carried_over
     save_study(
         fit.model, out, overwrite, kept | {"years": years, "seed": seed}, subject.content["data"]
     )

@@ -13,12 +13,14 @@ from typer.core import TyperCommand
 from gpu_engine.cli import fit, ringing
 from gpu_engine.cli.analyses import sensitivity, tipping
 from gpu_engine.cli.doctor import doctor
+from gpu_engine.cli.forecast import forecast
 from gpu_engine.cli.models import models
 from gpu_engine.cli.plot import plot
 from gpu_engine.cli.report import report
 from gpu_engine.cli.reproduce import reproduce
 from gpu_engine.cli.run import compare, run, source_sink
 from gpu_engine.cli.scan import replay, scan
+from gpu_engine.cli.species import species
 from gpu_engine.errors import BackendError, InputError, each_notice_once, notice
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
@@ -46,9 +48,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
+app.command()(forecast)
 for command in (run, scan, tipping, sensitivity):
     app.command(cls=WithParameters)(command)
-for command in (compare, source_sink, plot, report, replay, reproduce, models, doctor):
+for command in (compare, source_sink, plot, report, replay, reproduce, models, species, doctor):
     app.command()(command)
 fitting = typer.Typer(help="Estimate a model's rates from your data.", rich_markup_mode=None)
 for command in (fit.census, ringing.recapture, ringing.ipm):

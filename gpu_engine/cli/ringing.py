@@ -229,16 +229,14 @@ def _require_places(
 ) -> None:
     """Before the fit, so that its time is not lost."""
     from gpu_engine.models.age_structured import AGE_STRUCTURED
-    from gpu_engine.stores.study_files import companion, require_study_place
+    from gpu_engine.stores.study_files import require_room_for_study
 
     if out:
         if out.suffix.lower() not in suffixes:
             raise InputError(f"--out must end in {' or '.join(suffixes)}, unlike {str(out)!r}.")
         require_file_place(out, overwrite)
     if study:
-        require_study_place(study, overwrite)
-        for table in ("census", "sites", "rates", "dispersal", "draws"):
-            require_file_place(study.with_name(companion(study.name, table)), overwrite)
+        require_room_for_study(study, overwrite)
     elif values:
         raise InputError("--set is for the study that --study writes; give that too.")
     for name, value in values.items():

@@ -35,19 +35,28 @@ def run(
     if off := [own.strength for own in model._scenarios if not own.is_on(model.parameters)]:
         notice(f"Off in this run: {', '.join(off)}. Use `colony compare`, or --set {off[0]}=1.")
 
+    from gpu_engine.analysis.later_counts import check_later_counts
     from gpu_engine.reports.forecast import of_plan
     from gpu_engine.running.plan import make_plan
     from gpu_engine.running.simulate import run_in_memory, simulate
 
-    if not (out or picture):
+    if out or picture:
+        result = simulate(
+            model, replicates, years, seed, backend, threads, keep,
+            store=store, overwrite=overwrite, progress=True,
+        )  # fmt: skip
+        _deliver(result, store, table, picture)
+    else:
         plan = make_plan(model, replicates, years, seed, keep)
         print_blocks(of_plan(plan, run_in_memory(plan, backend, threads, progress=True)[1]))
-        return
-    result = simulate(
-        model, replicates, years, seed, backend, threads, keep,
-        store=store, overwrite=overwrite, progress=True,
-    )  # fmt: skip
-    _deliver(result, store, table, picture)
+    if later := check_later_counts(model, replicates, years, seed, backend, threads):
+        print(later, flush=True)
+        if later.contradict_the_run:
+            notice(
+                f"Warning: this run contradicts the counts, since {later.years - later.inside} of "
+                f"the {later.years} later totals lie outside its 95% band. `colony forecast` fits "
+                "the model to the counts, and says how well it then forecasts."
+            )
 
 
 @on_subject("compare")

@@ -5,7 +5,7 @@ import inspect
 import runpy
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gpu_engine.reading.study import Study
 
 Command = Callable[..., None]
+FOR_A_SPECIES = "age-structured"
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 ModelName = Annotated[
     str,
@@ -70,10 +71,16 @@ class Subject:
     content: dict[str, Any]  # of the study file, after the options
     settings: tuple[str, ...]  # the parameters named by --set
     stored: tuple["xr.Dataset", ...] = ()
+    assumed: Sequence[str] = ()  # a sentence on each figure that the command filled in
 
     @property
     def model(self) -> "Model":
         return self.study.model
+
+    @property
+    def carried_over(self) -> dict[str, Any]:
+        """What the study asks of its model, for a study that is made from it."""
+        return {k: self.content[k] for k in ("scan", "tipping", "compare") if k in self.content}
 
 
 def is_study(name: str) -> bool:
@@ -180,12 +187,17 @@ def on_counts(command: Command) -> Command:
 
 
 def on_subject(
-    section: str, default: str = "tern", stores: bool = False, counts: bool = False
+    section: str,
+    default: str = "tern",
+    stores: bool = False,
+    counts: str | None = None,
+    complete: Callable[[str, dict[str, Any]], list[str]] | None = None,
 ) -> Callable[[Command], Command]:
     """Gives a command MODEL and the shared options, which reach it as its first argument.
 
     An option left out takes its value from that `section` of the Study, if it is there.
-    With `stores` MODEL may be a stored result, and with `counts` a census.
+    With `stores` MODEL may be a stored result. With `counts` it may be a census, for the model
+    of that name. `complete` may add to the shared options, and says what it assumed.
     """
 
     def decorate(command: Command) -> Command:
@@ -195,7 +207,12 @@ def on_subject(
         def wrapper(context: typer.Context, model: str, **options: Any) -> None:
             given = {key: options.pop(key) for key in shared}
             if counts and model.lower().endswith(TABLE_SUFFIXES) and not is_study(model):
-                model, given["census"] = default, model
+                model, given["census"] = counts, model
+            elif counts and given["census"] and not _was_given(context, "model"):
+                model = counts
+            elif given["species"] and not _was_given(context, "model"):
+                model = FOR_A_SPECIES
+            assumed = complete(model, given) if complete else []
             is_store = stores and Path(model).suffix.lower() == ".zarr"
             subject = (
                 _stored_subject(Path(model), context) if is_store else open_subject(model, given)
@@ -207,7 +224,7 @@ def on_subject(
             for key, value in (run | getattr(study, section, {})).items():
                 if key in options and key != "vary" and not _was_given(context, key):
                     options[key] = value
-            command(subject, **options)
+            command(replace(subject, assumed=assumed), **options)
 
         leading = _declared("context", typer.Context), _declared("model", ModelName, default)
         return _with_options(wrapper, command, leading, shared)

@@ -76,10 +76,16 @@ def _endings(species: Species) -> set[str]:
     return {"".join(words[first:]) for words in names for first in range(len(words))}
 
 
+def _is_cut_short(typed: str, species: Species) -> bool:
+    """As "roseate" is. A word such as "arctic" or "little" begins the names of many other birds."""
+    return len(typed) > 6 and "".join(_words(species.name)).startswith(typed)
+
+
 def find_species(name: object) -> Species:
     family, _, kind = str(name).partition(",")  # as an index has it: "Tern, Roseate"
     typed = "".join(_words(f"{kind} {family}"))
     found = [own for own in all_species() if {typed, typed.removesuffix("s")} & _endings(own)]
+    found = found or [own for own in all_species() if _is_cut_short(typed, own)]
     if len(found) == 1:
         return found[0]
     if found:

@@ -17,10 +17,11 @@ from gpu_engine.errors import InputError
 from gpu_engine.estimation.integrated.data import IpmData, chick_codes, join, site_of_code
 from gpu_engine.estimation.integrated.derived import derive
 from gpu_engine.estimation.integrated.posterior import RATES, label, posterior_tables
-from gpu_engine.estimation.projection import MOST_DRAWS, fitted_model
+from gpu_engine.estimation.projection import fitted_model
 from gpu_engine.estimation.ringing import Histories
 from gpu_engine.limits import require_memory, whole_number
 from gpu_engine.models.age_structured import RECRUITMENT
+from gpu_engine.models.draws import MOST_DRAWS
 from gpu_engine.models.model import Model
 from gpu_engine.reading.census import as_path
 from gpu_engine.reading.choices import Choices, texts

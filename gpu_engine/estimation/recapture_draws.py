@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
+from scipy.stats import chi2
 
+from cpu_reference.age_structured import ATTENUATION
 from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
 from gpu_engine.errors import InputError
 from gpu_engine.estimation.likelihood import Maximum
-from gpu_engine.estimation.projection import MOST_DRAWS, fitted_model
+from gpu_engine.estimation.projection import fitted_model
 from gpu_engine.estimation.recapture_estimates import product_flag, with_gradients
 from gpu_engine.estimation.recapture_model import Name
 from gpu_engine.limits import LARGEST_COLONY, LARGEST_SEED, whole_number
 from gpu_engine.models.age_structured import AGE_STRUCTURED, RECRUITMENT
+from gpu_engine.models.draws import MOST_DRAWS
 from gpu_engine.models.model import Model
-
-# The mean of expit(x + s Z) is close to expit(x / sqrt(1 + 0.346 s²)) (Zeger et al. 1988).
-ATTENUATION = 0.346
 
 
 def projection(
@@ -46,24 +46,21 @@ def projection(
 
     means = np.array([values.mean() for values, _ in series.values()])
     gradients = np.array([own.mean(axis=0) for _, own in series.values()])
-    true_variances = np.array([_true_variance(maximum, *own) for own in series.values()])
-    # The mean of a few years is not that of the years to come.
-    covariance = gradients @ maximum.covariance @ gradients.T
-    covariance += np.diag(true_variances / [len(values) for values, _ in series.values()])
-    sample = np.clip(rng.multivariate_normal(means, covariance, draws, method="eigh"), 0, 1)
-    rates = pd.DataFrame(sample, columns=list(series)).rename_axis("draw")
-    for name, mean, variance in zip(series, means, true_variances, strict=True):
-        if name.endswith("survival") and variance:
-            default = round(min(2.0, float(np.sqrt(variance) / (mean * (1 - mean)))), 4)
-            fitted[f"{name}_sd"] = default
-            spread = AGE_STRUCTURED.parameter(f"{name}_sd").check(
-                parameters.get(f"{name}_sd", default)
-            )
-            rates[name] = expit(
-                logit(rates[name]) * np.sqrt(1 + ATTENUATION * float(spread or 0) ** 2)
-            )
-    table = pd.DataFrame({"site": census.sites}).merge(rates.round(6).reset_index(), how="cross")
-    return fitted_model(census, fitted | {"rates": table}, parameters)
+    sample = rng.multivariate_normal(
+        means, gradients @ maximum.covariance @ gradients.T, draws, method="eigh"
+    )
+    table = {}
+    for (name, (values, own)), drawn in zip(series.items(), sample.T, strict=True):
+        between_years = _between_years(maximum, values, own, draws, rng)
+        # The mean of a few years is not that of the years to come.
+        table[name] = np.clip(rng.normal(drawn, between_years / np.sqrt(len(values))), 0, 1)
+        if name.endswith("survival") and between_years.any():
+            spread = np.minimum(2.0, between_years / (values.mean() * (1 - values.mean())))
+            table[f"{name}_sd"] = spread
+            if f"{name}_sd" in parameters:
+                spread = AGE_STRUCTURED.parameter(f"{name}_sd").check(parameters[f"{name}_sd"])
+            table[name] = expit(logit(table[name]) * np.sqrt(1 + ATTENUATION * spread**2))
+    return fitted_model(census, fitted | {"draws": pd.DataFrame(table).round(6)}, parameters)
 
 
 def _census(given: Any, year: int) -> Census:
@@ -96,10 +93,16 @@ def _yearly(
     return values[usable], gradients[usable]
 
 
-def _true_variance(maximum: Maximum, values: Array, gradients: Array) -> float:
-    """Between years, once the scatter that sampling alone would give is taken out."""
-    if len(values) < 3:
-        return 0.0
+def _between_years(
+    maximum: Maximum, values: Array, gradients: Array, draws: int, rng: np.random.Generator
+) -> Array:
+    """Draws of the standard deviation between years. The estimates' scatter is that and their
+    sampling error together, and has a scaled inverse chi-square law above the sampling error."""
+    freedom = len(values) - 1
+    if freedom < 2 or not values.var():
+        return np.zeros(draws)
     centred = gradients - gradients.mean(axis=0)
-    sampling = np.trace(centred @ maximum.covariance @ centred.T) / (len(values) - 1)
-    return max(0.0, float(values.var(ddof=1) - sampling))
+    sampling = max(np.trace(centred @ maximum.covariance @ centred.T) / freedom, 1e-12)
+    squares = freedom * values.var(ddof=1)
+    shares = (1 - rng.random(draws)) * chi2.cdf(squares / sampling, freedom)
+    return np.sqrt(np.maximum(0, squares / chi2.ppf(shares, freedom) - sampling))

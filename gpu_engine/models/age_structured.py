@@ -12,7 +12,14 @@ from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
 from gpu_engine.errors import InputError
 from gpu_engine.limits import LARGEST_COLONY, MOST_SITES
-from gpu_engine.models import dispersal_table, life_history, priors, rate_table, start_year, unexplained
+from gpu_engine.models import (
+    dispersal_table,
+    life_history,
+    priors,
+    rate_table,
+    start_year,
+    unexplained,
+)
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values, kernel_file
 from gpu_engine.models.draws import MOST_DRAWS
 from gpu_engine.models.parameters import (
@@ -133,7 +140,9 @@ def resolve(values: Values, data: Data) -> Values:
     needed += ["capacity"] * (values["density_dependence"] != "none")
     for name in needed:
         if values[name] is None and name not in data.tables.get("rates", {}):
-            raise InputError(f"This model needs {name}; set it, or give it by colony in `rates`.")
+            raise InputError(
+                f"This model needs {name}; set it, give it by colony in `rates`, or name a species."
+            )
     if values["capacity"] is not None and values["density_dependence"] == "none":
         raise InputError("capacity has no effect without density_dependence; set that too.")
     if values["density_dependence"] == "none" and any(
@@ -218,10 +227,11 @@ def _counted_since_1984() -> Census:
 
 
 CAVEATS = (
-    "Only females are followed, one to a pair, and each colony starts at a stable age structure.",
+    "Only females are followed, one to a pair. Unless the start is made from the earlier counts, "
+    "each colony starts at a stable age structure.",
     "Unless density_dependence is set, colonies grow or shrink without limit.",
-    "Unless the rates come with posterior draws or year effects, the spread of outcomes reflects "
-    "only the luck of individual birds, and is narrower than the real uncertainty.",
+    "Unless the model has been calibrated, or given draws or year effects, the spread of outcomes "
+    "reflects only the luck of individual birds, and is narrower than the real uncertainty.",
     "With its default data the model overshoots the paper's sizes for 2016 by up to 37%.",
 )
 

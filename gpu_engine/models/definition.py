@@ -145,6 +145,7 @@ class ModelDefinition:
     has_unexplained_change: bool = False  # and those of unexplained.py
     # What `calibrate` fits unless told otherwise, with priors centred on these values.
     priors: Callable[[Values, Data], dict[str, Prior]] = _no_priors
+    hindsight: tuple[str, int] | None = None  # its values that were fitted to data, and up to when
     # The values that a species' life history gives it, and a sentence on each that is assumed.
     of_species: Callable[[Species], tuple[Values, Mapping[str, str]]] | None = None
 

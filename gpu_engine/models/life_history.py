@@ -10,8 +10,10 @@ from cpu_reference.age_structured import ATTENUATION
 from cpu_reference.common import logistic
 from gpu_engine.data.species import SAME_AS_ADULT, Rate, Species, all_species
 from gpu_engine.models.definition import Values
+from gpu_engine.models.parameters import Parameter, probability
 
 COMMON_VARIANCE_SHARE = 0.5
+USUAL_PRODUCTIVITY = 1.0
 
 
 def _logit_sd(mean: float, sd: float) -> float:
@@ -41,6 +43,30 @@ def _usual() -> tuple[float, float]:
     return median(filter(None, adults)), median(filter(None, chicks))
 
 
+def steady_rates(given: Values) -> tuple[Values, list[str]]:
+    """Of productivity and juvenile survival, those not given beside the age at first breeding and
+    adult survival, such that the population neither grows nor shrinks. A sentence names each."""
+    age = Parameter("first_breeding", 3, 1, 15, "", "", integer=True).check(given["first_breeding"])
+    adult, juvenile = (
+        probability(k, None, "").check(given.get(k))
+        for k in ("adult_survival", "juvenile_survival")
+    )
+    chicks = Parameter("productivity", None, 0, 20, "", "").check(given.get("productivity"))
+    assert isinstance(age, int) and isinstance(adult, float)
+    needed, values, reasons = 2 * (1 - adult), {}, {}  # recruits of both sexes, per pair
+    steady = "it holds the population steady"
+    if chicks is None and juvenile is None:
+        values["productivity"] = chicks = USUAL_PRODUCTIVITY
+        reasons["productivity"] = "none was given"
+    if juvenile is None:
+        values["juvenile_survival"] = min(
+            0.99, (needed / max(float(chicks or 0), 1e-9)) ** (1 / age)
+        )
+    elif chicks is None:
+        values["productivity"] = min(20, needed / max(float(juvenile) ** age, 1e-9))
+    return values, [f"Assumed {k} = {x:.3g}: {reasons.get(k, steady)}." for k, x in values.items()]
+
+
 @cache
 def parameters_of(species: Species) -> tuple[Values, dict[str, str]]:
     """The values, and for each that had to be assumed a sentence that says how."""
@@ -62,7 +88,9 @@ def parameters_of(species: Species) -> tuple[Values, dict[str, str]]:
         "juvenile_survival_sd": round(
             _logit_sd(juvenile, juvenile * variation / species.first_breeding), 3
         ),
-        "productivity_sd": round(_of_productivity(species.productivity) or usual_productivity_sd, 3),
+        "productivity_sd": round(
+            _of_productivity(species.productivity) or usual_productivity_sd, 3
+        ),
         "common_variance_share": COMMON_VARIANCE_SHARE,
     }
     reasons = {

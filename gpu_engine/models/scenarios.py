@@ -158,5 +158,7 @@ def _packed(plain: ModelDefinition, scenarios: list[Scenario]) -> Iterator[list[
         yield [fields[name] for name in ACTION_FIELDS]
 
 
-def _scratch_size(plain: ModelDefinition, columns: Mapping[str, Array], setup: Setup, years: int) -> int:
+def _scratch_size(
+    plain: ModelDefinition, columns: Mapping[str, Array], setup: Setup, years: int
+) -> int:
     return IN_FORCE * len(setup.inputs["actions"]) + plain.scratch_size(columns, setup, years)

@@ -18,7 +18,13 @@ from gpu_engine.models.definition import (
     Values,
     kernel_file,
 )
-from gpu_engine.models.parameters import Parameter, choice, factor, probability, quasi_extinction_threshold
+from gpu_engine.models.parameters import (
+    Parameter,
+    choice,
+    factor,
+    probability,
+    quasi_extinction_threshold,
+)
 
 PANEL = 16  # as in the kernel
 FLEDGLINGS = "fledglings per pair"
@@ -146,8 +152,10 @@ def default_data() -> Data:
 
 
 def resolve(values: Values, data: Data) -> Values:
-    data.require_census().require_located()
-    return start_year.resolve(values, data.require_census())
+    census = data.require_census()
+    if len(census.sites) > 1:
+        census.require_located(or_else=", or use the model age-structured, which needs none")
+    return start_year.resolve(values, census)
 
 
 def _panels(distances: Array) -> Array:
@@ -158,10 +166,11 @@ def _panels(distances: Array) -> Array:
 
 def set_up(values: Values, data: Data) -> Setup:
     census = data.require_census()
+    distances = census.distances() if len(census.sites) > 1 else np.zeros((1, 1))
     inputs = {
         **site_table.site_arrays(data.tables.get("site_rates"), census),
         "persistent": census.persistent,
-        "distances": (distances := census.distances()),
+        "distances": distances,
         "distance_panels": _panels(distances),
         **start_year.inputs(census),
         **unexplained.inputs(census),
@@ -190,7 +199,7 @@ def notes(values: Values, data: Data) -> list[str]:
     ]
     note = (
         f"These are your counts with the roseate tern's default rates for {', '.join(borrowed)}; "
-        "set your own, or estimate them with `colony fit census`."
+        "set your own, estimate them with `colony fit census`, or use `colony forecast`."
     )
     return [note] if borrowed else []
 
@@ -220,8 +229,8 @@ CAVEATS = (
     "paper's results: occupations are shorter, and fidelity matters more.",
     "Unless juvenile_density is set, as in the preset `regulated`, nothing stabilises the "
     "population, and it drifts over runs much longer than 50 years.",
-    "Rates are the same in good and bad years unless their _sd parameters are set, and are taken "
-    "as known. The spread of outcomes is therefore narrower than the real uncertainty.",
+    "Unless the model has been calibrated, or given draws and _sd parameters, its rates are taken "
+    "as known and alike in all years. The spread is then narrower than the real uncertainty.",
     "All birds first breed at age 4, and none enter or leave the sites modelled.",
 )
 
@@ -233,7 +242,11 @@ TERN = ModelDefinition(
     presets={
         "published": {},
         "regulated": {"juvenile_density": -0.000786, "juvenile_scale": 1.73},
-        "discussion": {"pull_by": "quality", "juvenile_density": -0.000786, "juvenile_scale": 1.558},
+        "discussion": {
+            "pull_by": "quality",
+            "juvenile_density": -0.000786,
+            "juvenile_scale": 1.558,
+        },
     },
     measures=MEASURES,
     frequencies=FREQUENCIES,
@@ -260,6 +273,7 @@ TERN = ModelDefinition(
     has_count_error=True,
     has_unexplained_change=True,
     priors=default_priors,
+    hindsight=("The tern paper's own coefficients", 2015),
     equivalence_cases={
         "published": {},
         "regulated": {"preset": "regulated"},

@@ -13,6 +13,7 @@ from gpu_engine.plots.canvas import Picture, picture
 from gpu_engine.plots.comparison import draw_comparison
 from gpu_engine.plots.fan import draw_fan
 from gpu_engine.plots.scans import draw_scan
+from gpu_engine.present.forecast_picture import draw_hindcast
 from gpu_engine.running.provenance import CREATOR
 from gpu_engine.stores.paths import require_picture_place
 
@@ -27,6 +28,7 @@ DRAWINGS = {
     "comparison": draw_comparison,
     "tipping_map": draw_tipping_map,
     "sensitivity": draw_sensitivity,
+    "hindcast": draw_hindcast,
 }
 DRAWN_KINDS = ("scan", *DRAWINGS)
 

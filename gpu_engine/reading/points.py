@@ -45,9 +45,13 @@ def _read_columns(
         misspelt = any(difflib.get_close_matches(name, known, 1, 0.85) for name in names)
         return 2 * len(known.intersection(names)) + misspelt
 
-    table = read_table(path, score, f"a header of parameter names and a row per {row_is}", encoding=encoding)
+    table = read_table(
+        path, score, f"a header of parameter names and a row per {row_is}", encoding=encoding
+    )
     for line in table.notes:
-        raise InputError(f"{path}, line {line}, is not a {row_is}; remove it, or begin it with '# '.")
+        raise InputError(
+            f"{path}, line {line}, is not a {row_is}; remove it, or begin it with '# '."
+        )
     # Passed over: notes, and row numbers. Any other numbers could be a misspelt parameter's.
     wanted = [
         (place, name)

@@ -82,7 +82,9 @@ def make_study(content: Content, definition: ModelDefinition) -> Study:
     if "draws" in data:
         from gpu_engine.reading.points import read_draws
 
-        given["draws"] = read_draws(data["draws"], definition, given["scenarios"] or (), data.get("encoding"))
+        given["draws"] = read_draws(
+            data["draws"], definition, given["scenarios"] or (), data.get("encoding")
+        )
     model = assemble(definition, content.get("preset"), census, given)
 
     run = {key: content[key] for key in ("years", "seed") if key in content}

@@ -32,6 +32,7 @@ TITLES = {
     "tipping_map": "Tipping map",
     "sensitivity": "Sensitivity",
     "source_sink": "Sources and sinks",
+    "hindcast": "Past forecasts",
 }
 STUDY_NAME = "study.toml"
 MOST_SCAN_POINTS = 1_000  # listed in the study, of a design that is no grid
@@ -61,6 +62,23 @@ def report(
         raise InputError("A report needs a result, and all from one model with the same settings.")
     model = recorded_model(datasets[0].attrs)
     tips = [each for each in listed if isinstance(each, TippingPoint)]
+    sections = [
+        *site_sections(model, datasets),
+        *(_result_section(result, model) for result in datasets),
+        *(Section("Tipping point", [str(tip)]) for tip in tips),
+    ]
+    write_page(Path(path), question, sections, datasets, tips)
+
+
+def write_page(
+    path: Path,
+    question: str,
+    sections: Sequence[Section],
+    datasets: list[xr.Dataset],
+    tips: list[TippingPoint],
+) -> None:
+    """The sections, and then the caveats of the results' model and the means to repeat them."""
+    model = recorded_model(datasets[0].attrs)
     settings = {"question": question, **_study_settings(datasets, tips)}
     files = study_files(model, STUDY_NAME, settings)
 
@@ -72,11 +90,7 @@ def report(
     page = templates.get_template("page.html").render(
         question=question or f"A forecast with the {model.name} model",
         summary=f"{model.name} ({model.preset}): {model._definition.summary}",
-        sections=[
-            *_site_sections(model, datasets),
-            *(_result_section(result, model) for result in datasets),
-            *(Section("Tipping point", [str(tip)]) for tip in tips),
-        ],
+        sections=sections,
         caveats=[*model._notes, *_capping(datasets), *model._definition.caveats],
         files={name: _data_url("text/plain", text.encode()) for name, text in files.items()},
         study=files[STUDY_NAME],
@@ -85,7 +99,7 @@ def report(
         records=[_record(result) for result in datasets],
         parameters=_parameter_table(model),
     )
-    with writing_file(Path(path)) as draft:
+    with writing_file(path) as draft:
         draft.write_text(page, encoding="utf-8")
 
 
@@ -99,11 +113,11 @@ def _data_url(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _embedded(picture: Picture) -> str:
+def embedded(picture: Picture) -> str:
     return _data_url("image/png", picture._repr_png_())
 
 
-def _site_sections(model: Model, results: list[xr.Dataset]) -> list[Section]:
+def site_sections(model: Model, results: list[xr.Dataset]) -> list[Section]:
     census = model._data.census
     if census is None:
         return []
@@ -124,7 +138,7 @@ def _site_sections(model: Model, results: list[xr.Dataset]) -> list[Section]:
         for rank, k in enumerate(sites_by_size(census, year), start=1)
     ]
     table = Table(("Site", f"Pairs in {year}", *finals), rows)
-    return [Section("Sites", [table], _embedded(site_map(census, year)))]
+    return [Section("Sites", [table], embedded(site_map(census, year)))]
 
 
 def _result_section(result: xr.Dataset, model: Model) -> Section:
@@ -132,7 +146,7 @@ def _result_section(result: xr.Dataset, model: Model) -> Section:
     blocks = summarise(result)
     if kind == "comparison" or any(own.is_on(model.parameters) for own in model._scenarios):
         blocks.insert(0, scenario_table(model))
-    return Section(TITLES[kind], blocks, _embedded(plot(result)) if kind in DRAWN_KINDS else None)
+    return Section(TITLES[kind], blocks, embedded(plot(result)) if kind in DRAWN_KINDS else None)
 
 
 def _capping(results: list[xr.Dataset]) -> list[str]:
@@ -166,6 +180,8 @@ def _study_settings(results: list[xr.Dataset], tips: list[TippingPoint]) -> dict
 
 def _command(result: xr.Dataset) -> str:
     attrs, kind = result.attrs, result.attrs["kind"]
+    if kind == "hindcast":
+        return f"colony forecast {STUDY_NAME}  # scores it with the usual origins and priors"
     is_listed = kind == "scan" and "scan" in _study_settings([result], [])
     if kind not in ("run", "comparison", "source_sink") and not is_listed:
         return f"colony replay STORE --out again.zarr  # the {TITLES[kind].lower()}'s own store"
@@ -188,7 +204,8 @@ def _parameter_table(model: Model) -> Table:
     rows = [
         (
             p.name,
-            "unset" if model.parameters[p.name] is None else str(model.parameters[p.name]),
+            ("unset" if model.parameters[p.name] is None else str(model.parameters[p.name]))
+            + " (the median of its draws)" * (p.name in model._drawn),
             p.meaning,
         )
         for p in model._definition.parameters

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpu_engine.present.forecast_words import hindcast_summary
 from gpu_engine.reports.blocks import Blocks, Table, percent, plus_minus, readable
 from gpu_engine.reports.forecast import forecast, heading, spread
 
@@ -177,4 +178,5 @@ SUMMARIES: dict[str, Callable[["xr.Dataset"], Blocks]] = {
     "tipping_map": _tipping_map,
     "sensitivity": _sensitivity,
     "source_sink": _source_sink,
+    "hindcast": hindcast_summary,
 }

@@ -92,6 +92,7 @@ class Bench:
     seed: int = 1
     backend: str = "auto"
     threads: int | None = None
+    variant: str = ""  # of the model, for the figures' names and titles
 
     @property
     def engine(self) -> dict[str, Any]:
@@ -121,6 +122,8 @@ class Bench:
         self, name: str, title: str, rows: int = 1, columns: int = 1, **sharing: Any
     ) -> Iterator[Any]:
         """Its panels, row by row."""
+        if self.variant:
+            name, title = f"{name}-{self.variant}", f"{title} ({self.variant})"
         with picture(self.folder / f"{name}.png") as figure:
             figure.set_size_inches(max(6.5, 1 + 3.3 * columns), 1 + 2.9 * rows)
             figure.suptitle(title, size="medium")

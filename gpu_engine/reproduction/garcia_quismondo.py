@@ -1,13 +1,14 @@
 """García-Quismondo et al. (2018), Figs 2 to 8 and the loss of Bird Island."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from gpu_engine.analysis.tipping import tipping_point
 from gpu_engine.arrays import Array
-from gpu_engine.models.model import model
+from gpu_engine.models.model import Model, model
 from gpu_engine.plots.canvas import BLUE
 from gpu_engine.plots.fan import draw_bands
 from gpu_engine.reports.blocks import Z_95
@@ -26,19 +27,29 @@ NAME, YEARS = "garcia-quismondo", 50
 BATCHES, REPLICATES = 10, 10_000  # frequencies are pooled in a run, so their errors need several
 READING = "The printed equations do not run, and this reading of them was not tuned"
 SHORT_STAYS = "Ours fall in two clusters, of 1 to 6 years and of 10 to 18"
+SECOND_READING = "This second reading was not tuned either"
 DRIFT = "Here pairs drift from the large colonies to new ones"
 
 
 def findings(bench: Bench) -> Iterator[Finding]:
-    runs = [bench.simulate(model("tern"), REPLICATES, YEARS, batch=k) for k in range(BATCHES)]
+    """Each measure of the default preset, and under it that of the preset `discussion`."""
+    published = _of_preset(bench, model("tern"))
+    other = _of_preset(replace(bench, variant="discussion"), model("tern", preset="discussion"))
+    for first, second in zip(published, other, strict=True):
+        yield first
+        yield replace(second, measure=f"{second.measure}, preset discussion", cause=SECOND_READING)
+
+
+def _of_preset(bench: Bench, terns: Model) -> Iterator[Finding]:
+    runs = [bench.simulate(terns, REPLICATES, YEARS, batch=k) for k in range(BATCHES)]
     yield from _events(bench, xr.concat([run.drop_dims("replicate") for run in runs], "batch"))
     each = xr.concat(
         [run[[k for k in run if "replicate" in run[k].dims]] for run in runs], "replicate"
     )
     yield from _large_colonies(bench, each)
-    yield from _fidelity(bench)
-    yield from _thresholds(bench)
-    yield from _bird_island(bench)
+    yield from _fidelity(bench, terns)
+    yield from _thresholds(bench, terns)
+    yield from _bird_island(bench, terns.preset)
 
 
 def _events(bench: Bench, runs: xr.Dataset) -> Iterator[Finding]:
@@ -112,14 +123,14 @@ def _spread_of_means(shares: Array) -> float:
     return float(np.ptp(shares.mean(axis=0)))
 
 
-def _fidelity(bench: Bench) -> Iterator[Finding]:
+def _fidelity(bench: Bench, terns: Model) -> Iterator[Finding]:
     values = np.linspace(0.1, 0.9, 9)
     with bench.figure(
         f"{NAME}-7", "Fidelity and the large colonies' share", columns=2, sharey=True
     ) as panels:
         for axes, rate in zip(panels, ("adult_fidelity", "juvenile_fidelity"), strict=True):
             grid = bench.scan(
-                model("tern"),
+                terns,
                 {rate: values},
                 2_000,
                 YEARS,
@@ -143,7 +154,7 @@ def _fidelity(bench: Bench) -> Iterator[Finding]:
         panels[0].legend(fontsize="small")
 
 
-def _thresholds(bench: Bench) -> Iterator[Finding]:
+def _thresholds(bench: Bench, terns: Model) -> Iterator[Finding]:
     spans = {
         "productivity": (0.5, 1.6),
         "juvenile_survival": (0.2, 0.8),
@@ -154,9 +165,7 @@ def _thresholds(bench: Bench) -> Iterator[Finding]:
     ) as panels:
         for axes, (rate, span) in zip(panels, spans.items(), strict=True):
             values, name = np.linspace(*span, 23), "highest_persistent_pairs_quantiles"
-            draw_bands(
-                axes, values, bench.scan(model("tern"), {rate: values}, 1_000, YEARS, name)[name]
-            )
+            draw_bands(axes, values, bench.scan(terns, {rate: values}, 1_000, YEARS, name)[name])
             axes.set(xlabel=rate.replace("_", " ").capitalize(), yscale="log")
             axes.yaxis.set_major_formatter("{x:,.0f}")
         panels[0].set_ylabel("Pairs")
@@ -165,14 +174,16 @@ def _thresholds(bench: Bench) -> Iterator[Finding]:
         ("adult_survival", about(0.8, "about 0.8; 0.835 in the Discussion")),
         ("productivity", about(1.1)),
     ):
-        tip = tipping_point(model("tern"), rate, spans[rate], YEARS, bench.seed, **bench.engine)
+        tip = tipping_point(terns, rate, spans[rate], YEARS, bench.seed, **bench.engine)
         cause = "The paper's threshold is read off a curve; ours is where the median total holds"
         measure = f"Threshold of {rate.replace('_', ' ')}"
         yield Finding("Fig. 8", measure, claim, tip.value, (tip.high - tip.low) / (2 * Z_95), cause)
 
 
-def _bird_island(bench: Bench) -> Iterator[Finding]:
-    terns = model("tern", scenarios={"loss": {"close": "die", "sites": "Bird Island"}})
+def _bird_island(bench: Bench, preset: str) -> Iterator[Finding]:
+    terns = model(
+        "tern", preset=preset, scenarios={"loss": {"close": "die", "sites": "Bird Island"}}
+    )
     whole, without = (bench.simulate(terns.replace(loss=k), 20_000, YEARS) for k in (0, 1))
     with bench.figure(
         f"{NAME}-bird-island", "The loss of Bird Island", columns=2, sharey=True

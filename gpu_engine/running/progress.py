@@ -14,9 +14,9 @@ def progress_bar(
     return _bar(wanted, "{task.completed:,.0f} replicates", replicates, done)
 
 
-def share_bar(wanted: bool, doing: str) -> AbstractContextManager[Advance]:
-    """It is told of each further share of the work done."""
-    return _bar(wanted, doing, 1, 0)
+def share_bar(wanted: bool, doing: str, whole: int = 1) -> AbstractContextManager[Advance]:
+    """It is told of each further part of the whole that is done."""
+    return _bar(wanted, doing, whole, 0)
 
 
 @contextmanager

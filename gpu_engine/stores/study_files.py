@@ -31,6 +31,13 @@ def require_study_place(path: Path, overwrite: bool) -> None:
     require_file_place(path, overwrite)
 
 
+def require_room_for_study(path: Path, overwrite: bool) -> None:
+    """With every file that might go beside it, for work that would be lost by a later refusal."""
+    require_study_place(path, overwrite)
+    for table in ("census", "sites", "rates", "dispersal", "draws"):
+        require_file_place(path.with_name(companion(path.name, table)), overwrite)
+
+
 def save_study(
     model: Model,
     path: Path,
@@ -75,7 +82,9 @@ def study_files(
     if model._drawn:
         frames["draws"] = pd.DataFrame(model._drawn)
     names = {key: companion(name, key) for key in frames}
-    data: dict[str, Any] = {k: x for k, x in (reading or {}).items() if k not in (*tables, "draws")} | names
+    data: dict[str, Any] = {
+        k: x for k, x in (reading or {}).items() if k not in (*tables, "draws")
+    } | names
     if census and is_own and (census.persistent.any() or "persistent" in data):
         data["persistent"] = [str(site) for site in np.array(census.sites)[census.persistent]]
 

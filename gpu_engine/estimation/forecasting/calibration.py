@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,14 @@ from gpu_engine.arrays import Array
 from gpu_engine.errors import InputError
 from gpu_engine.estimation.forecasting import findings
 from gpu_engine.estimation.forecasting.choice import Vary, choose_priors, within_range
-from gpu_engine.estimation.forecasting.origins import Origin, can_restart, own_seed
+from gpu_engine.estimation.forecasting.origins import Origin, can_restart, own_seed, remade
 from gpu_engine.estimation.forecasting.posterior import Problem, find_posterior
 from gpu_engine.estimation.forecasting.predictions import Predictions
 from gpu_engine.estimation.forecasting.usual_growth import UsualGrowth
 from gpu_engine.limits import LARGEST_SEED, whole_number
 from gpu_engine.models import counting, priors, unexplained
 from gpu_engine.models.draws import MOST_DRAWS, with_draws
-from gpu_engine.models.model import Model, build, require_model
-from gpu_engine.models.start_year import UncountedStartWarning
+from gpu_engine.models.model import Model, require_model
 from gpu_engine.models.unexplained import USUAL_GROWTH
 from gpu_engine.running.plan import make_plan
 from gpu_engine.running.progress import share_bar
@@ -29,10 +28,6 @@ from gpu_engine.running.runner import Runner, open_runner
 DRAWS, REPLICATES = 256, 96
 # Few seabird populations keep up a change of more than 5% a year.
 USUAL_GROWTH_SD = 0.03
-
-
-class CalibrationWarning(UserWarning):
-    pass
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +75,7 @@ def calibrate(
     with share_bar(progress, "Calibrating") as advance:
         fit = calibrator.fit(model, whole_number("seed", seed, 0, LARGEST_SEED), advance)
     for sentence in fit.diagnostics["warnings"]:
-        warnings.warn(sentence, CalibrationWarning, stacklevel=2)
+        warnings.warn(sentence, findings.CalibrationWarning, stacklevel=2)
     return fit
 
 
@@ -90,12 +85,7 @@ def with_counts(model: Model) -> Model:
     if model._data.census is None:
         raise InputError(f"The model {model.name} has no counts to fit or score; give it a census.")
     defaults = {parameter.name: parameter.default for parameter in counting.PARAMETERS}
-    return _rebuilt(model, {**defaults, **model.parameters}, model._drawn)
-
-
-def _rebuilt(model: Model, values: Mapping[str, Any], draws: Mapping[str, list[float]]) -> Model:
-    with warnings.catch_warnings(action="ignore", category=UncountedStartWarning):
-        return build(model._definition, model.preset, values, with_draws(model._data, draws))
+    return remade(model, {**defaults, **model.parameters})
 
 
 @dataclass(frozen=True)
@@ -110,7 +100,13 @@ class Calibrator:
 
     @classmethod
     def open(
-        cls, model: Model, vary: Vary, draws: int, replicates: int, backend: str, threads: int | None
+        cls,
+        model: Model,
+        vary: Vary,
+        draws: int,
+        replicates: int,
+        backend: str,
+        threads: int | None,
     ) -> "Calibrator":
         model = with_counts(model)
         choose_priors(model, vary)
@@ -121,7 +117,7 @@ class Calibrator:
     def fit(self, model: Model, seed: int, advance: Callable[[float], None]) -> Calibration:
         model = with_counts(model)
         if model._definition.has_unexplained_change:
-            model = _rebuilt(model, {**model.parameters, **unexplained.FROM_HISTORY}, model._drawn)
+            model = remade(model, unexplained.FROM_HISTORY)
         candidates = _Candidates(self, model, seed)
         rng = np.random.default_rng(own_seed(seed, 2))
         posterior = find_posterior(candidates.problem, self.draws, rng, advance)
@@ -143,7 +139,9 @@ class Calibrator:
                 "totals as one run from the first year, and the fitted model starts there too."
             )
         fitted = self._fitted_model(model, columns, rng)
-        return Calibration(fitted, estimates, pd.DataFrame(columns).rename_axis("draw"), diagnostics)
+        return Calibration(
+            fitted, estimates, pd.DataFrame(columns).rename_axis("draw"), diagnostics
+        )
 
     def _fitted_model(
         self, model: Model, columns: Mapping[str, Array], rng: np.random.Generator
@@ -154,7 +152,7 @@ class Calibrator:
         draws = {name: column.tolist() for name, column in {**kept, **columns}.items()}
         last = model._data.require_census().counted_years[-1]
         start = {"start_year": last} if self.restarts else {}
-        return _rebuilt(model, {**model.parameters, **start}, draws)
+        return remade(model, start, with_draws(model._data, draws))
 
 
 def open_for_counts(model: Model, backend: str, threads: int | None) -> tuple[Runner, bool]:
@@ -193,7 +191,9 @@ class _Candidates:
             for (name, prior), own in zip(self._priors.items(), scores.T, strict=True)
         }
         if self._growth:
-            columns[USUAL_GROWTH] = within_range(self._model, USUAL_GROWTH, self._growth.of(columns))
+            columns[USUAL_GROWTH] = within_range(
+                self._model, USUAL_GROWTH, self._growth.of(columns)
+            )
         return columns
 
     def _predict(self, scores: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Which parameters a calibration fits, and with what priors."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from gpu_engine.errors import InputError
 from gpu_engine.models import counting, priors, unexplained
 from gpu_engine.models.model import Model
 from gpu_engine.models.priors import Prior
+from gpu_engine.models.start_year import UncountedStartWarning
 from gpu_engine.scanning.design import checked_bounds, checked_values
 
 Vary = Mapping[str, Any] | Sequence[str] | None
@@ -27,9 +29,12 @@ def choose_priors(model: Model, vary: Vary) -> dict[str, Prior]:
     if not isinstance(vary, Mapping):
         vary = dict.fromkeys([vary] if isinstance(vary, str) else vary)
     if not vary:
-        raise InputError("vary names nothing; name a parameter, or leave it out for the usual ones.")
+        raise InputError(
+            "vary names nothing; name a parameter, or leave it out for the usual ones."
+        )
     unset = {"count_error": None} if model.parameters["count_error"] is None else {}
-    return {name: _prior(model, name, given, usual) for name, given in {**unset, **vary}.items()}
+    with warnings.catch_warnings(action="ignore", category=UncountedStartWarning):
+        return {k: _prior(model, k, given, usual) for k, given in {**unset, **vary}.items()}
 
 
 def _declared(model: Model) -> dict[str, Prior]:
@@ -43,7 +48,9 @@ def _declared(model: Model) -> dict[str, Prior]:
 def _prior(model: Model, name: str, given: Any, usual: Mapping[str, Prior]) -> Prior:
     parameter = model._definition.parameter(name)
     if name == "start_year":
-        raise InputError("start_year cannot be fitted; a calibration starts from every year in turn.")
+        raise InputError(
+            "start_year cannot be fitted; a calibration starts from every year in turn."
+        )
     if given is None:
         if name not in usual:
             raise InputError(f"{name} has no usual prior; give it a low and a high value.")
@@ -56,7 +63,9 @@ def _prior(model: Model, name: str, given: Any, usual: Mapping[str, Prior]) -> P
     if not up_to - below > 0.01:
         raise InputError(f"The prior of {name} lies outside its range, {parameter.range}; move it.")
     is_bounded = bool(np.isfinite(given.ppf([0, 1])).any() or up_to - below < 0.99)
-    prior = priors.by_quantiles(lambda share: given.ppf(below + (up_to - below) * share), is_bounded)
+    prior = priors.by_quantiles(
+        lambda share: given.ppf(below + (up_to - below) * share), is_bounded
+    )
     checked_values(model, name, within_range(model, name, prior.value_at(np.array([-3.0, 3.0]))))
     return prior
 

@@ -15,6 +15,10 @@ Z_90 = 1.645
 ON_A_BOUND, OUTSIDE_PRIOR = "on a bound", "far from its prior"
 
 
+class CalibrationWarning(UserWarning):
+    pass
+
+
 def estimate_table(
     columns: Mapping[str, Array], priors: Mapping[str, Prior], scores: Mapping[str, Array]
 ) -> pd.DataFrame:
@@ -76,7 +80,10 @@ def cautions(estimates: pd.DataFrame, diagnostics: Mapping[str, Any]) -> Iterato
                 f"The counts took {name} to {row['estimate']:.3g}, far from its prior of "
                 f"{row['prior']:.3g}; check the figures given."
             )
-    if diagnostics["totals_inside"] < 0.6 or diagnostics["error_persistence"] > 0.2 + 2 / years**0.5:
+    if (
+        diagnostics["totals_inside"] < 0.6
+        or diagnostics["error_persistence"] > 0.2 + 2 / years**0.5
+    ):
         yield (
             "Even as fitted, the model misses the counts often or for years on end, so its bands "
             "are too narrow; fit more parameters, such as shock_sd and spell_sd if it has them."

@@ -2,8 +2,9 @@
 
 import json
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -11,23 +12,24 @@ import xarray as xr
 from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
 from gpu_engine.census.site_history import lasting_sites
-from gpu_engine.errors import InputError
+from gpu_engine.errors import InputError, notice
 from gpu_engine.estimation.forecasting import calibration
-from gpu_engine.estimation.forecasting.calibration import CalibrationWarning, Calibrator
+from gpu_engine.estimation.forecasting.calibration import Calibrator
 from gpu_engine.estimation.forecasting.choice import Vary
-from gpu_engine.estimation.forecasting.findings import FEWEST_YEARS
-from gpu_engine.estimation.forecasting.origins import Origin, own_seed
+from gpu_engine.estimation.forecasting.findings import FEWEST_YEARS, CalibrationWarning
+from gpu_engine.estimation.forecasting.origins import Origin, own_seed, remade
 from gpu_engine.estimation.forecasting.skill import origin_scores, skill_dataset
 from gpu_engine.limits import LARGEST_SEED, MOST_YEARS, require_memory, whole_number
 from gpu_engine.models.definition import Data
-from gpu_engine.models.model import Model, build
+from gpu_engine.models.model import Model
 from gpu_engine.models.rate_table import rates_before
-from gpu_engine.models.start_year import UncountedStartWarning
 from gpu_engine.running.plan import make_plan
-from gpu_engine.running.progress import share_bar
+from gpu_engine.running.progress import Advance, share_bar
 from gpu_engine.running.provenance import provenance
 from gpu_engine.running.runner import Runner
 
+HORIZON = 5
+SPECIES_HINDSIGHT = ("The species' figures", 2018)
 FIRST_ORIGIN = 12  # years after the first count
 FEWEST_ORIGINS, FEWEST_YEARS_BEHIND = 3, 5
 
@@ -36,7 +38,7 @@ def hindcast(
     model: Model,
     *,
     origins: Iterable[int] | None = None,
-    horizon: int = 5,
+    horizon: int = HORIZON,
     calibrate: bool = True,
     vary: Vary = None,
     replicates: int = 4_000,
@@ -54,27 +56,6 @@ def hindcast(
     In the result, `total_ratio` and `site_ratio` are under 1 where the model beats the random walk,
     and `total_coverage` and `site_coverage` are the shares of counts inside its 90% bands.
     """
-    with share_bar(progress, "Forecasting from earlier years") as advance:
-        result = run_hindcast(
-            model, origins, horizon, calibrate, vary, replicates, seed, backend, threads, advance
-        )
-    for sentence in json.loads(result.attrs["warnings"]):
-        warnings.warn(sentence, CalibrationWarning, stacklevel=2)
-    return result
-
-
-def run_hindcast(
-    model: Model,
-    origins: Iterable[int] | None,
-    horizon: int,
-    calibrate: bool,
-    vary: Vary,
-    replicates: int,
-    seed: int,
-    backend: str,
-    threads: int | None,
-    advance: Callable[[float], None],
-) -> xr.Dataset:
     counted = calibration.with_counts(model)
     census = model._data.require_census()
     horizon = whole_number("horizon", horizon, 1, MOST_YEARS)
@@ -91,35 +72,52 @@ def run_hindcast(
         runner, restarts = calibrator.runner, calibrator.restarts
     else:
         runner, restarts = calibration.open_for_counts(counted, backend, threads)
-    scored = []
-    for year in years:
-        known, converged = _known_in(counted, year), True
-        if calibrate:
-            fit = calibrator.fit(known, own_seed(seed, 3, year), lambda x: advance(x / len(years)))
-            known, converged = fit.model, fit.diagnostics["converged"]
-        else:
-            advance(1 / len(years))
-        origin = Origin.at(known, year, restarts)
-        forecast = _forecast(runner, origin, year, horizon, replicates, own_seed(seed, 4, year))
-        scored.append(origin_scores(census, year, forecast) | {"converged": np.array(converged)})
+    scored, known_models = [], {year: _known_in(counted, year) for year in years}
+    # A calibration takes time in proportion to its years.
+    work = {year: sum(y <= year for y in census.counted_years) for year in years}
+    with share_bar(progress, "Forecasting from earlier years", sum(work.values())) as advance:
+        for year, known in known_models.items():
+            converged = True
+            if calibrate:
+                share_done = partial(_advance_by_share, advance, work[year])
+                fit = calibrator.fit(known, own_seed(seed, 3, year), share_done)
+                known, converged = fit.model, fit.diagnostics["converged"]
+            else:
+                advance(work[year])
+            origin = Origin.at(known, year, restarts)
+            forecast = _forecast(runner, origin, year, horizon, replicates, own_seed(seed, 4, year))
+            scored.append(
+                origin_scores(census, year, forecast) | {"converged": np.array(converged)}
+            )
 
     result = skill_dataset(census, years, horizon, scored)
     recorded = replace(make_plan(model, replicates, MOST_YEARS, seed), years=horizon)
     result.attrs = provenance(recorded, "hindcast", runner.backend.name) | {
         "calibrated": int(calibrate),
-        "warnings": json.dumps(_cautions(model, result)),
+        "warnings": json.dumps(cautions := _cautions(model, result)),
+        "notes": json.dumps(notes := _hindsight(model, years[0])),
     }
+    for sentence in notes:
+        notice(sentence)
+    for sentence in cautions:
+        warnings.warn(sentence, CalibrationWarning, stacklevel=2)
     return result
 
 
-def usual_origins(census: Census, horizon: int) -> list[int]:
+def _advance_by_share(advance: Advance, whole: float, share: float) -> None:
+    advance(whole * share)
+
+
+def usual_origins(census: Census, horizon: int = HORIZON) -> list[int]:
     """A short census is scored on its last few years, and a very short one not at all."""
     counted = census.counted_years
     if len(counted) < FEWEST_YEARS:
         return []
     usual = range(counted[0] + FIRST_ORIGIN, counted[-1] - horizon + 1)
     if len(usual) < FEWEST_ORIGINS:
-        usual = range(counted[max(FEWEST_YEARS_BEHIND - 1, len(counted) - 1 - horizon)], counted[-1])
+        usual = range(
+            counted[max(FEWEST_YEARS_BEHIND - 1, len(counted) - 1 - horizon)], counted[-1]
+        )
     return [year for year in usual if _can_be_scored(census, year, horizon)]
 
 
@@ -155,10 +153,8 @@ def _known_in(model: Model, year: int) -> Model:
     tables = {name: table for name, table in model._data.tables.items() if name != "site_rates"}
     if "rates" in tables:
         tables["rates"] = rates_before(tables["rates"], year)
-    values = {k: year if k == "start_year" else x for k, x in model.parameters.items()}
-    data = Data(replace(census, persistent=lasting_sites(census)), tables)
-    with warnings.catch_warnings(action="ignore", category=UncountedStartWarning):
-        return build(model._definition, model.preset, values, data)
+    start = {"start_year": year} if "start_year" in model.parameters else {}
+    return remade(model, start, Data(replace(census, persistent=lasting_sites(census)), tables))
 
 
 def _forecast(
@@ -169,6 +165,16 @@ def _forecast(
     plan = origin.plan("counted_pairs", years, replicates, seed)
     counted: Array = replace(runner, plan=plan).run(origin.model._row[None])["counted_pairs"][0]
     return counted
+
+
+def _hindsight(model: Model, first_origin: int) -> list[str]:
+    """What a forecast from an earlier year could not have known, but cannot do without."""
+    sources = [model._definition.hindsight, SPECIES_HINDSIGHT * ("species" in model._data.tables)]
+    return [
+        f"{what} come from data up to {year}, so forecasts from before then have that much hindsight."
+        for what, year in filter(None, sources)
+        if first_origin < year
+    ]
 
 
 def _cautions(model: Model, result: xr.Dataset) -> list[str]:

@@ -6,10 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpu_engine.census.site_history import filled_counts
+from gpu_engine.models.definition import Data, Values
 from gpu_engine.models.model import Model, build
 from gpu_engine.models.start_year import UncountedStartWarning
 from gpu_engine.running.plan import Plan, make_plan
 from gpu_engine.running.runner import Runner
+
+
+def remade(model: Model, changes: Values, data: Data | None = None) -> Model:
+    """With other values or data. Gaps in a year that the user did not choose need no warning."""
+    with warnings.catch_warnings(action="ignore", category=UncountedStartWarning):
+        values = {**model.parameters, **changes}
+        return build(model._definition, model.preset, values, data or model._data)
 
 
 @dataclass(frozen=True)
@@ -20,9 +28,8 @@ class Origin:
     @classmethod
     def at(cls, model: Model, year: int, restarts: bool = True) -> "Origin":
         census = model._data.require_census().up_to(year)
-        values = {**model.parameters, **({"start_year": year} if restarts else {})}
-        with warnings.catch_warnings(action="ignore", category=UncountedStartWarning):
-            known = build(model._definition, model.preset, values, replace(model._data, census=census))
+        start = {"start_year": year} if restarts else {}
+        known = remade(model, start, replace(model._data, census=census))
         return cls(known, year if restarts else census.years[0])
 
     def plan(self, variable: str, years: list[int], replicates: int, seed: int) -> Plan:
@@ -42,7 +49,10 @@ def can_restart(model: Model, runner: Runner) -> bool:
     """Whether the model starts from the counts of the year that it is told to."""
     if model._definition.has_unexplained_change:
         return True
-    origin = Origin.at(model, model._data.require_census().counted_years[-1])
+    # Other counts than the real ones, which a start of the model's own might happen to resemble.
+    census = model._data.require_census()
+    other = replace(model._data, census=replace(census, pairs=census.pairs // 2 + 20))
+    origin = Origin.at(remade(model, {}, other), census.counted_years[-1])
     plan = origin.plan("mean_pairs", [origin.first_year], 64, 0)
     start = replace(runner, plan=plan, progress=None).run(origin.model._row[None])["mean_pairs"]
     counts = filled_counts(origin.model._data.require_census())[:, -1]

@@ -111,18 +111,27 @@ def _sample(
     rng: np.random.Generator,
     advance: Callable[[float], None],
 ) -> tuple[Array, Array]:
-    """Each draw is a chain whose proposals leave the normal approximation as it is (Cotter et al.
-    2013), so only what that gets wrong decides a step."""
+    """Each draw is a chain whose proposals leave the approximation as it is (Cotter et al. 2013),
+    so only what that gets wrong decides a step. It is given the tails of a t, to reach the real
+    ones."""
+    size, freedom = problem.size, problem.size + 3
 
     def excess(places: Array) -> Array:
-        costs: Array = problem.cost(centre + places @ axes.T) - (places**2).sum(axis=1) / 2
+        approximate = (freedom + size) / 2 * np.log1p((places**2).sum(axis=1) / freedom)
+        costs: Array = problem.cost(centre + places @ axes.T) - approximate
         advance(0.7 / (SWEEPS + 1))
         return costs
 
-    places = rng.standard_normal((draws, problem.size))
+    def noise(squares: Array | float, terms: int) -> Array:
+        scale = np.sqrt(squares / rng.chisquare(terms, draws))
+        drawn: Array = scale[:, None] * rng.standard_normal((draws, size))
+        return drawn
+
+    places = noise(freedom, freedom)
     current, moved, stride = excess(places), np.zeros(draws, bool), 1.0
     for _ in range(SWEEPS):
-        proposed = np.sqrt(1 - stride**2) * places + stride * rng.standard_normal(places.shape)
+        fresh = noise(freedom + (places**2).sum(axis=1), freedom + size)
+        proposed = np.sqrt(1 - stride**2) * places + stride * fresh
         offered = excess(proposed)
         taken = offered - current < rng.exponential(size=draws)
         places[taken], current[taken] = proposed[taken], offered[taken]

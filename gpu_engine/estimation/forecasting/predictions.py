@@ -119,7 +119,9 @@ def _moments(step: Step, counted: Array) -> Iterator[tuple[Array, Array]]:
 
 
 class Predictions:
-    def __init__(self, model: Model, runner: Runner, restarts: bool, replicates: int, seed: int) -> None:
+    def __init__(
+        self, model: Model, runner: Runner, restarts: bool, replicates: int, seed: int
+    ) -> None:
         self._runner, self._steps = runner, list(_steps(model, restarts, replicates, seed))
         observed = [target.observed for step in self._steps for target in step.targets]
         self.observed: Array = np.concatenate([[], *observed])

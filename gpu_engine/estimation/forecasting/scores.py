@@ -5,6 +5,7 @@ from scipy.special import ndtri
 
 from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
+from gpu_engine.census.site_history import interpolated_counts
 
 WALK_QUANTILES = ndtri((np.arange(1000) + 0.5) / 1000)
 
@@ -18,13 +19,6 @@ def crps(sample: Array, observed: Array | float) -> Array:
     )
 
 
-def _interpolated(census: Census, site: int, years: Array) -> Array:
-    """Before a site's first count and after its last, it is held at that count."""
-    counted = ~np.isnan(census.pairs[site])
-    filled: Array = np.interp(years, np.array(census.years)[counted], census.pairs[site, counted])
-    return filled
-
-
 def _walk(series: Array, steps: int) -> Array:
     """Evenly spaced quantiles of where it is after so many more steps like its own."""
     step_size = np.sqrt(np.mean(np.diff(series) ** 2)) if len(series) > 1 else 0.0
@@ -32,14 +26,19 @@ def _walk(series: Array, steps: int) -> Array:
     return quantiles
 
 
-def walk_of_total(known: Census, sites: Array, year: int) -> Array:
-    """For the sum over some sites. `known` ends at the origin."""
-    years = np.arange(known.counted_years[0], known.years[-1] + 1)
-    totals = np.sum([_interpolated(known, site, years) for site in np.flatnonzero(sites)], axis=0)
-    return np.maximum(np.expm1(_walk(np.log1p(totals), year - known.years[-1])), 0)
+class RandomWalk:
+    """Forecasts with no drift, from the counts that were known at an origin."""
 
+    def __init__(self, known: Census) -> None:
+        self._known = known
+        self._years = np.arange(known.counted_years[0], known.years[-1] + 1)
+        self._filled = interpolated_counts(known, self._years)
 
-def walk_of_site(known: Census, site: int, year: int) -> Array:
-    counted = np.array(known.years)[~np.isnan(known.pairs[site])]
-    series = np.sqrt(_interpolated(known, site, np.arange(counted[0], counted[-1] + 1)))
-    return np.maximum(_walk(series, year - counted[-1]), 0) ** 2
+    def of_total(self, sites: Array, year: int) -> Array:
+        series = np.log1p(self._filled[sites].sum(axis=0))
+        return np.maximum(np.expm1(_walk(series, year - self._years[-1])), 0)
+
+    def of_site(self, site: int, year: int) -> Array:
+        counted = np.array(self._known.years)[~np.isnan(self._known.pairs[site])]
+        series = self._filled[site, (self._years >= counted[0]) & (self._years <= counted[-1])]
+        return np.maximum(_walk(np.sqrt(series), year - counted[-1]), 0) ** 2

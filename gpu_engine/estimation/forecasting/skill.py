@@ -8,7 +8,7 @@ import xarray as xr
 from gpu_engine.arrays import Array
 from gpu_engine.census.census import Census
 from gpu_engine.census.site_history import filled_counts
-from gpu_engine.estimation.forecasting.scores import crps, walk_of_site, walk_of_total
+from gpu_engine.estimation.forecasting.scores import RandomWalk, crps
 from gpu_engine.running.statistics import QUANTILES
 
 SMALLEST_COVERED = 50  # pairs at its last count, for a site to enter the coverage
@@ -39,9 +39,11 @@ def origin_scores(census: Census, origin: int, forecast: Array) -> dict[str, Arr
     """`forecast` is by replicate, horizon and site. A site is scored if it was counted in that
     year and also by the origin; everything else is NaN."""
     known = census.up_to(origin)
+    walk = RandomWalk(known)
     sizes = dict(zip(("horizon", "site"), forecast.shape[1:], strict=True), quantile=len(QUANTILES))
     found = {
-        name: np.full([sizes[dim] for dim in dims], np.nan) for name, (dims, *_) in BY_ORIGIN.items()
+        name: np.full([sizes[dim] for dim in dims], np.nan)
+        for name, (dims, *_) in BY_ORIGIN.items()
     }
     found["counted_pairs"] = np.moveaxis(np.quantile(forecast, QUANTILES, axis=0), 0, -1)
     was_large = filled_counts(known)[:, -1] >= SMALLEST_COVERED
@@ -56,9 +58,9 @@ def origin_scores(census: Census, origin: int, forecast: Array) -> dict[str, Arr
         found["counted_total"][step] = np.quantile(totals, QUANTILES)
         found["total_inside"][step] = _inside(found["counted_total"][step], total)
         found["total_crps"][step] = crps(totals, total)
-        found["total_crps_walk"][step] = crps(walk_of_total(known, sites, year), total)
+        found["total_crps_walk"][step] = crps(walk.of_total(sites, year), total)
 
-        walks = np.array([walk_of_site(known, site, year) for site in np.flatnonzero(sites)])
+        walks = np.array([walk.of_site(site, year) for site in np.flatnonzero(sites)])
         inside = _inside(found["counted_pairs"][step, sites], counts)
         found["observed_pairs"][step, sites] = counts
         found["site_inside"][step, sites] = np.where(was_large[sites], inside, np.nan)
@@ -72,7 +74,11 @@ def skill_dataset(
 ) -> xr.Dataset:
     result = xr.Dataset(
         {
-            name: (("origin", *dims), [own[name] for own in scored], {"long_name": text, "units": units})
+            name: (
+                ("origin", *dims),
+                [own[name] for own in scored],
+                {"long_name": text, "units": units},
+            )
             for name, (dims, text, units) in BY_ORIGIN.items()
         },
         {

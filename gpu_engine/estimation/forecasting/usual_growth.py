@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_engine.arrays import Array
-from gpu_engine.estimation.forecasting.origins import Origin, own_seed
+from gpu_engine.estimation.forecasting.origins import Origin, own_seed, remade
 from gpu_engine.models import unexplained
 from gpu_engine.models.model import Model
 from gpu_engine.running.runner import Runner
@@ -19,7 +19,7 @@ class UsualGrowth:
 
     def __init__(self, model: Model, runner: Runner, seed: int) -> None:
         counted = model._data.require_census().counted_years
-        plain = model.replace(**unexplained.OFF)
+        plain = remade(model, unexplained.OFF)
         self._runners = []
         for place in range(STARTS):
             year = counted[(place + 1) * len(counted) // (STARTS + 1)]
@@ -32,7 +32,10 @@ class UsualGrowth:
         size = len(next(iter(columns.values())))
         rates = {**columns, **dict.fromkeys(unexplained.SIZES, np.zeros(size))}
         totals = np.array(
-            [own.run(table_for(own.plan.model, rates))["pairs"].sum(axis=-1) for own in self._runners]
+            [
+                own.run(table_for(own.plan.model, rates))["pairs"].sum(axis=-1)
+                for own in self._runners
+            ]
         )
         growth: Array = np.diff(np.log1p(totals))[..., 0].mean(axis=(0, 2)) / YEARS
         return growth

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import expit
 
@@ -81,7 +82,7 @@ def pooled(posterior: xr.Dataset) -> xr.Dataset:
 
 
 def posterior_tables(posterior: xr.Dataset, draws: int) -> dict[str, Any]:
-    """The age-structured model's tables and year effects, from evenly spaced draws."""
+    """The age-structured model's draws, and its tables by the same draws, evenly spaced."""
     every = pooled(posterior)
     chosen = np.linspace(0, every.sizes["sample"] - 1, min(draws, every.sizes["sample"]))
     kept = every.isel(sample=chosen.astype(int)).rename(sample="draw")
@@ -89,16 +90,15 @@ def posterior_tables(posterior: xr.Dataset, draws: int) -> dict[str, Any]:
 
     # The model has one spread for all colonies, and its productivity is a median.
     sizes = kept["pairs"].mean(("draw", "year"))
-    variances = {"productivity_sd": (kept["productivity_sd"] ** 2).weighted(sizes).mean().item()}
+    variance = (kept["productivity_sd"] ** 2).weighted(sizes).mean("site")
+    by_draw = {"table_draw": kept["draw"].values, "productivity_sd": np.sqrt(variance.values)}
     for name in ("juvenile", "adult"):
-        variances[f"{name}_survival_sd"] = (
-            (kept["survival_sd"].sel(age_class=name) ** 2).mean().item()
-        )
+        by_draw[f"{name}_survival_sd"] = kept["survival_sd"].sel(age_class=name).values
     rates = kept[list(RATES)]
-    rates["productivity"] = rates["productivity"] * np.exp(-variances["productivity_sd"] / 2)
+    rates["productivity"] = rates["productivity"] * np.exp(-variance / 2)
     for place in range(kept.sizes.get("age", 0)):
         rates[RECRUITMENT[place].name] = kept["recruitment"].isel(age=place, drop=True)
-    tables: dict[str, Any] = {name: round(variance**0.5, 4) for name, variance in variances.items()}
+    tables: dict[str, Any] = {"draws": pd.DataFrame(by_draw).round(6)}
     tables["rates"] = rates.to_dataframe().round(6)
     if kept.sizes["site"] > 1:
         routes = kept["movement"].rename(site="origin").to_dataframe("probability").reset_index()

@@ -1,0 +1,53 @@
+"""Sets a run beside the counts that were made after its start."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpu_engine.models.counting import is_counted
+from gpu_engine.models.model import Model
+from gpu_engine.running.plan import make_plan
+from gpu_engine.running.runner import open_runner
+
+MOST_REPLICATES, MOST_CELLS = 2_000, 2**24
+BAND = (0.025, 0.975)
+
+
+@dataclass(frozen=True)
+class LaterCounts:
+    inside: int  # the yearly totals inside the run's 95% band
+    years: int
+
+    @property
+    def contradict_the_run(self) -> bool:
+        return self.inside < self.years / 2
+
+    def __str__(self) -> str:
+        return (
+            f"Later counts inside the 95% band: {self.inside} of {self.years} yearly "
+            f"total{'s' * (self.years > 1)}, over the sites counted in each year"
+        )
+
+
+def check_later_counts(
+    model: Model, replicates: int, years: int, seed: int, backend: str, threads: int | None
+) -> LaterCounts | None:
+    """It runs the first replicates again, since a summary has no totals for only some sites."""
+    census, start = model._data.census, model.parameters.get("start_year")
+    if census is None or start is None:
+        return None
+    later = [year for year in census.counted_years if start < year <= start + years]
+    if not later:
+        return None
+    variable = "counted_pairs" if is_counted(model._definition, model.parameters) else "pairs"
+    affordable = max(200, MOST_CELLS // (len(later) * len(census.sites)))
+    size = min(replicates, MOST_REPLICATES, affordable)
+    plan = make_plan(model, size, years, seed, variables=[variable]).keeping_years(later)
+    runner = open_runner(replace(plan, years=later[-1] - int(start)), backend, threads)
+    counts = np.array([census.in_year(year) for year in later])
+    totals = runner.run(model._row[None])[variable][0].sum(
+        axis=2, where=~np.isnan(counts), dtype=float
+    )
+    low, high = np.quantile(totals, BAND, axis=0)
+    counted = np.nansum(counts, axis=1)
+    return LaterCounts(int(((low <= counted) & (counted <= high)).sum()), len(later))

@@ -1,0 +1,85 @@
+"""The counts, the forecasts made from earlier years over them, and the fan."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gpu_engine.census.census import Census
+from gpu_engine.census.site_history import interpolated_counts
+from gpu_engine.plots.canvas import VERMILLION, Picture, picture
+from gpu_engine.plots.fan import draw_bands, label_totals
+from gpu_engine.running.provenance import recorded_census
+
+
+def _filled_totals(census: Census) -> dict[int, float]:
+    years = census.counted_years
+    return dict(zip(years, interpolated_counts(census, np.array(years)).sum(axis=0), strict=True))
+
+
+def _draw_counts(axes: Axes, census: Census) -> None:
+    totals, ever = _filled_totals(census), ~np.isnan(census.pairs).all(axis=1)
+    partial = [year for year in totals if np.isnan(census.in_year(year)[ever]).any()]
+    whole = [year for year in totals if year not in partial]
+    style: dict[str, Any] = {"color": "black", "markersize": 4, "zorder": 5}
+    for years, face, label in (
+        (whole, "black", "Counted"),
+        (partial, "white", "Counted, gaps filled in"),
+    ):
+        if years:
+            axes.plot(
+                years, [totals[y] for y in years], "o", markerfacecolor=face, label=label, **style
+            )
+
+
+def _draw_past_forecasts(axes: Axes, skill: xr.Dataset, census: Census) -> None:
+    """Those that do not overlap, counted back from the latest. Each is raised by what was filled in
+    for the sites that it was not scored on."""
+    totals, free_from, label = _filled_totals(census), np.inf, "Past forecasts, with 90% bands"
+    for origin in skill["origin"].values[::-1]:
+        own = skill.sel(origin=origin).dropna("horizon", subset=["observed_total"])
+        years = origin + own["horizon"].values
+        if not years.size or years[-1] > free_from:
+            continue
+        filled_in = np.array([totals[year] for year in years]) - own["observed_total"].values
+        low, median, high = (
+            own["counted_total"].sel(quantile=[0.05, 0.5, 0.95]).values.T + filled_in
+        )
+        axes.errorbar(
+            years, median, (median - low, high - median), fmt="_-", color=VERMILLION,
+            elinewidth=3.5, ecolor=(VERMILLION, 0.3), linewidth=1.2, label=label,
+        )  # fmt: skip
+        free_from, label = origin, ""
+
+
+def draw_hindcast(figure: Figure, skill: xr.Dataset) -> str:
+    axes, census = figure.subplots(), recorded_census(skill.attrs)
+    assert census is not None
+    _draw_counts(axes, census)
+    _draw_past_forecasts(axes, skill, census)
+    label_totals(axes, skill["observed_total"].assign_attrs(long_name="pairs counted"))
+    return ""
+
+
+def forecast_picture(
+    run: xr.Dataset, skill: xr.Dataset | None, census: Census, title: str, path: Path | None = None
+) -> Picture:
+    with picture(path) as figure:
+        axes, totals = figure.subplots(), run["counted_total"]
+        _draw_counts(axes, census)
+        if skill is not None:
+            _draw_past_forecasts(axes, skill, census)
+        draw_bands(axes, run["year"].values, totals)
+        # The far tail of a long forecast would leave no room to see the counts.
+        roomy = max(
+            2.2 * max(_filled_totals(census).values()), 1.1 * totals.sel(quantile=0.75).max().item()
+        )
+        is_cut = bool(0 < roomy < axes.get_ylim()[1])
+        axes.set_ylim(0, roomy if is_cut else None)
+        label_totals(axes, totals.assign_attrs(long_name="pairs counted"))
+        figure.suptitle(title + "\nThe widest bands run off the top" * is_cut, fontsize="medium")
+        figure.legend(loc="outside lower center", ncols=4, fontsize="small")
+    return figure

@@ -1,0 +1,140 @@
+"""A forecast, its calibration and its hindcast, in sentences and tables."""
+
+import json
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpu_engine.census.census import Census
+from gpu_engine.present.digits import chance, within
+from gpu_engine.reports.blocks import Blocks, Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from gpu_engine.estimation.forecasting.calibration import Calibration
+
+TIE = 0.05  # a difference in score that a few past forecasts cannot resolve
+NARROW = 0.75  # a 90% band that holds less than this share of the counts
+YEARS_SHOWN = (0, 1, 5, 10, 25, 50, 100)
+BAND = [0.5, 0.05, 0.95]
+
+
+def _against_the_walk(ratio: float) -> tuple[str, str]:
+    """How the model did, and by how much."""
+    if not math.isfinite(ratio):
+        return "could not be compared with", "the counts never changed"
+    if abs(ratio - 1) <= TIE:
+        return "did about as well as", f"its error was {ratio:.2f} times as large"
+    if ratio < 1:
+        return "did better than", f"its error was {1 - ratio:.0%} smaller"
+    return "did worse than", f"its error was {ratio - 1:.0%} larger"
+
+
+def _held(inside: "xr.DataArray") -> str:
+    return f"{int(inside.sum()):,} of {int(inside.count()):,}"
+
+
+def verdict(skill: "xr.Dataset | None") -> str:
+    if skill is None:
+        return (
+            "This forecast could not be scored against a random walk, because there are too few "
+            "counts to forecast some from the others."
+        )
+    origins, horizon = skill["origin"].values, skill["horizon"].values[-1]
+    span = f"{origins[0]} to {origins[-1]}" if len(origins) > 1 else f"{origins[0]}"
+    how, by = _against_the_walk(skill["total_ratio"].item())
+    lines = [
+        f"On years that it had not seen, the model {how} a random walk at forecasting the total: "
+        f"{by}. A random walk only carries the last count forward."
+    ]
+    held = f"The model's 90% bands held {_held(skill['total_inside'])} totals"
+    if skill.sizes["site"] > 1:
+        how, by = _against_the_walk(skill["site_ratio"].item())
+        lines.append(f"For single colonies it {how} the random walk: {by}.")
+        if skill["site_inside"].count():
+            held += f" and {_held(skill['site_inside'])} counts of the larger colonies"
+    is_narrow = skill["total_coverage"] < NARROW or skill["site_coverage"] < NARROW
+    lines.append(f"{held}{', so they are too narrow' * bool(is_narrow)}.")
+    lines.append(
+        f"The test was {len(origins)} forecast{'s' * (len(origins) > 1)} made from {span}, each up "
+        f"to {horizon} year{'s' * int(horizon > 1)} ahead. Anything further ahead is untested."
+    )
+    return "\n".join(lines)
+
+
+def horizon_table(skill: "xr.Dataset") -> Table:
+    def ratio(own: "xr.Dataset", kind: str) -> str:
+        walk = own[f"{kind}_crps_walk"].sum().item()
+        return f"{own[f'{kind}_crps'].sum().item() / walk:.2f}" if walk else ""
+
+    rows = [
+        (
+            str(horizon),
+            ratio(own, "total"),
+            ratio(own, "site"),
+            *map(_held, (own["total_inside"], own["site_inside"])),
+        )
+        for horizon, own in skill.groupby("horizon")
+    ]
+    header = ("Years ahead", "Error of totals", "Error of colonies", "Totals held", "Colonies held")
+    return Table(header, rows)
+
+
+def hindcast_details(skill: "xr.Dataset") -> Blocks:
+    return [
+        horizon_table(skill),
+        "Errors are multiples of the random walk's, so under 1 is better. They are continuous "
+        "ranked probability scores, which punish a band for missing and for being wide.",
+        *json.loads(skill.attrs["notes"]),
+    ]
+
+
+def hindcast_summary(skill: "xr.Dataset") -> Blocks:
+    return [verdict(skill), *hindcast_details(skill), *json.loads(skill.attrs["warnings"])]
+
+
+def _last_count(census: Census) -> str:
+    year = census.counted_years[-1]
+    counts = census.in_year(year)
+    counted, sites = np.count_nonzero(~np.isnan(counts)), len(counts)
+    where = f"{counted:,} of the {sites:,} sites" if counted < sites else f"all {sites:,} sites"
+    return f"The last count was {np.nansum(counts):,.0f} pairs in {year}{f', at {where}' * (sites > 1)}."
+
+
+def outlook(run: "xr.Dataset", census: Census) -> Blocks:
+    years, replicates = run["year"].values, run.attrs["replicates"]
+    rows = []
+    for step in sorted({*(k for k in YEARS_SHOWN if k < len(years)), len(years) - 1}):
+        own = run.isel(year=step).sel(quantile=BAND)
+        true, counted = (within(*own[k].values, 0) for k in ("total_pairs", "counted_total"))  # type: ignore[call-arg]
+        rows.append((str(years[step]), *true, counted[1]))
+    threshold = json.loads(run.attrs["parameters"])["quasi_extinction_threshold"]
+    decline = chance(run["decline_probability"].item(), replicates)
+    ever = chance(run["quasi_extinction_ever"].values[-1], replicates)
+    return [
+        _last_count(census),
+        Table(("Year", "Pairs at all sites", "90% band", "A count would find (90% band)"), rows),
+        f"Chance of fewer pairs in {years[-1]} than in {years[0]}: {decline}\n"
+        f"Chance of ever falling below {threshold:,.12g} pairs by then: {ever}",
+    ]
+
+
+def calibration_summary(fit: "Calibration") -> Blocks:
+    rows = [
+        (
+            str(name),
+            *within(row["estimate"], row["low"], row["high"]),
+            within(row["prior"], row["prior_low"], row["prior_high"])[1],
+            ("yes" if row["moved"] else "no") + f", {row['flag']}" * bool(row["flag"]),
+        )
+        for name, row in fit.estimates.iterrows()
+    ]
+    return [
+        Table(
+            ("Parameter", "Estimate", "90% interval", "Before the counts", "Moved by them"), rows
+        ),
+        "An estimate that the counts did not move is still only its prior. Counts show growth, and "
+        "cannot tell survival from productivity.",
+    ]
