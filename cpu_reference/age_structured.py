@@ -207,8 +207,8 @@ class AgeStructured:
 
     def change_unexplained(self, young: Array, older: Array) -> tuple[Array, Array]:
         def scaled(birds: Array, factor: Array) -> Array:
-            whole = np.floor(birds * factor + self.change_rng.random(birds.shape))
-            return np.minimum(whole, 2**50).astype(int)
+            whole: Array = np.floor(birds * factor + self.change_rng.random(birds.shape))
+            return whole.clip(max=2**50).astype(int)
 
         of_breeders, of_young = self.unexplained.step(young + older)
         self.waiting = [hold(scaled(birds, of_young), self.capped) for birds in self.waiting]

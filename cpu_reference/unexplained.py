@@ -1,4 +1,4 @@
-"""Shocks, spells and colonies' own trends, for the models that have them. See docs/forecasting.md."""
+"""Shocks, spells and colonies' own trends. See docs/forecasting.md."""
 
 from collections.abc import Mapping
 
@@ -15,7 +15,8 @@ def _errors(covariance: Array, shape: tuple[int, int], rng: np.random.Generator)
     """Two arrays of that shape, with a covariance that may be singular and differ by site."""
     values, vectors = np.linalg.eigh(covariance)
     factor = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
-    return np.moveaxis((factor @ rng.standard_normal((*shape, 2, 1)))[..., 0], -1, 0)
+    errors: Array = (factor @ rng.standard_normal((*shape, 2, 1)))[..., 0]
+    return np.moveaxis(errors, -1, 0)
 
 
 class Unexplained:

@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,9 +6,8 @@ import gpu_engine as ge
 from gpu_engine.backends.choice import open_backend
 from gpu_engine.backends.job import Block, Job, Stop
 from gpu_engine.backends.layout import Layout, Request, Storage
-from gpu_engine.models.definition import Setup
+from gpu_engine.models.definition import ModelDefinition, Setup
 from gpu_engine.models.parameters import Parameter, quasi_extinction_threshold
-from gpu_engine.models.tern import TERN
 
 
 def on(*backends):
@@ -39,9 +36,12 @@ def census(pairs, persistent=False, latitude=None, longitude=None, names=None):
 def probe(kernel, parameters):
     """A model whose kernel only exercises library code."""
     declared = [Parameter(name, 0.0, -np.inf, np.inf, "", "") for name in parameters]
-    return dataclasses.replace(
-        TERN,
+    return ModelDefinition(
         name="probe",
+        summary="",
+        presets={},
+        reference=None,
+        set_up=None,
         kernel=kernel,
         parameters=(*declared, quasi_extinction_threshold(0.0)),
         measures=(),

@@ -104,7 +104,7 @@ def test_a_name_is_not_a_model():
         (census([[1], [2]], names=["a", "a"]), "site 'a' 2 times"),
         (census([[1]], latitude=[np.nan]), "latitude of 'site 0'"),
         (census([[1]], persistent="no"), "`persistent` must be"),
-        (census([[1]]).drop_vars("latitude"), "needs distances"),
+        (census([[1], [2]]).drop_vars("latitude"), "needs distances"),
         (census([[1]]).rename(pairs="nests"), "with `pairs` by site and year"),
         ("counts.csv", "xarray.Dataset"),
     ],

@@ -11,6 +11,7 @@ import gpu_engine as ge
 from gpu_engine.analysis.equivalence import case_model, compare, sample
 from gpu_engine.backends.choice import BACKENDS
 from gpu_engine.backends.compilers import supported_simd
+from gpu_engine.census.census import Census
 from gpu_engine.models.registry import DEFINITIONS
 from tests.support import census, on
 
@@ -68,7 +69,8 @@ def test_threads_blocks_and_neighbours_change_nothing(backend, name, case, monke
     ("name", "settings"), [*EXTREMES, *((n, DEFINITIONS[n].equivalence_cases[c]) for n, c in CASES)]
 )
 def test_extremes_are_finite_and_the_emulated_device_agrees(emulated_gpu, name, settings):
-    model = ge.model(name, **settings)
+    given = {k: x.to_dataset() if isinstance(x, Census) else x for k, x in settings.items()}
+    model = ge.model(name, **given)
     on_cpu, by_reference = run(model, "cpu"), run(model, "reference")
     for result in (on_cpu, by_reference):
         assert [k for k, x in result.items() if not (np.isfinite(x) & (x >= 0)).all()] == []

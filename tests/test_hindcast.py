@@ -59,6 +59,14 @@ def test_nothing_after_an_origin_reaches_its_forecast(name, calibrate):
     assert not forecast(other, 0.9, [origin]).counted_pairs.equals(first.counted_pairs)
 
 
+def test_a_default_that_comes_from_the_census_is_worked_out_afresh():
+    def forecast(last):
+        model = ge.model("sociable", census=census([[20, 25, last], [30, 20, last]]))
+        return ge.hindcast(model, origins=2001, calibrate=False, replicates=16, backend="reference")
+
+    assert forecast(22).counted_pairs.equals(forecast(90).counted_pairs)
+
+
 def test_the_score_is_the_crps():
     sample = 10 + 2 * stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
     z = 1.5

@@ -47,9 +47,10 @@ def test_points_with_many_replicates():
 
 
 def test_every_parameter_can_be_scanned():
-    model = ge.model(adult_survival_sd=0.01)
-    table = pd.DataFrame([model._present] * (len(model.parameters) + 1))
-    for row, (name, value) in enumerate(model._present.items(), start=1):
+    model = ge.model(adult_survival_sd=0.01, count_error=0.1)
+    numbers = {name: x for name, x in model._present.items() if not isinstance(x, str)}
+    table = pd.DataFrame([numbers] * (len(numbers) + 1))
+    for row, (name, value) in enumerate(numbers.items(), start=1):
         table.loc[row, name] = value + 1 if isinstance(value, int) else 0.9 * value + 0.001
     points = ge.scan(model, table, 3, 5, backend="cpu")
     assert points.year.values.tolist() == list(range(6))  # start years differ

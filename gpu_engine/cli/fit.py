@@ -1,7 +1,7 @@
 """`colony fit census`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -46,7 +46,7 @@ def census(
     given = adult_survival, juvenile_survival, productivity, movement, juvenile_movement
     files = {name: file for name, file in zip(TABLES, given, strict=True) if file}
     fit = fit_by_the_paper(subject.model, files, years, seed, backend, threads)
-    kept = {
+    kept: dict[str, Any] = {
         key: subject.content[key] for key in ("question", "replicates") if key in subject.content
     }
     kept |= subject.carried_over

@@ -11,6 +11,7 @@ from gpu_engine.cli import options
 from gpu_engine.cli.subject import Subject, on_subject
 from gpu_engine.cli.tables import print_blocks
 from gpu_engine.errors import InputError, notice
+from gpu_engine.reading import ranges
 from gpu_engine.stores.paths import require_file_place, require_picture_place
 
 if TYPE_CHECKING:
@@ -43,6 +44,10 @@ def _complete(name: str, given: dict[str, Any]) -> list[str]:
 @on_subject("simulate", counts=OWN_COUNTS, complete=_complete)
 def forecast(
     subject: Subject,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar=ranges.BOUNDS, help="Fit only this, within bounds. Repeat for more."),
+    ] = None,
     years: options.Years = 25,
     replicates: options.Replicates = 20_000,
     seed: options.Seed = 1,
@@ -73,6 +78,8 @@ def forecast(
 
     model = _with_real_counts(subject.model)
     census = with_counts(model)._data.require_census()
+    bounds = options.bounds("--vary", vary) or None
+    options.require_unset(subject.settings, bounds or ())
     picture, study, page = _places(out, overwrite)
     make_plan(model, replicates, years, seed)  # so that a mistake is found before the long work
     for note in [*model._notes, *subject.assumed]:
@@ -80,8 +87,10 @@ def forecast(
 
     warnings.simplefilter("ignore", CalibrationWarning)  # they are printed with the result
     how: dict[str, Any] = {"seed": seed, "backend": backend, "threads": threads, "progress": True}
-    fit = calibrate(model, **how)
-    skill = score(model, **how) if hindcast and usual_origins(census) else None
+    fit = calibrate(model, vary=bounds, **how)
+    if "start_year" not in fit.model.parameters:
+        raise InputError(f"The model {model.name} does not start from its counts; choose another.")
+    skill = score(model, vary=bounds, **how) if hindcast and usual_origins(census) else None
     run = simulate(fit.model, replicates, years, **how)
 
     opening = [
@@ -96,7 +105,7 @@ def forecast(
     write_forecast_page(page, title, [*opening, *subject.assumed], fit, run, skill, drawn)
     hindsight = [] if skill is None else json.loads(skill.attrs["notes"])
     print_blocks(
-        [*opening, *hindsight, *words.outlook(run, census), *words.calibration_summary(fit)]
+        [*opening, *hindsight, *words.outlook(run, fit.model), *words.calibration_summary(fit)]
     )
     notice(f"Wrote {picture}, {page} and {study}, which every other command takes as its model.")
 

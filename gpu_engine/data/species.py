@@ -36,7 +36,9 @@ class Species:
         if self.name == "Roseate tern":
             sources = "are from the tables of García-Quismondo et al. (2018)"
         else:
-            studies = {self.adult_studies: 0, self.immature_studies: 0}.keys() - {SAME_AS_ADULT}
+            studies = {*f"{self.adult_studies}, {self.immature_studies}".split(", ")} - {
+                SAME_AS_ADULT
+            }
             sources = (
                 "are from Horswill & Robinson (2015), the JNCC Seabird Monitoring Programme, and "
                 f"Natural England's survival rates after {', '.join(sorted(studies))}"

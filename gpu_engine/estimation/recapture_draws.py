@@ -105,4 +105,5 @@ def _between_years(
     sampling = max(np.trace(centred @ maximum.covariance @ centred.T) / freedom, 1e-12)
     squares = freedom * values.var(ddof=1)
     shares = (1 - rng.random(draws)) * chi2.cdf(squares / sampling, freedom)
-    return np.sqrt(np.maximum(0, squares / chi2.ppf(shares, freedom) - sampling))
+    spreads: Array = np.sqrt(np.maximum(0, squares / chi2.ppf(shares, freedom) - sampling))
+    return spreads

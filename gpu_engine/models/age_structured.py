@@ -46,9 +46,9 @@ TABLED = (
 )
 RECRUITMENT = tuple(  # alpha
     probability(f"recruitment_{k}", None,
-                f"Chance that a bird not yet recruited is, at its {nth} possible age; or the "
-                "table's, or 1")
-    for k, nth in enumerate(("first", "second", "third", "fourth"), start=1)
+                f"Chance that a bird which has not yet bred starts {when} the earliest age. "
+                "Defaults to the table's value, else 1")
+    for k, when in enumerate(("at", "one year after", "two years after", "three years after"), 1)
 )
 RATE_COLUMNS = TABLED + RECRUITMENT
 PARAMETERS = (
@@ -179,6 +179,7 @@ def set_up(values: Values, data: Data) -> Setup:
         **rate_table.rate_arrays(data.tables.get("rates"), census, RATES + RECRUITMENT_AGES),
         "dispersal": dispersal,
         "dispersal_draws": np.array(dispersal.shape[-1:]),
+        "has_routes": np.array([dispersal.any()]),
         "extra_distances": extra_distances,
         **start_year.inputs(census),
         **unexplained.inputs(census),
@@ -213,6 +214,13 @@ def default_priors(values: Values, data: Data) -> dict[str, priors.Prior]:
         if values[f"{rate}_sd"]:
             found[f"{rate}_sd"] = priors.positive(values[f"{rate}_sd"], 0.5)
     return found | unexplained.priors(values, data.require_census())
+
+
+def far_ahead(values: Values) -> str:
+    unlimited = (
+        "Nothing here limits growth, so the top of the band may be more than the sites hold."
+    )
+    return unlimited if values["density_dependence"] == "none" else ""
 
 
 def _counted_since_1984() -> Census:
@@ -251,6 +259,7 @@ AGE_STRUCTURED = ModelDefinition(
         "rate_shape",
         "dispersal",
         "dispersal_draws",
+        "has_routes",
         "extra_distances",
         *start_year.INPUTS,
         *unexplained.INPUTS,
@@ -270,6 +279,7 @@ AGE_STRUCTURED = ModelDefinition(
     has_count_error=True,
     has_unexplained_change=True,
     priors=default_priors,
+    far_ahead=far_ahead,
     of_species=life_history.parameters_of,
     equivalence_years=24,
     equivalence_cases={

@@ -105,6 +105,10 @@ def _no_priors(values: Values, data: Data) -> dict[str, Prior]:
     return {}
 
 
+def _nothing_to_say(values: Values) -> str:
+    return ""
+
+
 def _no_scratch(columns: Mapping[str, Array], setup: Setup, years: int) -> int:
     return 0
 
@@ -146,6 +150,8 @@ class ModelDefinition:
     # What `calibrate` fits unless told otherwise, with priors centred on these values.
     priors: Callable[[Values, Data], dict[str, Prior]] = _no_priors
     hindsight: tuple[str, int] | None = None  # its values that were fitted to data, and up to when
+    # What a forecast of decades takes for granted, if anything.
+    far_ahead: Callable[[Values], str] = _nothing_to_say
     # The values that a species' life history gives it, and a sentence on each that is assumed.
     of_species: Callable[[Species], tuple[Values, Mapping[str, str]]] | None = None
 

@@ -1,4 +1,4 @@
-"""Doubt about parameters: a table whose columns are parameters, of which a replicate keeps a row."""
+"""Doubt about parameters: a table with a column for each, of which a replicate keeps a row."""
 
 import math
 from collections.abc import Iterable, Mapping

@@ -40,7 +40,7 @@ def resolve(values: Values, census: Census) -> Values:
     so_far = np.isnan(census.pairs[:, : census.years.index(year) + 1])
     missing, when, start = so_far[:, -1], "in", "from its nearest count in time"
     if values.get("start_from") == "history":
-        missing, when, start = so_far.all(axis=1), "up to", "empty"
+        missing, when, start = np.all(so_far, axis=1), "up to", "empty"
     if missing.any():
         warnings.warn(
             f"{missing.sum()} of the sites had no count {when} {year}, among them "

@@ -224,6 +224,14 @@ def default_priors(values: Values, data: Data) -> dict[str, priors.Prior]:
     return found | unexplained.priors(values, census)
 
 
+def far_ahead(values: Values) -> str:
+    unlimited = (
+        "In this preset larger colonies breed better and nothing limits growth, which the counts "
+        "cannot confirm. Set the preset `regulated` beside it, as its forecast can be much lower."
+    )
+    return "" if values["juvenile_density"] else unlimited
+
+
 CAVEATS = (
     "The published equations do not run as printed. This reading of them misses some of the "
     "paper's results: occupations are shorter, and fidelity matters more.",
@@ -273,6 +281,7 @@ TERN = ModelDefinition(
     has_count_error=True,
     has_unexplained_change=True,
     priors=default_priors,
+    far_ahead=far_ahead,
     hindsight=("The tern paper's own coefficients", 2015),
     equivalence_cases={
         "published": {},

@@ -3,7 +3,7 @@
 import math
 
 
-def within(value: float, low: float, high: float, most_decimals: int = 6) -> tuple[str, str]:
+def within(value: float, low: float, high: float, *, most_decimals: int = 6) -> tuple[str, str]:
     """A value and its interval, to a step of a tenth to a hundredth of the interval's width. A
     number much smaller than that keeps two figures."""
 

@@ -23,7 +23,7 @@ def write_forecast_page(
     """`opening` is how far the forecast can be trusted."""
     sections = [
         Section("How far to trust it", list(opening)),
-        Section("Forecast", outlook(run, fit.model._data.require_census()), embedded(picture)),
+        Section("Forecast", outlook(run, fit.model), embedded(picture)),
         *([] if skill is None else [Section("Past forecasts", hindcast_details(skill))]),
         Section("What the counts say", calibration_summary(fit)),
         *site_sections(fit.model, [run]),

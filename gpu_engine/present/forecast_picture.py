@@ -36,15 +36,18 @@ def _draw_counts(axes: Axes, census: Census) -> None:
 
 
 def _draw_past_forecasts(axes: Axes, skill: xr.Dataset, census: Census) -> None:
-    """Those that do not overlap, counted back from the latest. Each is raised by what was filled in
-    for the sites that it was not scored on."""
-    totals, free_from, label = _filled_totals(census), np.inf, "Past forecasts, with 90% bands"
+    """Those that do not overlap, counted back from the latest. A site that was not scored adds its
+    median forecast, or its filled-in count if it had not yet been found."""
+    free_from, label = np.inf, "Past forecasts, with 90% bands"
     for origin in skill["origin"].values[::-1]:
         own = skill.sel(origin=origin).dropna("horizon", subset=["observed_total"])
         years = origin + own["horizon"].values
         if not years.size or years[-1] > free_from:
             continue
-        filled_in = np.array([totals[year] for year in years]) - own["observed_total"].values
+        unknown = np.isnan(census.up_to(origin).pairs).all(axis=1)
+        medians = own["counted_pairs"].sel(quantile=0.5).values
+        by_site = np.where(unknown, interpolated_counts(census, years).T, medians)
+        filled_in = by_site.sum(axis=1, where=own["observed_pairs"].isnull().values)
         low, median, high = (
             own["counted_total"].sel(quantile=[0.05, 0.5, 0.95]).values.T + filled_in
         )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpu_engine.census.census import Census
+from gpu_engine.models.model import Model
 from gpu_engine.present.digits import chance, within
 from gpu_engine.reports.blocks import Blocks, Table
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 TIE = 0.05  # a difference in score that a few past forecasts cannot resolve
 NARROW = 0.75  # a 90% band that holds less than this share of the counts
+SHORT_RUN = 10  # years
+MANY_TOTALS = 30
 YEARS_SHOWN = (0, 1, 5, 10, 25, 50, 100)
 BAND = [0.5, 0.05, 0.95]
 
@@ -55,8 +58,11 @@ def verdict(skill: "xr.Dataset | None") -> str:
         lines.append(f"For single colonies it {how} the random walk: {by}.")
         if skill["site_inside"].count():
             held += f" and {_held(skill['site_inside'])} counts of the larger colonies"
-    is_narrow = skill["total_coverage"] < NARROW or skill["site_coverage"] < NARROW
-    lines.append(f"{held}{', so they are too narrow' * bool(is_narrow)}.")
+    if skill["total_coverage"] < NARROW or skill["site_coverage"] < NARROW:
+        held += ", so they are too narrow"
+    elif skill["total_coverage"] == 1 and skill["total_inside"].count() >= MANY_TOTALS:
+        held += ", so those of the total may be wider than they need be"
+    lines.append(f"{held}.")
     lines.append(
         f"The test was {len(origins)} forecast{'s' * (len(origins) > 1)} made from {span}, each up "
         f"to {horizon} year{'s' * int(horizon > 1)} ahead. Anything further ahead is untested."
@@ -99,25 +105,33 @@ def _last_count(census: Census) -> str:
     year = census.counted_years[-1]
     counts = census.in_year(year)
     counted, sites = np.count_nonzero(~np.isnan(counts)), len(counts)
-    where = f"{counted:,} of the {sites:,} sites" if counted < sites else f"all {sites:,} sites"
-    return f"The last count was {np.nansum(counts):,.0f} pairs in {year}{f', at {where}' * (sites > 1)}."
+    where = f", at {counted:,} of the {sites:,} sites" if sites > 1 else ""
+    return f"The last count was {np.nansum(counts):,.0f} pairs in {year}{where}."
 
 
-def outlook(run: "xr.Dataset", census: Census) -> Blocks:
+def outlook(run: "xr.Dataset", model: Model) -> Blocks:
     years, replicates = run["year"].values, run.attrs["replicates"]
     rows = []
     for step in sorted({*(k for k in YEARS_SHOWN if k < len(years)), len(years) - 1}):
         own = run.isel(year=step).sel(quantile=BAND)
-        true, counted = (within(*own[k].values, 0) for k in ("total_pairs", "counted_total"))  # type: ignore[call-arg]
+        true, counted = (
+            within(*own[k].values, most_decimals=0) for k in ("total_pairs", "counted_total")
+        )
         rows.append((str(years[step]), *true, counted[1]))
     threshold = json.loads(run.attrs["parameters"])["quasi_extinction_threshold"]
     decline = chance(run["decline_probability"].item(), replicates)
     ever = chance(run["quasi_extinction_ever"].values[-1], replicates)
+    far_ahead = model._definition.far_ahead(model.parameters)
     return [
-        _last_count(census),
+        _last_count(model._data.require_census()),
         Table(("Year", "Pairs at all sites", "90% band", "A count would find (90% band)"), rows),
         f"Chance of fewer pairs in {years[-1]} than in {years[0]}: {decline}\n"
         f"Chance of ever falling below {threshold:,.12g} pairs by then: {ever}",
+        *(
+            [f"Beyond about {SHORT_RUN} years, take care. {far_ahead}"]
+            if far_ahead and len(years) > SHORT_RUN + 1
+            else []
+        ),
     ]
 
 

@@ -69,6 +69,7 @@ class Finding:
         decimals = decimals_for(self.error)
         ours = f"{self.value:,.{decimals}f} ± {self.error:.{decimals}f}"
         ours = ours if self.error > 1e-6 else f"{round(self.value, 4):,.5g}"
+        ours = "undefined" if math.isnan(self.value) else ours
         verdict = "agrees" if self.agrees else f"differs: {self.cause[0].lower()}{self.cause[1:]}"
         return self.source, self.measure, self.claim.text, ours, verdict
 
@@ -81,7 +82,7 @@ def estimate(values: Any, statistic: Callable[[Array], Any] = np.mean) -> tuple[
 
 
 def ratio_of_means(pairs: Array) -> float:
-    return float(pairs[:, 0].mean() / pairs[:, 1].mean())
+    return float(pairs[:, 0].mean() / pairs[:, 1].mean()) if pairs[:, 1].any() else math.nan
 
 
 @dataclass(frozen=True)

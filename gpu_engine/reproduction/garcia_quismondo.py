@@ -27,7 +27,8 @@ NAME, YEARS = "garcia-quismondo", 50
 BATCHES, REPLICATES = 10, 10_000  # frequencies are pooled in a run, so their errors need several
 READING = "The printed equations do not run, and this reading of them was not tuned"
 SHORT_STAYS = "Ours fall in two clusters, of 1 to 6 years and of 10 to 18"
-SECOND_READING = "This second reading was not tuned either"
+SECOND_READING = "Not known"
+NONE_TO_COMPARE = "There are none, with Bird Island or without"
 DRIFT = "Here pairs drift from the large colonies to new ones"
 
 
@@ -37,7 +38,8 @@ def findings(bench: Bench) -> Iterator[Finding]:
     other = _of_preset(replace(bench, variant="discussion"), model("tern", preset="discussion"))
     for first, second in zip(published, other, strict=True):
         yield first
-        yield replace(second, measure=f"{second.measure}, preset discussion", cause=SECOND_READING)
+        cause = NONE_TO_COMPARE if np.isnan(second.value) else SECOND_READING
+        yield replace(second, measure=f"{second.measure}, preset discussion", cause=cause)
 
 
 def _of_preset(bench: Bench, terns: Model) -> Iterator[Finding]:

@@ -201,11 +201,13 @@ DEVICE Real route(const Colonies& run, int age_class, int from, int to) {
 DEVICE void add_up_routes(const Colonies& run, int from) {
   Site& site = run.site[from];
   site.kernel_sum = 0.0f;
-  if (any_lane(is_set(run.parameters.dispersal_distance)))
+  const bool by_distance = any_lane(is_set(run.parameters.dispersal_distance));
+  const int destinations = by_distance || run.inputs.has_routes[0] != 0.0f ? run.sites : 0;
+  if (by_distance)
     for (int to = 0; to < run.sites; to++) if (to != from) site.kernel_sum += kernel_weight(run, from, to);
   for (int age_class = 0; age_class < AGE_CLASSES; age_class++) {
     Real leaving = 0.0f, last = 0.0f;
-    for (int to = 0; to < run.sites; to++) {
+    for (int to = 0; to < destinations; to++) {
       if (to == from) continue;
       const Real chance = route(run, age_class, from, to);
       leaving += chance;

@@ -124,7 +124,7 @@ class Calibrator:
 
         columns = {k: _rounded(x) for k, x in candidates.columns(posterior.scores).items()}
         estimates = candidates.estimates(columns, posterior.scores)
-        diagnostics = {
+        diagnostics: dict[str, Any] = {
             "converged": posterior.converged,
             "counted_years": len(model._data.require_census().counted_years),
             "rounds": posterior.rounds,

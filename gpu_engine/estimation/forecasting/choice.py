@@ -23,7 +23,7 @@ def choose_priors(model: Model, vary: Vary) -> dict[str, Prior]:
         if not (chosen := _declared(model)):
             raise InputError(
                 f"The model {model.name} declares no priors; say what to fit, as in "
-                "vary={'NAME': (low, high)}."
+                "--vary NAME=LOW:HIGH, or vary={'NAME': (low, high)} in Python."
             )
         return chosen
     if not isinstance(vary, Mapping):

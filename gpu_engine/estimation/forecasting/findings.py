@@ -78,7 +78,7 @@ def cautions(estimates: pd.DataFrame, diagnostics: Mapping[str, Any]) -> Iterato
         elif row["flag"]:
             yield (
                 f"The counts took {name} to {row['estimate']:.3g}, far from its prior of "
-                f"{row['prior']:.3g}; check the figures given."
+                f"{row['prior']:.3g}; check the counts and the figures given."
             )
     if (
         diagnostics["totals_inside"] < 0.6

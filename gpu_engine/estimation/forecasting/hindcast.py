@@ -2,7 +2,8 @@
 
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -153,8 +154,19 @@ def _known_in(model: Model, year: int) -> Model:
     tables = {name: table for name, table in model._data.tables.items() if name != "site_rates"}
     if "rates" in tables:
         tables["rates"] = rates_before(tables["rates"], year)
-    start = {"start_year": year} if "start_year" in model.parameters else {}
-    return remade(model, start, Data(replace(census, persistent=lasting_sites(census)), tables))
+    afresh: dict[str, int | None] = dict.fromkeys(_taken_from_the_census(model))
+    afresh |= {"start_year": year} if "start_year" in model.parameters else {}
+    return remade(model, afresh, Data(replace(census, persistent=lasting_sites(census)), tables))
+
+
+def _taken_from_the_census(model: Model) -> Iterator[str]:
+    """The parameters whose values are those that the model would fill in for itself."""
+    for parameter in model._definition.parameters:
+        name = parameter.name
+        if parameter.default is None and model.parameters[name] is not None:
+            with suppress(InputError):
+                if remade(model, {name: None}).parameters[name] == model.parameters[name]:
+                    yield name
 
 
 def _forecast(
@@ -169,10 +181,10 @@ def _forecast(
 
 def _hindsight(model: Model, first_origin: int) -> list[str]:
     """What a forecast from an earlier year could not have known, but cannot do without."""
-    sources = [model._definition.hindsight, SPECIES_HINDSIGHT * ("species" in model._data.tables)]
+    of_species = SPECIES_HINDSIGHT if "species" in model._data.tables else None
     return [
-        f"{what} come from data up to {year}, so forecasts from before then have that much hindsight."
-        for what, year in filter(None, sources)
+        f"{what} come from data up to {year}, so earlier forecasts have that much hindsight."
+        for what, year in filter(None, (model._definition.hindsight, of_species))
         if first_origin < year
     ]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpu_engine.arrays import Array
 from gpu_engine.census.site_history import filled_counts
 from gpu_engine.models.definition import Data, Values
 from gpu_engine.models.model import Model, build
@@ -46,14 +47,18 @@ def own_seed(seed: int, *purpose: int) -> int:
 
 
 def can_restart(model: Model, runner: Runner) -> bool:
-    """Whether the model starts from the counts of the year that it is told to."""
+    """Whether the model starts from the counts of the year that it is told to. Two made-up censuses
+    are tried, since a start of the model's own might happen to resemble one."""
+    census = model._data.require_census()
+
+    def starts_from(pairs: Array) -> bool:
+        other = remade(model, {}, replace(model._data, census=replace(census, pairs=pairs)))
+        origin = Origin.at(other, census.counted_years[-1])
+        plan = origin.plan("mean_pairs", [origin.first_year], 64, 0)
+        start = replace(runner, plan=plan, progress=None).run(origin.model._row[None])["mean_pairs"]
+        counts = filled_counts(origin.model._data.require_census())[:, -1]
+        return bool(np.allclose(start[0, 0], counts, rtol=0.1, atol=1))
+
     if model._definition.has_unexplained_change:
         return True
-    # Other counts than the real ones, which a start of the model's own might happen to resemble.
-    census = model._data.require_census()
-    other = replace(model._data, census=replace(census, pairs=census.pairs // 2 + 20))
-    origin = Origin.at(remade(model, {}, other), census.counted_years[-1])
-    plan = origin.plan("mean_pairs", [origin.first_year], 64, 0)
-    start = replace(runner, plan=plan, progress=None).run(origin.model._row[None])["mean_pairs"]
-    counts = filled_counts(origin.model._data.require_census())[:, -1]
-    return bool(np.allclose(start[0, 0], counts, rtol=0.1, atol=1))
+    return starts_from(census.pairs // 2 + 30) and starts_from(census.pairs // 4 + 10)

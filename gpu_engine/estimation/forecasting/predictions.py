@@ -36,7 +36,8 @@ class Target:
 
     @property
     def observed(self) -> Array:
-        return np.sqrt(np.append(np.nansum(self.counts), self.counts[self.singly]))
+        roots: Array = np.sqrt(np.append(np.nansum(self.counts), self.counts[self.singly]))
+        return roots
 
 
 @dataclass(frozen=True)

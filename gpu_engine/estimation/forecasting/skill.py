@@ -60,7 +60,7 @@ def origin_scores(census: Census, origin: int, forecast: Array) -> dict[str, Arr
         found["total_crps"][step] = crps(totals, total)
         found["total_crps_walk"][step] = crps(walk.of_total(sites, year), total)
 
-        walks = np.array([walk.of_site(site, year) for site in np.flatnonzero(sites)])
+        walks = np.array([walk.of_site(site, year) for site in np.flatnonzero(sites).tolist()])
         inside = _inside(found["counted_pairs"][step, sites], counts)
         found["observed_pairs"][step, sites] = counts
         found["site_inside"][step, sites] = np.where(was_large[sites], inside, np.nan)

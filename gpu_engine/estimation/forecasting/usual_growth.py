@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cpu_reference.unexplained import SIZES
 from gpu_engine.arrays import Array
 from gpu_engine.estimation.forecasting.origins import Origin, own_seed, remade
 from gpu_engine.models import unexplained
@@ -30,7 +31,7 @@ class UsualGrowth:
 
     def of(self, columns: Columns) -> Array:
         size = len(next(iter(columns.values())))
-        rates = {**columns, **dict.fromkeys(unexplained.SIZES, np.zeros(size))}
+        rates = {**columns, **dict.fromkeys(SIZES, np.zeros(size))}
         totals = np.array(
             [
                 own.run(table_for(own.plan.model, rates))["pairs"].sum(axis=-1)
