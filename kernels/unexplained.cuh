@@ -30,7 +30,7 @@ DEVICE Real square(Real x) { return x * x; }
 
 // Moves the spell and the trends on a year. `breeders(i)` are those expected next year, and
 // `scale(i, of_breeders, of_young, word)` multiplies a colony's birds; `word` is for rounding.
-template <class Run, class Breeders, class Scale> OUTLINED void step(const Run& run, int year, Breeders breeders, Scale scale) {
+template <class Run, class Breeders, class Scale> OUTLINED void change_colonies(const Run& run, int year, Breeders breeders, Scale scale) {
   const Parameters& p = run.parameters;
   Real before = 0.0f, after = 0.0f;
   const Real kept = persistence(p), renewed = sqrt(1.0f - kept * kept);

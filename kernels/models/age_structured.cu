@@ -236,7 +236,7 @@ DEVICE void start(const Colonies& run) {
   const Real at_random = floor(uniform(run.stream(0, 0, POSTERIOR_DRAW).block().word[0]) * draws);
   run.population.draw = min(value_or(run.parameters.table_draw, at_random), draws - 1.0f);
   for (int i = 0; i < run.sites; i++) look_up_rates(run, i, 0);
-  if (unexplained::wanted(run)) unexplained::start(run, growth_variance(run));
+  if (unexplained::wanted(run)) unexplained::start_colonies(run, growth_variance(run));
   for (int i = 0; i < run.sites; i++) {
     start_colony(run, i);
     add_up_routes(run, i);
@@ -360,7 +360,7 @@ DEVICE void manage(const Colonies& run, int year) {
 
 DEVICE void change_unexplained(const Colonies& run, int year) {
   auto breeders = [&](int i) INLINED -> Real { return run.site[i].next_young + run.site[i].next_older; };
-  unexplained::step(run, year, breeders, [&](int i, Real of_breeders, Real of_young, Bits word) INLINED {
+  unexplained::change_colonies(run, year, breeders, [&](int i, Real of_breeders, Real of_young, Bits word) INLINED {
     Site& site = run.site[i];
     // Steps of the golden ratio make one uniform serve every class.
     Real u = uniform(word);

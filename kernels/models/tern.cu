@@ -63,7 +63,7 @@ DEVICE void start(const Terns& run) {
   const Parameters& p = run.parameters;
   const bool with_history = unexplained::wanted(run);
   // Recruits are about a fifth of the breeders.
-  if (with_history) unexplained::start(run, unexplained::square(p.adult_survival_sd) + unexplained::square(0.2f * p.productivity_sd));
+  if (with_history) unexplained::start_colonies(run, unexplained::square(p.adult_survival_sd) + unexplained::square(0.2f * p.productivity_sd));
   Real persistent_pairs = 0.0f;
   for (int i = 0; i < run.sites; i++) {
     Site& site = run.site[i];
@@ -390,7 +390,7 @@ DEVICE void change_unexplained(const Terns& run, int year) {
   auto breeders = [&](int i) INLINED -> Real {
     return run.site[i / 32 * 32].listed[ACTIVE] >> i % 32 & 1u ? Real(run.site[i].staying) : Real(0.0f);
   };
-  unexplained::step(run, year, breeders, [&](int i, Real of_breeders, Real of_young, Bits) INLINED {
+  unexplained::change_colonies(run, year, breeders, [&](int i, Real of_breeders, Real of_young, Bits) INLINED {
     Site& site = run.site[i];
     site.staying = min(breeders(i) * of_breeders, LARGEST_AMOUNT);
     for (int k = 0; k < COHORTS; k++) site.cohort[k] = min(site.cohort[k] * of_young, LARGEST_AMOUNT);
