@@ -23,7 +23,7 @@ template <class Population, class Site> struct Replicate {
   const Inputs inputs;
   const Slots& slots;
   const Tallies& tally;
-  const int sites, years, scratch_size;
+  const int sites, years, scratch_size, actions;
   History& history;
   Population& population;
   Site* const site;
@@ -38,7 +38,7 @@ template <class Population, class Site> struct Replicate {
   DEVICE Replicate(const Launch& launch, const Parameters& parameters, const float* inputs,
                    const Tallies& tally, char* workspace, Bits replicate_low, Bits replicate_high)
       : parameters(parameters), inputs(locate_inputs(inputs, launch.inputs)), slots(launch.slots),
-        tally(tally), sites(launch.sites), years(launch.years), scratch_size(launch.scratch_size),
+        tally(tally), sites(launch.sites), years(launch.years), scratch_size(launch.scratch_size), actions(launch.actions),
         history(((State*)workspace)->history), population(((State*)workspace)->population),
         site((Site*)(workspace + sizeof(State))), scratch((Stored<Real>*)(site + sites)),
         origin{replicate_low, replicate_high, (unsigned)launch.seed, (unsigned)(launch.seed >> 32), 0u, 0u} {}

@@ -13,7 +13,7 @@ enum ScenarioPurpose { STRIKES = 250, SITE_STRIKES, UNCERTAINTY, BIRD_ROUNDING }
 // In `scratch`, for each action: how strongly it applies this year, its amount and its chance.
 enum InForce { STRENGTH, AMOUNT, CHANCE, IN_FORCE };
 
-template <class Run> DEVICE int action_count(const Run& run) { return (int)run.inputs.action_count[0]; }
+template <class Run> DEVICE int action_count(const Run& run) { return run.actions; }
 template <class Run> DEVICE int scenario_scratch(const Run& run) { return action_count(run) * IN_FORCE; }
 template <class Run> DEVICE const Action& action(const Run& run, int a) { return ((const Action*)run.inputs.actions)[a]; }
 

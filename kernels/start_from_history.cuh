@@ -121,7 +121,7 @@ DEVICE Errors correlated(Real first_variance, Real covariance, Real second_varia
 
 // Sets each site's `pairs`, trend and roughness, and the spell. `earlier[k]` becomes the pairs of
 // k + 1 years ago as the lasting changes since then would have left them, or -1 if unknown.
-template <class Run> OUTLINED void start_colonies(const Run& run, Real rate_variance) {
+template <class Run> OUTLINED void start_colonies(const Run run, Real rate_variance) {
   const Parameters& p = run.parameters;
   for (int i = 0; i < run.sites; i++) {
     Colony& c = colony_at(run, i);

@@ -28,9 +28,12 @@ template <class Run> DEVICE Real roughness(const Run& run, int i) { return wante
 DEVICE Real persistence(const Parameters& p) { return exp(-1.0f / p.spell_years); }
 DEVICE Real square(Real x) { return x * x; }
 
+// A model calls this from an OUTLINED function that takes `run` by value: were its own copy's
+// address to escape, every step would have to read it from memory.
+//
 // Moves the spell and the trends on a year. `breeders(i)` are those expected next year, and
 // `scale(i, of_breeders, of_young, word)` multiplies a colony's birds; `word` is for rounding.
-template <class Run, class Breeders, class Scale> OUTLINED void change_colonies(const Run& run, int year, Breeders breeders, Scale scale) {
+template <class Run, class Breeders, class Scale> DEVICE void change_colonies(const Run& run, int year, Breeders breeders, Scale scale) {
   const Parameters& p = run.parameters;
   Real before = 0.0f, after = 0.0f;
   const Real kept = persistence(p), renewed = sqrt(1.0f - kept * kept);

@@ -5,7 +5,7 @@ namespace colony {
 typedef Replicate<Population, Site> Run;
 
 #if HAS_COUNT_ERROR
-OUTLINED void tally_counted_pairs(const Run& run, int census, int row) {
+OUTLINED void tally_counted_pairs(const Run run, int census, int row) {
 #if HAS_UNEXPLAINED_CHANGE
   counting::count(run, census, row, [&](int i) INLINED { return unexplained::roughness(run, i); });
 #else

@@ -26,6 +26,7 @@ def launch_dtype(definition: ModelDefinition) -> np.dtype[Any]:
         "sites",
         "years",
         "scratch_size",
+        "actions",
         "first_census",
         "end_census",
         "draw_rows",
@@ -56,6 +57,7 @@ def whole_block_launch(job: Job, block: Block) -> Array:
     launch["sites"] = job.sites
     launch["years"] = job.years
     launch["scratch_size"] = job.scratch_size(block.table)
+    launch["actions"] = len(job.setup.inputs["actions"]) if definition.scenario_parameters else 0
     launch["end_census"] = job.years + 1
     if job.draws:
         launch["draw_rows"], launch["draw_columns"] = job.draws.values.shape

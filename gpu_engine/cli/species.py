@@ -1,12 +1,14 @@
 """`colony species`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gpu_engine.cli.tables import print_blocks
-from gpu_engine.data.species import Rate, Species, all_species, find_species
 from gpu_engine.reports.blocks import Blocks, Table
+
+if TYPE_CHECKING:
+    from gpu_engine.data.species import Rate, Species
 
 
 def species(
@@ -15,10 +17,12 @@ def species(
     ] = None,
 ) -> None:
     """List the species whose life histories are built in."""
-    print_blocks(_one(find_species(" ".join(name))) if name else _all())
+    from gpu_engine.data.species import all_species, find_species
+
+    print_blocks(_one(find_species(" ".join(name))) if name else _all(all_species()))
 
 
-def _all() -> Blocks:
+def _all(every: tuple["Species", ...]) -> Blocks:
     rows = [
         (
             own.name,
@@ -26,7 +30,7 @@ def _all() -> Blocks:
             f"{own.adult_survival.mean:.3f}",
             f"{own.productivity.mean:.3f}",
         )
-        for own in all_species()
+        for own in every
     ]
     return [
         Table(("Species", "Age at first breeding", "Adult survival", "Fledglings per pair"), rows),
@@ -36,11 +40,11 @@ def _all() -> Blocks:
     ]
 
 
-def _row(label: str, rate: Rate) -> tuple[str, str, str]:
+def _row(label: str, rate: "Rate") -> tuple[str, str, str]:
     return label, f"{rate.mean:.3f}", "unknown" if rate.sd is None else f"{rate.sd:.3f}"
 
 
-def _one(own: Species) -> Blocks:
+def _one(own: "Species") -> Blocks:
     from gpu_engine.models.life_history import parameters_of
 
     rows = [

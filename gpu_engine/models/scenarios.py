@@ -123,7 +123,7 @@ def with_scenarios(definition: ModelDefinition, data: Data) -> ModelDefinition:
         definition,
         parameters=definition.parameters + added,
         scenario_parameters=len(added),
-        inputs=(*definition.inputs, "actions", "action_sites", "action_count"),
+        inputs=(*definition.inputs, "actions", "action_sites"),
         set_up=partial(_set_up, definition),
         scratch_size=partial(_scratch_size, definition),
     )
@@ -136,7 +136,6 @@ def _set_up(plain: ModelDefinition, values: Values, data: Data) -> Setup:
         "scenario_actions": np.array(actions, object),
         "actions": np.array(list(_packed(plain, scenarios))),
         "action_sites": np.array([action.sites for action in actions]),
-        "action_count": np.array([len(actions)]),
     }
     effort = setup.yearly_effort + len(actions) * len(setup.sites) / 4
     return Setup(setup.sites, {**setup.inputs, **inputs}, effort)

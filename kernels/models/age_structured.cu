@@ -134,7 +134,7 @@ DEVICE Structure structure_at(const Parameters& p, const Site& site, const Rates
 }
 
 // The mean size of the cohort born some years ago to the pairs that the earlier counts show.
-OUTLINED Real bred_before_the_start(const Colonies& run, int i, Real years_ago, Real pairs_if_unknown) {
+OUTLINED Real bred_before_the_start(const Colonies run, int i, Real years_ago, Real pairs_if_unknown) {
   Real mean = 0.0f;
   for (int k = 1; any_lane(years_ago >= (float)k); k++) {
     if (!any_lane(years_ago == (float)k)) continue;
@@ -358,7 +358,7 @@ DEVICE void manage(const Colonies& run, int year) {
 }
 #endif
 
-DEVICE void change_unexplained(const Colonies& run, int year) {
+OUTLINED void change_unexplained(const Colonies run, int year) {
   auto breeders = [&](int i) INLINED -> Real { return run.site[i].next_young + run.site[i].next_older; };
   unexplained::change_colonies(run, year, breeders, [&](int i, Real of_breeders, Real of_young, Bits word) INLINED {
     Site& site = run.site[i];

@@ -57,7 +57,7 @@ DEVICE Real expected_juvenile_survival(const Parameters& p, float quality, Real 
   return adjusted_rate(regression.at(quality, natal_pairs), p.juvenile_survival, p.juvenile_survival_factor);
 }
 
-OUTLINED void breed_before_the_start(const Terns& run);
+OUTLINED void breed_before_the_start(const Terns run);
 
 DEVICE void start(const Terns& run) {
   const Parameters& p = run.parameters;
@@ -177,7 +177,7 @@ struct Errors {
 };
 
 // Replaces the starting cohorts by those of the earlier counts, where there are any.
-OUTLINED void breed_before_the_start(const Terns& run) {
+OUTLINED void breed_before_the_start(const Terns run) {
   const Parameters& p = run.parameters;
   for (int k = 0; k < COHORTS; k++) {
     const int years_ago = COHORTS - k, year = unexplained::BEFORE_THE_START - years_ago;
@@ -386,7 +386,7 @@ DEVICE void count_pairs(const Terns& run) {
   run.tally.classify(run.slots.colonisations_per_year, colonisations, !no_lanes());
 }
 
-DEVICE void change_unexplained(const Terns& run, int year) {
+OUTLINED void change_unexplained(const Terns run, int year) {
   auto breeders = [&](int i) INLINED -> Real {
     return run.site[i / 32 * 32].listed[ACTIVE] >> i % 32 & 1u ? Real(run.site[i].staying) : Real(0.0f);
   };
