@@ -24,13 +24,16 @@ class History:
         self.own = np.tile(np.diag([0.0, parameters["colony_trend_sd"] ** 2]), (sites, 1, 1))
         self.shared = np.diag([0.0, parameters["spell_sd"] ** 2])
         self.roughness, self.counts = np.ones(sites), np.full(sites, PRIOR_COUNTS)
-        self.earlier_roots: list[Array] = []  # the latest last; NaN before a site's first count
+        self.earlier_roots: list[Array] = []  # the latest last; NaN where not counted
 
     def follow(self, years: Array, counts: Array) -> None:
         """Takes in `counts`, by site and year, up to the start year."""
         by_year, last = dict(zip(years, counts.T, strict=True)), self.p["start_year"]
+        uncounted = np.full(len(counts), np.nan)
         for year in range(max(int(years[0]), last - LONGEST_HISTORY), last + 1):
-            self.earlier_roots.append(np.where(self.seen, self.root, np.nan))
+            self.earlier_roots.append(
+                np.where(np.isnan(by_year.get(year - 1, uncounted)), np.nan, self.root)
+            )
             if self.seen.any():
                 self.predict()
             if year in by_year and not np.isnan(by_year[year]).all():

@@ -120,7 +120,8 @@ DEVICE Errors correlated(Real first_variance, Real covariance, Real second_varia
 }
 
 // Sets each site's `pairs`, trend and roughness, and the spell. `earlier[k]` becomes the pairs of
-// k + 1 years ago as the lasting changes since then would have left them, or -1 if unknown.
+// k + 1 years ago as the lasting changes since then would have left them, or -1 if it was not
+// counted then: a guess made during a gap is never put right by the count that ends it.
 template <class Run> OUTLINED void start_colonies(const Run run, Real rate_variance) {
   const Parameters& p = run.parameters;
   for (int i = 0; i < run.sites; i++) {
@@ -145,7 +146,7 @@ template <class Run> OUTLINED void start_colonies(const Run run, Real rate_varia
     if (years_ago < 1 || years_ago > YEARS_REMEMBERED) continue;
     for (int i = 0; i < run.sites; i++) {
       Colony& c = colony_at(run, i);
-      c.earlier[years_ago - 1] = select(c.counts_seen > 0.0f, c.root, -1.0f);
+      c.earlier[years_ago - 1] = select(c.surprise_variance >= 0.0f, c.root, -1.0f);
     }
   }
 

@@ -114,6 +114,14 @@ def test_what_the_counts_cannot_tell_stays_as_its_prior(growing):
     assert stats.kstest(1 - fit.draws.recruitment_4, stats.halfnorm(0, 0.1).cdf).pvalue > 0.01
 
 
+@pytest.mark.filterwarnings("ignore:With 1 counted year")
+def test_only_the_usual_priors_doubt_a_runaway_life_history():
+    model = colonies([[500]], productivity=2, juvenile_survival=0.72)  # 18% a year
+    usual = ge.calibrate(model, **QUICK | {"draws": 200}).draws
+    chosen = ge.calibrate(model, vary=["juvenile_survival"], **QUICK | {"draws": 200}).draws
+    assert usual.usual_growth.median() < 0.09 and chosen.usual_growth.median() > 0.13
+
+
 def test_draws_from_elsewhere_are_a_prior_or_are_kept():
     rows = {
         "adult_survival": np.linspace(0.849, 0.851, 50),
@@ -147,6 +155,7 @@ def test_little_data_gives_a_wide_finite_forecast(name, counts):
     assert np.isfinite(fit.draws).all(axis=None) and np.isfinite(run.counted_total).all()
     low, high = run.counted_total.sel(quantile=[0.05, 0.95]).values[:, -1]
     assert high > 2 * low if np.nansum(counts) else high == 0
+    assert any("never counted" in text for text in fit.diagnostics["warnings"]) == (len(counts) > 1)
     assert any("rests on" in text for text in fit.diagnostics["warnings"]) == (len(counts[0]) < 8)
 
 

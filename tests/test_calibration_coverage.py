@@ -6,12 +6,20 @@ import pytest
 from scipy import stats
 
 import gpu_engine as ge
+from gpu_engine.errors import each_notice_once
 from gpu_engine.estimation.forecasting.calibration import USUAL_GROWTH_SD
 from gpu_engine.estimation.forecasting.posterior import FREEDOM, T_SCALE
 from tests.support import STEADY, census, colonies, simulated_counts
 
 pytestmark = [pytest.mark.verification, pytest.mark.filterwarnings("ignore")]
+HOW = {"draws": 128, "backend": "cpu"}
 START = [[3000], [1200], [300], [60]]
+
+
+@pytest.fixture(autouse=True)
+def quiet():
+    with each_notice_once():
+        yield
 
 
 def with_gaps(counts, seed):
@@ -38,7 +46,7 @@ def test_chosen_parameters_of_the_age_structured_model():
     for seed in range(100):
         counts = with_gaps(simulated_counts(colonies(START, **truth, **noise), 18, seed), seed)
         fit = ge.calibrate(
-            colonies(counts, **noise), vary={"adult_survival": (0.7, 0.98)}, draws=128, seed=seed
+            colonies(counts, **noise), vary={"adult_survival": (0.7, 0.98)}, seed=seed, **HOW
         )
         rows.append(covered(fit, truth))
     require_coverage(rows)
@@ -59,7 +67,7 @@ def test_chosen_parameters_of_the_tern_model():
         )
         rows.append(
             covered(
-                ge.calibrate(model, vary={"adult_survival": (0.7, 0.95)}, draws=128, seed=seed),
+                ge.calibrate(model, vary={"adult_survival": (0.7, 0.95)}, seed=seed, **HOW),
                 truth,
             )
         )
@@ -79,6 +87,6 @@ def test_the_usual_parameters_when_the_truth_is_drawn_from_their_priors():
         if rng.random() < belief.pdf(growth) / belief.pdf(0):
             seed = len(rows)
             counts = with_gaps(simulated_counts(start.replace(**truth), 22, seed), seed)
-            fit = ge.calibrate(colonies(counts), draws=128, seed=seed)
+            fit = ge.calibrate(colonies(counts), seed=seed, **HOW)
             rows.append(covered(fit, truth | {"usual_growth": growth}))
     require_coverage(rows, each=False)  # one of thirteen would often stray by chance

@@ -73,6 +73,13 @@ def test_one_row_is_the_same_as_setting_it():
     xr.testing.assert_equal(run(drawn), run(plain))
 
 
+@on("cpu", "reference")
+def test_a_scan_runs_its_own_values_and_not_the_draws(backend):
+    model = barren({"adult_survival": [0.4, 0.6]})
+    grid = ge.scan(model, {"adult_survival": [0, 1]}, 20, 1, backend=backend)
+    assert list(grid.mean_final_total) == [0, 100]
+
+
 def test_a_parameter_that_is_set_or_varied_overrides_its_column():
     model = ge.model(draws=TERN_DRAWS)
     expected = run(ge.model(draws=TERN_DRAWS[["leaver_trials"]], adult_survival=0.8))
@@ -162,6 +169,27 @@ def test_studies_and_stores_keep_the_draws(colony):
         == 0
     )
     assert xr.open_zarr("b.zarr").mean_final_total == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "outcome"),
+    [
+        ("\ufeffDraw;Adult survival\r\n1;0,8\r\n2;0,85\r\n", [0.8, 0.85]),
+        ('"","adult_survival"\n"1",0.8\n"2",0.85\n', [0.8, 0.85]),
+        ("adult_survival\n0.8\nNA\n", "line 3: adult_survival must be a number from 0 to 1"),
+        ("adult_survival,productivty\n0.8,1\n", "did you mean 'productivity'"),
+    ],
+)
+def test_a_file_of_draws_as_people_save_it(tmp_path, text, outcome):
+    (tmp_path / "d.csv").write_bytes(text.encode())
+    (tmp_path / "s.toml").write_text('[data]\ndraws = "d.csv"')
+    if isinstance(outcome, list):
+        assert ge.read_study(tmp_path / "s.toml").model.draws.to_dict("list") == {
+            "adult_survival": outcome
+        }
+        return
+    with pytest.raises(ge.InputError, match=outcome):
+        ge.read_study(tmp_path / "s.toml")
 
 
 @pytest.mark.parametrize(

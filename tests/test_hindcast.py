@@ -24,7 +24,7 @@ def small_calibrations(monkeypatch):
     monkeypatch.setattr(calibration, "REPLICATES", 16)
 
 
-@pytest.mark.filterwarnings("ignore:The calibration did not converge")
+@pytest.mark.filterwarnings("ignore:The calibration did not converge", "ignore:The site_rates")
 @pytest.mark.parametrize("calibrate", [True, False])
 @pytest.mark.parametrize("name", ["tern", "age-structured"])
 def test_nothing_after_an_origin_reaches_its_forecast(name, calibrate):
@@ -105,6 +105,13 @@ def test_counts_are_compared_over_the_sites_counted():
     assert (skill.total_coverage, skill.site_coverage, skill.site_inside.count()) == (0.5, 0, 1)
     assert skill.site_ratio.item() == pytest.approx(30 / skill.site_crps_walk.sum().item())
     assert "did worse than a random walk" in verdict(skill) and "too narrow" in verdict(skill)
+
+
+def test_coverage_is_of_the_90_percent_band():
+    """The counts are 1.5 and 1.8 standard deviations from the forecast."""
+    model = colonies([[1000, 1162, 1197]], **STILL, shared_count_error=0.1)
+    skill = ge.hindcast(model, origins=2000, horizon=2, calibrate=False, backend="cpu")
+    assert skill.total_inside.values.tolist() == [[1, 0]] and skill.site_coverage == 0.5
 
 
 def test_a_steady_decline_beats_the_random_walk_and_is_shown(tmp_path):

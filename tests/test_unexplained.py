@@ -159,6 +159,13 @@ def test_the_first_recruits_are_the_chicks_of_the_earlier_counts(backend, name, 
     )
 
 
+@both
+def test_a_count_after_a_long_gap_is_not_followed_by_the_chicks_of_the_old_one(backend):
+    counts = [[9000, *[np.nan] * 14, 3000]]
+    model = colonies(counts, start_from="history", start_year=2015, shock_sd=0.02)
+    np.testing.assert_allclose(run(model, backend, 3, 500).mean_total_pairs, 3000, rtol=0.01)
+
+
 @pytest.mark.parametrize("name", ["tern", "age-structured"])
 def test_lanes_with_and_without_these_share_a_vector(name):
     counts = census([[50, np.nan, 80, 70], [0, 10, 0, 5], [np.nan, np.nan, 300, 200]])

@@ -24,13 +24,15 @@ def read_points(path: Path, definition: ModelDefinition) -> dict[str, list[float
 def read_draws(
     path: Path, definition: ModelDefinition, scenarios: Collection[str], encoding: str | None
 ) -> dict[str, list[float]]:
-    """The model checks the names and values, once it has its scenarios' parameters too."""
-    known = {*(parameter.name for parameter in definition.parameters), *counting.NAMES}
-    endings = (*EFFECTS, "chance", *(rate.name for rate in definition.changeable_rates))
-    known |= {parameter_name(f"{name} {end}") for name in scenarios for end in ("", *endings)}
-    return _read_columns(
-        path, "draw", known, lambda name: Parameter(name, 0, -math.inf, math.inf, "", ""), encoding
-    )
+    """Other columns are checked by the model, once it has its scenarios' parameters too."""
+    declared = {own.name: own for own in (*counting.PARAMETERS, *definition.parameters)}
+    endings = ("", *EFFECTS, "chance", *(rate.name for rate in definition.changeable_rates))
+    known = {*declared, *(parameter_name(f"{name} {end}") for name in scenarios for end in endings)}
+
+    def parameter_named(name: str) -> Parameter:
+        return declared.get(name) or Parameter(name, 0, -math.inf, math.inf, "", "")
+
+    return _read_columns(path, "draw", known, parameter_named, encoding)
 
 
 def _read_columns(

@@ -132,12 +132,10 @@ class Calibrator:
             **findings.misfit_of_totals(candidates.errors_of_totals(posterior.best)),
             "candidates": candidates.tried,
         }
-        diagnostics["warnings"] = list(findings.cautions(estimates, diagnostics))
-        if not self.restarts:
-            diagnostics["warnings"].append(
-                f"The model {model.name} does not start from its counts, so it was fitted to their "
-                "totals as one run from the first year, and the fitted model starts there too."
-            )
+        diagnostics["warnings"] = [
+            *findings.cautions(estimates, diagnostics),
+            *findings.cautions_on_the_start(model._data.require_census(), self.restarts),
+        ]
         fitted = self._fitted_model(model, columns, rng)
         return Calibration(
             fitted, estimates, pd.DataFrame(columns).rename_axis("draw"), diagnostics

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_engine.arrays import Array
+from gpu_engine.census.census import Census
 from gpu_engine.models.priors import Prior, share_below
 
 FEWEST_YEARS = 8  # counted, for a forecast to rest on the counts and to be scored
@@ -55,6 +56,22 @@ def misfit_of_totals(errors: Array) -> dict[str, float]:
         "totals_inside": float((np.abs(errors) <= Z_90).mean()),
         "error_persistence": float(persistence),
     }
+
+
+def cautions_on_the_start(census: Census, restarts: bool) -> Iterator[str]:
+    never = [
+        site for site, row in zip(census.sites, census.pairs, strict=True) if np.isnan(row).all()
+    ]
+    if not restarts:
+        yield (
+            "This model does not start from its counts, so it was fitted to their totals as one "
+            "run from the first year, and the fitted model starts there too."
+        )
+    elif never:
+        yield (
+            f"{len(never):,} of the sites were never counted, among them {never[0]!r}; "
+            "each starts empty."
+        )
 
 
 def cautions(estimates: pd.DataFrame, diagnostics: Mapping[str, Any]) -> Iterator[str]:

@@ -196,6 +196,10 @@ def _cautions(model: Model, result: xr.Dataset) -> list[str]:
             "This model has draws. If they were fitted to counts after an origin, the scores "
             "flatter it; score the model as it was before that fit."
         )
+    if "site_rates" in model._data.tables:
+        found.append(
+            "The site_rates given may rest on later counts, so each origin works out its own."
+        )
     if failed := result["origin"].values[~result["converged"].values].tolist():
         found.append(f"The calibration did not converge at {', '.join(map(str, failed))}.")
     return found
