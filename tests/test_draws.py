@@ -99,6 +99,7 @@ def test_setting_a_rate_whose_factor_is_drawn_warns():
         ge.model(draws={"adult_survival_factor": [0.9, 1]}).replace(adult_survival=0.8)
 
 
+@pytest.mark.slow
 @on("cpu", "reference")
 @pytest.mark.parametrize(
     ("name", "parameter", "values"),

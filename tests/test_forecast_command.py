@@ -23,6 +23,7 @@ def write_counts(rows, first_year=2010):
     Path("counts.csv").write_text("\n".join(lines))
 
 
+@pytest.mark.slow
 def test_from_counts_and_a_species_to_a_summary_picture_study_and_page(colony, monkeypatch):
     monkeypatch.setattr(calibration, "DRAWS", 32)
     monkeypatch.setattr(calibration, "REPLICATES", 16)

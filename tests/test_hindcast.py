@@ -114,6 +114,7 @@ def test_coverage_is_of_the_90_percent_band():
     assert skill.total_inside.values.tolist() == [[1, 0]] and skill.site_coverage == 0.5
 
 
+@pytest.mark.slow
 def test_a_steady_decline_beats_the_random_walk_and_is_shown(tmp_path):
     truth = colonies([[5000], [2000]], adult_survival=0.77, count_error=0.05)
     skill = ge.hindcast(
