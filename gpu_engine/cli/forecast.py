@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gpu_engine.cli import options
-from gpu_engine.cli.subject import Subject, on_subject
+from gpu_engine.cli.subject import FOR_A_SPECIES, Subject, on_subject
 from gpu_engine.cli.tables import print_blocks
 from gpu_engine.errors import InputError, notice
 from gpu_engine.reading import ranges
@@ -17,7 +17,6 @@ from gpu_engine.stores.paths import require_file_place, require_picture_place
 if TYPE_CHECKING:
     from gpu_engine.models.model import Model
 
-OWN_COUNTS = "age-structured"
 ENDINGS = (".png", ".toml", ".html")
 NAME = "colony-forecast"
 
@@ -28,7 +27,7 @@ def _complete(name: str, given: dict[str, Any]) -> list[str]:
     from gpu_engine.models.start_year import UncountedStartWarning
 
     warnings.simplefilter("ignore", UncountedStartWarning)  # a forecast makes its own start
-    if name != OWN_COUNTS or given["species"] or not given["census"]:
+    if name != FOR_A_SPECIES or given["species"] or not given["census"]:
         return []
     settings = options.parameter_values(given["settings"])
     if not {"first_breeding", "adult_survival"} <= settings.keys():
@@ -41,7 +40,7 @@ def _complete(name: str, given: dict[str, Any]) -> list[str]:
     return assumed
 
 
-@on_subject("simulate", counts=OWN_COUNTS, complete=_complete)
+@on_subject("simulate", counts=FOR_A_SPECIES, complete=_complete)
 def forecast(
     subject: Subject,
     vary: Annotated[

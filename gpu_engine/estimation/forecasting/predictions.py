@@ -127,7 +127,6 @@ class Predictions:
         observed = [target.observed for step in self._steps for target in step.targets]
         self.observed: Array = np.concatenate([[], *observed])
         self.totals = np.cumsum([0, *map(len, observed)])[:-1]  # their places in `observed`
-        self.replicates_each = replicates * len(self._steps)
 
     def of(self, columns: Columns) -> tuple[Array, Array]:
         """The means and standard deviations of `observed`, by candidate."""
