@@ -19,8 +19,8 @@ from threadpoolctl import threadpool_limits
 from timing import processor, race, ratio
 
 import gpu_engine as ge
-from gpu_engine.backends.choice import open_backend
-from gpu_engine.running.threads import count_threads
+from gpu_engine.engine.backends.choice import open_backend
+from gpu_engine.engine.threads import count_threads
 
 YEARS = 50
 PEERS = {

@@ -11,7 +11,7 @@ from pathlib import Path
 import nvidia
 
 import gpu_engine as ge
-from gpu_engine.backends.source import THREADS_PER_BLOCK, kernel_source
+from gpu_engine.engine.backends.source import THREADS_PER_BLOCK, kernel_source
 from gpu_engine.models.registry import DEFINITIONS
 from tests.nvrtc import compile_for
 

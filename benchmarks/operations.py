@@ -18,10 +18,10 @@ import numpy as np
 from timing import processor
 
 import gpu_engine as ge
-from gpu_engine.backends.compilers import choose_simd
-from gpu_engine.backends.cpu import CpuBackend
-from gpu_engine.backends.job import Block, Stop
-from gpu_engine.running.plan import make_plan
+from gpu_engine.engine.backends.compilers import choose_simd
+from gpu_engine.engine.backends.cpu import CpuBackend
+from gpu_engine.engine.backends.job import Block, Stop
+from gpu_engine.engine.plan import make_plan
 
 YEARS = 50
 LANES = {"AVX-512": 16, "AVX2": 8, "SSE2": 4}[choose_simd().label]

@@ -6,16 +6,18 @@ The names in `__all__` are the public interface; the submodules are not.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from gpu_engine.errors import BackendError, InputError
+from gpu_engine.core.errors import BackendError, InputError
 
 if TYPE_CHECKING:
     from gpu_engine.analysis.comparison import compare
-    from gpu_engine.analysis.replay import replay
     from gpu_engine.analysis.sensitivity import sensitivity
     from gpu_engine.analysis.source_sink import source_sink
     from gpu_engine.analysis.tipping import TippingPoint, tipping_point
     from gpu_engine.analysis.tipping_map import tipping_map
     from gpu_engine.analysis.transfer import transfer
+    from gpu_engine.data.reading.census import read_census
+    from gpu_engine.engine.scan import scan
+    from gpu_engine.engine.simulate import simulate
     from gpu_engine.estimation.census_fit import CensusFit, fit_census
     from gpu_engine.estimation.forecasting.calibration import Calibration, calibrate
     from gpu_engine.estimation.forecasting.hindcast import hindcast
@@ -25,13 +27,11 @@ if TYPE_CHECKING:
     from gpu_engine.models.model import Model, model
     from gpu_engine.models.own import register_model
     from gpu_engine.models.parameters import Parameter
-    from gpu_engine.plots.pictures import plot
-    from gpu_engine.reading.census import read_census
-    from gpu_engine.reading.study import Study, read_study
-    from gpu_engine.reports.page import report
-    from gpu_engine.running.simulate import simulate
-    from gpu_engine.scanning.scan import scan
-    from gpu_engine.stores.study_files import write_study
+    from gpu_engine.present.page import report
+    from gpu_engine.present.plot import plot
+    from gpu_engine.studies.replay import replay
+    from gpu_engine.studies.study import Study, read_study
+    from gpu_engine.studies.writing import write_study
 
 __all__ = [
     "BackendError",
@@ -77,7 +77,7 @@ _HOMES = {
     "Model": "models.model",
     "Parameter": "models.parameters",
     "RecaptureFit": "estimation.recapture",
-    "Study": "reading.study",
+    "Study": "studies.study",
     "TippingPoint": "analysis.tipping",
     "calibrate": "estimation.forecasting.calibration",
     "compare": "analysis.comparison",
@@ -86,20 +86,20 @@ _HOMES = {
     "fit_recapture": "estimation.recapture",
     "hindcast": "estimation.forecasting.hindcast",
     "model": "models.model",
-    "plot": "plots.pictures",
-    "read_census": "reading.census",
-    "read_study": "reading.study",
+    "plot": "present.plot",
+    "read_census": "data.reading.census",
+    "read_study": "studies.study",
     "register_model": "models.own",
-    "replay": "analysis.replay",
-    "report": "reports.page",
-    "scan": "scanning.scan",
+    "replay": "studies.replay",
+    "report": "present.page",
+    "scan": "engine.scan",
     "sensitivity": "analysis.sensitivity",
-    "simulate": "running.simulate",
+    "simulate": "engine.simulate",
     "source_sink": "analysis.source_sink",
     "tipping_map": "analysis.tipping_map",
     "tipping_point": "analysis.tipping",
     "transfer": "analysis.transfer",
-    "write_study": "stores.study_files",
+    "write_study": "studies.writing",
 }
 
 

@@ -1,5 +1,5 @@
 // Doubt about parameters: each replicate keeps one row of a table of draws, chosen at random.
-// gpu_engine/backends/job.py packs the table after a model's inputs.
+// gpu_engine/engine/backends/job.py packs the table after a model's inputs.
 
 namespace colony::parameter_draws {
 

@@ -1,5 +1,5 @@
 // What a replicate reports. All sums are of integers, so blocks merge in any order to the
-// same result. gpu_engine/backends/layout.py gives each Slot its offsets; -1 means unwanted.
+// same result. gpu_engine/engine/backends/layout.py gives each Slot its offsets; -1 means unwanted.
 
 namespace colony {
 

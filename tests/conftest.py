@@ -3,9 +3,9 @@ import sys
 
 import pytest
 
-from gpu_engine.backends.choice import open_backend
 from gpu_engine.cli.main import main
-from gpu_engine.errors import BackendError
+from gpu_engine.core.errors import BackendError
+from gpu_engine.engine.backends.choice import open_backend
 from gpu_engine.models.registry import DEFINITIONS, find_definition
 from tests import cupy_double
 

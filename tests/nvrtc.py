@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 from cuda.bindings import nvrtc
 
-from gpu_engine.backends.cuda import OPTIONS
+from gpu_engine.engine.backends.cuda import OPTIONS
 
 
 def _fetch(program, get_size, get):

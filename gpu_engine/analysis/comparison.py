@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_engine.arrays import Array
-from gpu_engine.errors import InputError, require_known
-from gpu_engine.limits import LARGEST_AMOUNT, MOST_REPLICATES, require_memory, whole_number
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_REPLICATES, require_memory, whole_number
+from gpu_engine.engine.plan import Plan, make_plan
+from gpu_engine.engine.progress import progress_bar
+from gpu_engine.engine.runner import Runner, open_runner
+from gpu_engine.engine.statistics import QUANTILES
 from gpu_engine.models.model import Model, require_model
 from gpu_engine.models.parameters import Parameter
 from gpu_engine.models.scenarios import BASELINE, Scenario, parameter_name
-from gpu_engine.running.plan import Plan, make_plan
-from gpu_engine.running.progress import progress_bar
-from gpu_engine.running.provenance import provenance, warn_if_capped
-from gpu_engine.running.runner import Runner, open_runner
-from gpu_engine.running.statistics import QUANTILES
-from gpu_engine.running.variables import Variable
-from gpu_engine.stores import zarr_store
+from gpu_engine.models.variables import Variable
+from gpu_engine.results import zarr_store
+from gpu_engine.results.provenance import provenance, warn_if_capped
 
 SECTIONS = 32  # of the replicates; a measure's scatter among them gives its standard error
 TARGET = Parameter("target", None, 0, LARGEST_AMOUNT, "pairs", "")

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_engine.analysis.response import Reading, Response
-from gpu_engine.arrays import Array
-from gpu_engine.scanning.design import Columns
+from gpu_engine.core.arrays import Array
+from gpu_engine.models.design import Columns
 
 SURVEY_POINTS = 17
 CLEAR_SCORE = 3.0  # standard errors, for a point to count as on one side of the level

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gpu_engine.arrays import Array
+from gpu_engine.core.arrays import Array
+from gpu_engine.engine.simulate import simulate
 from gpu_engine.models.definition import ModelDefinition
 from gpu_engine.models.model import Model, assemble
-from gpu_engine.running.simulate import simulate
 
 REFERENCE_REPLICATES = 8_192
 CANDIDATE_REPLICATES = 32_768

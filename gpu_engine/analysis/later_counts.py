@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpu_engine.engine.plan import make_plan
+from gpu_engine.engine.runner import open_runner
 from gpu_engine.models.counting import is_counted
 from gpu_engine.models.model import Model
-from gpu_engine.running.plan import make_plan
-from gpu_engine.running.runner import open_runner
 
 MOST_REPLICATES, MOST_CELLS = 2_000, 2**24
 BAND = (0.025, 0.975)

@@ -6,14 +6,14 @@ from numbers import Real
 
 import numpy as np
 
-from gpu_engine.arrays import Array
-from gpu_engine.errors import InputError, require_known
-from gpu_engine.limits import show
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core.limits import show
+from gpu_engine.engine.plan import Plan, make_plan
+from gpu_engine.engine.runner import Runner
+from gpu_engine.models.design import Columns, table_for
 from gpu_engine.models.model import Model
-from gpu_engine.running.plan import Plan, make_plan
-from gpu_engine.running.runner import Runner
-from gpu_engine.running.variables import Variable, catalogue
-from gpu_engine.scanning.design import Columns, table_for
+from gpu_engine.models.variables import Variable, catalogue
 
 DEFAULT_MEASURE = "decline_probability"  # at one half, the median final total is the start
 

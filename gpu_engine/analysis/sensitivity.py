@@ -12,16 +12,16 @@ import xarray as xr
 from scipy import stats
 
 from gpu_engine.analysis.response import estimates
-from gpu_engine.arrays import Array
-from gpu_engine.errors import InputError, require_known
-from gpu_engine.limits import require_memory, whole_number
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core.limits import require_memory, whole_number
+from gpu_engine.engine.plan import make_plan
+from gpu_engine.engine.progress import progress_bar
+from gpu_engine.engine.runner import open_runner
+from gpu_engine.models.design import checked_bounds, scale_to_bounds, table_for
 from gpu_engine.models.model import Model, require_model
-from gpu_engine.running.plan import make_plan
-from gpu_engine.running.progress import progress_bar
-from gpu_engine.running.provenance import provenance, warn_if_capped
-from gpu_engine.running.runner import open_runner
-from gpu_engine.scanning.design import checked_bounds, scale_to_bounds, table_for
-from gpu_engine.stores import zarr_store
+from gpu_engine.results import zarr_store
+from gpu_engine.results.provenance import provenance, warn_if_capped
 
 Bounds = tuple[float, float]
 

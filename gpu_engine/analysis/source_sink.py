@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from gpu_engine.arrays import Array
-from gpu_engine.errors import InputError
-from gpu_engine.limits import require_memory
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.limits import require_memory
+from gpu_engine.engine.plan import make_plan
+from gpu_engine.engine.runner import open_runner
+from gpu_engine.models.design import table_for
 from gpu_engine.models.model import Model, require_model
-from gpu_engine.running.plan import make_plan
-from gpu_engine.running.provenance import provenance, warn_if_capped
-from gpu_engine.running.runner import open_runner
-from gpu_engine.scanning.design import table_for
+from gpu_engine.results.provenance import provenance, warn_if_capped
 
 TOTALS = ["mean_final_total", "mean_final_total_se"]
 

@@ -9,12 +9,12 @@ from typing import Any
 
 from gpu_engine.analysis.crossings import FEWEST_REPLICATES, Search
 from gpu_engine.analysis.response import DEFAULT_MEASURE, Criterion, Response
-from gpu_engine.limits import MOST_REPLICATES, whole_number
+from gpu_engine.core.limits import MOST_REPLICATES, whole_number
+from gpu_engine.engine.progress import progress_bar
+from gpu_engine.engine.runner import open_runner
+from gpu_engine.models.design import checked_bounds
 from gpu_engine.models.model import Model, require_model
-from gpu_engine.running.progress import progress_bar
-from gpu_engine.running.provenance import warn_if_capped
-from gpu_engine.running.runner import open_runner
-from gpu_engine.scanning.design import checked_bounds
+from gpu_engine.results.provenance import warn_if_capped
 
 # By the value of `status` in a map.
 STATUSES = ("none", "one", "several", "unclear")

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from gpu_engine.analysis.crossings import Bracket, Search
 from gpu_engine.analysis.response import DEFAULT_MEASURE, Criterion
 from gpu_engine.analysis.tipping import STATUSES, open_response, status_code
-from gpu_engine.errors import InputError
-from gpu_engine.limits import whole_number
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.limits import whole_number
+from gpu_engine.models.design import Design, checked_bounds, make_design, parameter_attrs
 from gpu_engine.models.model import Model, require_model
-from gpu_engine.running.provenance import provenance
-from gpu_engine.scanning.design import Design, checked_bounds, make_design, parameter_attrs
-from gpu_engine.stores import zarr_store
+from gpu_engine.results import zarr_store
+from gpu_engine.results.provenance import provenance
 
 COARSEST_STRIDE = 8
 MOST_LINES = 1_000_000

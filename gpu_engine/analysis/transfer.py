@@ -7,12 +7,12 @@ from scipy.integrate import solve_ivp
 
 from cpu_reference.common import ratio
 from cpu_reference.site_fidelity import connectivity, equilibrium, nearness
-from gpu_engine.arrays import Array
-from gpu_engine.errors import InputError
-from gpu_engine.limits import LARGEST_SEED, whole_number
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.limits import LARGEST_SEED, whole_number
+from gpu_engine.models.built_in.site_fidelity import distances
 from gpu_engine.models.model import Model, require_model
 from gpu_engine.models.parameters import Parameter
-from gpu_engine.models.site_fidelity import distances
 
 TIME = Parameter("time", None, 0, 1e12, "", "")
 

@@ -10,18 +10,18 @@ from typing import Any
 import typer
 from typer.core import TyperCommand
 
-from gpu_engine.cli import fit, ringing
-from gpu_engine.cli.analyses import sensitivity, tipping
-from gpu_engine.cli.doctor import doctor
-from gpu_engine.cli.forecast import forecast
-from gpu_engine.cli.models import models
-from gpu_engine.cli.plot import plot
-from gpu_engine.cli.report import report
-from gpu_engine.cli.reproduce import reproduce
-from gpu_engine.cli.run import compare, run, source_sink
-from gpu_engine.cli.scan import replay, scan
-from gpu_engine.cli.species import species
-from gpu_engine.errors import BackendError, InputError, each_notice_once, notice
+from gpu_engine.cli.commands import fit, ringing
+from gpu_engine.cli.commands.analyses import sensitivity, tipping
+from gpu_engine.cli.commands.doctor import doctor
+from gpu_engine.cli.commands.forecast import forecast
+from gpu_engine.cli.commands.models import models
+from gpu_engine.cli.commands.plot import plot
+from gpu_engine.cli.commands.report import report
+from gpu_engine.cli.commands.reproduce import reproduce
+from gpu_engine.cli.commands.run import compare, run, source_sink
+from gpu_engine.cli.commands.scan import replay, scan
+from gpu_engine.cli.commands.species import species
+from gpu_engine.core.errors import BackendError, InputError, each_notice_once, notice
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from gpu_engine.errors import InputError, notice
-from gpu_engine.reading import ranges
-from gpu_engine.reading.ranges import count
-from gpu_engine.stores.paths import require_file_place, require_picture_place
+from gpu_engine.core.errors import InputError, notice
+from gpu_engine.core.paths import require_file_place, require_picture_place
+from gpu_engine.data.reading import ranges
+from gpu_engine.data.reading.ranges import count
 
 
 def count_option(meaning: str, metavar: str) -> Any:
@@ -87,7 +87,7 @@ def store_or_table(out: Path | None, overwrite: bool) -> tuple[Path | None, Path
         return out, None
     if out.suffix.lower() != ".csv":
         raise InputError(f"--out must end in .zarr or .csv, unlike {str(out)!r}.")
-    from gpu_engine.stores.csv_table import provenance_path
+    from gpu_engine.results.csv_table import provenance_path
 
     require_file_place(out, overwrite)
     require_file_place(provenance_path(out), overwrite)

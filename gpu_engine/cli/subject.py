@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gpu_engine.cli.options import assignments, filters, parameter_values
-from gpu_engine.errors import InputError, blaming, notice, require_known
-from gpu_engine.reading.shipped import shipped_studies
+from gpu_engine.core.errors import InputError, blaming, notice, require_known
+from gpu_engine.studies.shipped import shipped_studies
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from gpu_engine.models.definition import ModelDefinition
     from gpu_engine.models.model import Model
-    from gpu_engine.reading.study import Study
+    from gpu_engine.studies.study import Study
 
 Command = Callable[..., None]
 FOR_A_SPECIES = "age-structured"
@@ -120,7 +120,7 @@ def reading_of(options: dict[str, Any]) -> dict[str, Any]:
 
 def open_subject(name: str, options: dict[str, Any]) -> Subject:
     from gpu_engine.models.registry import find_definition
-    from gpu_engine.reading.study import make_study, read_content
+    from gpu_engine.studies.study import make_study, read_content
 
     settings = parameter_values(options.get("settings"))
     content = read_content(name) if is_study(name) else {}
@@ -136,9 +136,9 @@ def open_subject(name: str, options: dict[str, Any]) -> Subject:
 
 
 def _stored_subject(store: Path, context: typer.Context) -> Subject:
-    from gpu_engine.reading.study import Study
-    from gpu_engine.running.provenance import recorded_model
-    from gpu_engine.stores.zarr_store import open_store
+    from gpu_engine.results.provenance import recorded_model
+    from gpu_engine.results.zarr_store import open_store
+    from gpu_engine.studies.study import Study
 
     for key in ("replicates", "years", "seed", *MODEL_OPTIONS, *READING_OPTIONS):
         if _was_given(context, key):

@@ -1,1 +1,1 @@
-"""Species and their life histories, and the data that ship with the package."""
+"""Counts, ringing data and species: their types, their readers, and those that ship."""

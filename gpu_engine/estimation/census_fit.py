@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from gpu_engine.analysis.tipping import NoSingleCrossingWarning, tipping_point
-from gpu_engine.census.bundled import FOLDER, roseate_terns
-from gpu_engine.census.census import Census
-from gpu_engine.census.site_history import event_sizes, lasting_sites
-from gpu_engine.errors import InputError
+from gpu_engine.core.errors import InputError
+from gpu_engine.data.bundled import FOLDER, roseate_terns
+from gpu_engine.data.census import Census
+from gpu_engine.data.reading.census import as_path
+from gpu_engine.data.site_history import event_sizes, lasting_sites
 from gpu_engine.estimation.tern_regressions import Coefficients, fit_regressions
+from gpu_engine.models.built_in.tern import TERN
 from gpu_engine.models.definition import Data, Values
 from gpu_engine.models.model import Model, announced, build
-from gpu_engine.models.site_table import site_arrays
-from gpu_engine.models.tern import TERN
-from gpu_engine.reading.census import as_path
-from gpu_engine.reading.rate_tables import read_movement, read_site_rates
+from gpu_engine.models.tables.rate_files import read_movement, read_site_rates
+from gpu_engine.models.tables.site_table import site_arrays
 
 if TYPE_CHECKING:
     import xarray as xr

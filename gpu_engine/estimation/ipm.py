@@ -12,25 +12,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpu_engine.census.census import Census
-from gpu_engine.errors import InputError
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.limits import require_memory, whole_number
+from gpu_engine.core.paths import require_file_place, writing_file
+from gpu_engine.data.census import Census
+from gpu_engine.data.reading.census import as_path
+from gpu_engine.data.reading.choices import Choices, texts
+from gpu_engine.data.reading.histories import RingingChoices, read_ringing
+from gpu_engine.data.ringing import Histories
 from gpu_engine.estimation.integrated.data import IpmData, chick_codes, join, site_of_code
 from gpu_engine.estimation.integrated.derived import derive
 from gpu_engine.estimation.integrated.posterior import RATES, label, posterior_tables
 from gpu_engine.estimation.projection import fitted_model
-from gpu_engine.estimation.ringing import Histories
-from gpu_engine.limits import require_memory, whole_number
-from gpu_engine.models.age_structured import RECRUITMENT
+from gpu_engine.models.built_in.age_structured import RECRUITMENT
 from gpu_engine.models.draws import MOST_DRAWS
 from gpu_engine.models.model import Model
-from gpu_engine.reading.census import as_path
-from gpu_engine.reading.choices import Choices, texts
-from gpu_engine.reading.histories import RingingChoices, read_ringing
-from gpu_engine.reading.rate_tables import read_broods
-from gpu_engine.stores.paths import require_file_place, writing_file
+from gpu_engine.models.tables.rate_files import read_broods
 
 if TYPE_CHECKING:
-    from gpu_engine.plots.canvas import Picture
+    from gpu_engine.present.canvas import Picture
 
 File = str | PathLike[str]
 REPORTED = (
@@ -84,7 +84,7 @@ class IpmFit:
         return fitted_model(self._data.census, fitted, parameters)
 
     def plot(self, path: File | None = None) -> "Picture":
-        from gpu_engine.plots.estimates import ipm_picture
+        from gpu_engine.present.fit_pictures import ipm_picture
 
         return ipm_picture(self, self._data.census, None if path is None else Path(path))
 

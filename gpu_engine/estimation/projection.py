@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gpu_engine.census.census import Census
-from gpu_engine.models.age_structured import AGE_STRUCTURED
+from gpu_engine.data.census import Census
+from gpu_engine.models.built_in.age_structured import AGE_STRUCTURED
 from gpu_engine.models.model import Model, announced, assemble
 
 

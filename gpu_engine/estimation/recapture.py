@@ -11,21 +11,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gpu_engine.errors import InputError, require_known
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core.limits import whole_number
+from gpu_engine.data.reading.census import as_path
+from gpu_engine.data.reading.choices import Choices, texts
+from gpu_engine.data.reading.histories import RingingChoices, as_marray, read_ringing
+from gpu_engine.data.ringing import MARKED, UNMARKED, Marray
 from gpu_engine.estimation.likelihood import Maximum, maximise
 from gpu_engine.estimation.recapture_estimates import estimate_table
 from gpu_engine.estimation.recapture_model import Form, RecaptureModel
-from gpu_engine.estimation.ringing import MARKED, UNMARKED, Marray
-from gpu_engine.limits import whole_number
-from gpu_engine.reading.census import as_path
-from gpu_engine.reading.choices import Choices, texts
-from gpu_engine.reading.histories import RingingChoices, as_marray, read_ringing
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from gpu_engine.models.model import Model
-    from gpu_engine.plots.canvas import Picture
+    from gpu_engine.present.canvas import Picture
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +97,7 @@ class RecaptureFit:
         return projection(self._maximum, census, draws, seed, parameters)
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Picture":
-        from gpu_engine.plots.estimates import recapture_picture
+        from gpu_engine.present.fit_pictures import recapture_picture
 
         return recapture_picture(self.estimates, None if path is None else Path(path))
 

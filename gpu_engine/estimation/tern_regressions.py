@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from gpu_engine.census.census import Census
-from gpu_engine.census.site_history import quality
-from gpu_engine.errors import InputError
+from gpu_engine.core.errors import InputError
+from gpu_engine.data.census import Census
+from gpu_engine.data.site_history import quality
 
 Coefficients = dict[str, float]
 

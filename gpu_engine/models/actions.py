@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gpu_engine.census.census import Census
-from gpu_engine.census.names import SiteNames
-from gpu_engine.errors import InputError, blaming, require_known
-from gpu_engine.limits import LARGEST_AMOUNT, whole_number
+from gpu_engine.core.errors import InputError, blaming, require_known
+from gpu_engine.core.limits import LARGEST_AMOUNT, whole_number
+from gpu_engine.data.census import Census
+from gpu_engine.data.names import SiteNames
 from gpu_engine.models.parameters import Parameter, probability
 
 MOST_ACTIONS = 64

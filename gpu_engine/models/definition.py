@@ -8,10 +8,10 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from gpu_engine.arrays import Array
-from gpu_engine.census.census import Census
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.data.census import Census
 from gpu_engine.data.species import Species
-from gpu_engine.errors import InputError, require_known
 from gpu_engine.models.parameters import Parameter
 from gpu_engine.models.priors import Prior
 

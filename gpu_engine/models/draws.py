@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.arrays import Array
-from gpu_engine.errors import InputError, blaming
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError, blaming
 from gpu_engine.models.definition import Data, ModelDefinition
 from gpu_engine.models.parameters import Value
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpu_engine.arrays import Array
-from gpu_engine.census.census import Census
-from gpu_engine.errors import InputError, notice, require_known
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError, notice, require_known
+from gpu_engine.data.census import Census
 from gpu_engine.models import draws as drawing
 from gpu_engine.models.actions import check_scenarios
 from gpu_engine.models.counting import with_count_error

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpu_engine.census.census import Census
-from gpu_engine.errors import InputError
+from gpu_engine.core.errors import InputError
+from gpu_engine.data.census import Census
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Parameter, quasi_extinction_threshold
 from gpu_engine.models.registry import BUILT_IN, DEFINITIONS
-from gpu_engine.running.variables import RESERVED_NAMES, list_variables
+from gpu_engine.models.variables import RESERVED_NAMES, list_variables
 
 
 @dataclass(frozen=True)

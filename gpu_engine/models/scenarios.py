@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 
 from cpu_reference.scenarios import KINDS, Action
-from gpu_engine.arrays import Array
-from gpu_engine.errors import InputError
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError
 from gpu_engine.models.actions import CHANCE, EFFECTS, MOST_ACTIONS, Written, amount_parameter
 from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Parameter
-from gpu_engine.running.variables import names_in_use
+from gpu_engine.models.variables import names_in_use
 
 MOST_PARAMETERS = 3 * MOST_ACTIONS  # a strength, an amount and a chance
 IN_FORCE = 3  # as in kernels/scenarios.cuh

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.census.census import Census
+from gpu_engine.core.errors import InputError
+from gpu_engine.data.census import Census
 from gpu_engine.data.species import find_species
-from gpu_engine.errors import InputError
 from gpu_engine.models.definition import Data, ModelDefinition, Values
 from gpu_engine.models.draws import drawn
 

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from gpu_engine.arrays import Array
-from gpu_engine.census.census import Census
-from gpu_engine.census.site_history import filled_counts
-from gpu_engine.errors import InputError
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError
+from gpu_engine.data.census import Census
+from gpu_engine.data.site_history import filled_counts
 from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Parameter
 

@@ -1,1 +1,1 @@
-"""Pictures, terminal summaries and pages of forecasts and hindcasts."""
+"""Pictures, terminal summaries and pages."""

@@ -6,9 +6,9 @@ from pathlib import Path
 import xarray as xr
 
 from gpu_engine.estimation.forecasting.calibration import Calibration
-from gpu_engine.plots.canvas import Picture
+from gpu_engine.present.canvas import Picture
 from gpu_engine.present.forecast_words import calibration_summary, hindcast_details, outlook
-from gpu_engine.reports.page import Section, embedded, site_sections, write_page
+from gpu_engine.present.page import Section, embedded, site_sections, write_page
 
 
 def write_forecast_page(

@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpu_engine.census.census import Census
-from gpu_engine.census.site_history import interpolated_counts
-from gpu_engine.plots.canvas import VERMILLION, Picture, picture
-from gpu_engine.plots.fan import draw_bands, label_totals
-from gpu_engine.running.provenance import recorded_census
+from gpu_engine.data.census import Census
+from gpu_engine.data.site_history import interpolated_counts
+from gpu_engine.present.canvas import VERMILLION, Picture, picture
+from gpu_engine.present.fan import draw_bands, label_totals
+from gpu_engine.results.provenance import recorded_census
 
 
 def _filled_totals(census: Census) -> dict[int, float]:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpu_engine.census.census import Census
+from gpu_engine.data.census import Census
 from gpu_engine.models.model import Model
+from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import chance, within
-from gpu_engine.reports.blocks import Blocks, Table
 
 if TYPE_CHECKING:
     import xarray as xr

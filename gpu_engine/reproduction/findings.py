@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_engine.arrays import Array
+from gpu_engine.core.arrays import Array
+from gpu_engine.engine.scan import scan
+from gpu_engine.engine.simulate import simulate
 from gpu_engine.models.model import Model
-from gpu_engine.plots.canvas import picture
-from gpu_engine.reports.blocks import decimals_for
-from gpu_engine.running.simulate import simulate
-from gpu_engine.scanning.scan import scan
+from gpu_engine.present.blocks import decimals_for
+from gpu_engine.present.canvas import picture
 
 ABOUT = 0.1  # how far from a figure that a paper gives as "about" still agrees
 SECTIONS = 20

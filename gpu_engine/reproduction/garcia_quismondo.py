@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from gpu_engine.analysis.tipping import tipping_point
-from gpu_engine.arrays import Array
+from gpu_engine.core.arrays import Array
 from gpu_engine.models.model import Model, model
-from gpu_engine.plots.canvas import BLUE
-from gpu_engine.plots.fan import draw_bands
-from gpu_engine.reports.blocks import Z_95
+from gpu_engine.present.blocks import Z_95
+from gpu_engine.present.canvas import BLUE
+from gpu_engine.present.fan import draw_bands
 from gpu_engine.reproduction.findings import (
     Bench,
     Finding,

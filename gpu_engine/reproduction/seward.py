@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpu_engine.arrays import Array
+from gpu_engine.core.arrays import Array
 from gpu_engine.models.model import model
-from gpu_engine.plots.canvas import BLUE, VERMILLION
+from gpu_engine.present.canvas import BLUE, VERMILLION
 from gpu_engine.reproduction.findings import Bench, Claim, Finding, estimate, over, under
 
 YEARS, REPLICATES = 24, 100_000

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gpu_engine.census.bundled import FOLDER
+from gpu_engine.data.bundled import FOLDER
 from gpu_engine.estimation.recapture import fit_recapture
 from gpu_engine.reproduction.findings import Bench, Finding, printed
 

@@ -29,7 +29,7 @@ DEVICE Stored<Real>* birds_of(const Flock& run) { return run.scratch + run.years
 DEVICE Stored<Real>* tables_of(const Flock& run) { return run.scratch + run.scratch_size - 1; }
 
 // Breeding stops at the capacity, so the birds pass it by two cohorts at most, whose mean is
-// at most fecundity * capacity / 2. gpu_engine/models/sociable.py allows for this much.
+// at most fecundity * capacity / 2. gpu_engine/models/built_in/sociable.py allows for this much.
 DEVICE Real most_birds(const Parameters& p) {
   const Real cohorts = 0.5f * p.fecundity * p.global_capacity;
   return floor(p.global_capacity + cohorts + 10.0f * sqrt(cohorts) + 32.0f);

@@ -3,7 +3,7 @@
 namespace colony {
 
 constexpr int COHORTS = 3;  // a cohort is recruited three steps after the one that bore it
-constexpr int PANEL = 16;   // sites whose distances lie side by side; as in gpu_engine/models/tern.py
+constexpr int PANEL = 16;   // sites whose distances lie side by side; as in gpu_engine/models/built_in/tern.py
 
 enum Purpose { YEARLY, SETTLERS, LEAVERS, SITE_ERRORS, COMMON_ERRORS };
 enum Rate { ADULT_SURVIVAL, ADULT_FIDELITY, PRODUCTIVITY, JUVENILE_SURVIVAL, JUVENILE_FIDELITY };

@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_engine.arrays import Array
-from gpu_engine.errors import InputError
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.limits import LARGEST_SEED, whole_number
+from gpu_engine.engine.plan import make_plan
+from gpu_engine.engine.progress import share_bar
+from gpu_engine.engine.runner import Runner, open_runner
 from gpu_engine.estimation.forecasting import findings
 from gpu_engine.estimation.forecasting.choice import Vary, choose_priors, within_range
 from gpu_engine.estimation.forecasting.origins import Origin, can_restart, own_seed, remade
 from gpu_engine.estimation.forecasting.posterior import Problem, find_posterior
 from gpu_engine.estimation.forecasting.predictions import Predictions
 from gpu_engine.estimation.forecasting.usual_growth import UsualGrowth
-from gpu_engine.limits import LARGEST_SEED, whole_number
 from gpu_engine.models import counting, priors, unexplained
 from gpu_engine.models.draws import MOST_DRAWS, with_draws
 from gpu_engine.models.model import Model, require_model
 from gpu_engine.models.unexplained import USUAL_GROWTH
-from gpu_engine.running.plan import make_plan
-from gpu_engine.running.progress import share_bar
-from gpu_engine.running.runner import Runner, open_runner
 
 DRAWS, REPLICATES = 256, 96
 # Few seabird populations keep up a change of more than 5% a year.

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.errors import InputError
+from gpu_engine.core.errors import InputError
 from gpu_engine.models import counting, priors, unexplained
+from gpu_engine.models.design import checked_bounds, checked_values
 from gpu_engine.models.model import Model
 from gpu_engine.models.priors import Prior
 from gpu_engine.models.start_year import UncountedStartWarning
-from gpu_engine.scanning.design import checked_bounds, checked_values
 
 Vary = Mapping[str, Any] | Sequence[str] | None
 

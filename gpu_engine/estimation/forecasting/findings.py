@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_engine.arrays import Array
-from gpu_engine.census.census import Census
+from gpu_engine.core.arrays import Array
+from gpu_engine.data.census import Census
 from gpu_engine.models.priors import Prior, share_below
 
 FEWEST_YEARS = 8  # counted, for a forecast to rest on the counts and to be scored

@@ -10,24 +10,24 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from gpu_engine.arrays import Array
-from gpu_engine.census.census import Census
-from gpu_engine.census.site_history import lasting_sites
-from gpu_engine.errors import InputError, notice
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError, notice
+from gpu_engine.core.limits import LARGEST_SEED, MOST_YEARS, require_memory, whole_number
+from gpu_engine.data.census import Census
+from gpu_engine.data.site_history import lasting_sites
+from gpu_engine.engine.plan import make_plan
+from gpu_engine.engine.progress import Advance, share_bar
+from gpu_engine.engine.runner import Runner
 from gpu_engine.estimation.forecasting import calibration
 from gpu_engine.estimation.forecasting.calibration import Calibrator
 from gpu_engine.estimation.forecasting.choice import Vary
 from gpu_engine.estimation.forecasting.findings import FEWEST_YEARS, CalibrationWarning
 from gpu_engine.estimation.forecasting.origins import Origin, own_seed, remade
 from gpu_engine.estimation.forecasting.skill import origin_scores, skill_dataset
-from gpu_engine.limits import LARGEST_SEED, MOST_YEARS, require_memory, whole_number
 from gpu_engine.models.definition import Data
 from gpu_engine.models.model import Model
-from gpu_engine.models.rate_table import rates_before
-from gpu_engine.running.plan import make_plan
-from gpu_engine.running.progress import Advance, share_bar
-from gpu_engine.running.provenance import provenance
-from gpu_engine.running.runner import Runner
+from gpu_engine.models.tables.rate_table import rates_before
+from gpu_engine.results.provenance import provenance
 
 HORIZON = 5
 SPECIES_HINDSIGHT = ("The species' figures", 2018)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_engine.arrays import Array
-from gpu_engine.census.site_history import filled_counts
+from gpu_engine.core.arrays import Array
+from gpu_engine.data.site_history import filled_counts
+from gpu_engine.engine.plan import Plan, make_plan
+from gpu_engine.engine.runner import Runner
 from gpu_engine.models.definition import Data, Values
 from gpu_engine.models.model import Model, build
 from gpu_engine.models.start_year import UncountedStartWarning
-from gpu_engine.running.plan import Plan, make_plan
-from gpu_engine.running.runner import Runner
 
 
 def remade(model: Model, changes: Values, data: Data | None = None) -> Model:

@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_engine.arrays import Array
-from gpu_engine.backends.job import Stop
-from gpu_engine.census.census import Census
-from gpu_engine.census.site_history import filled_counts
+from gpu_engine.core.arrays import Array
+from gpu_engine.data.census import Census
+from gpu_engine.data.site_history import filled_counts
+from gpu_engine.engine.backends.job import Stop
+from gpu_engine.engine.plan import Plan
+from gpu_engine.engine.runner import Runner
+from gpu_engine.engine.threads import map_in_order
 from gpu_engine.estimation.forecasting.origins import Origin, own_seed
+from gpu_engine.models.design import Columns, table_for
 from gpu_engine.models.model import Model
-from gpu_engine.running.plan import Plan
-from gpu_engine.running.runner import Runner
-from gpu_engine.running.threads import map_in_order
-from gpu_engine.scanning.design import Columns, table_for
 
 CELLS_AT_ONCE = 2**22  # of simulated counts, for each thread
 

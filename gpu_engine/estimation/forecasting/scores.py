@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
-from gpu_engine.arrays import Array
-from gpu_engine.census.census import Census
-from gpu_engine.census.site_history import interpolated_counts
+from gpu_engine.core.arrays import Array
+from gpu_engine.data.census import Census
+from gpu_engine.data.site_history import interpolated_counts
 
 WALK_QUANTILES = ndtri((np.arange(1000) + 0.5) / 1000)
 

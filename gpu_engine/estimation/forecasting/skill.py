@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from gpu_engine.arrays import Array
-from gpu_engine.census.census import Census
-from gpu_engine.census.site_history import filled_counts
+from gpu_engine.core.arrays import Array
+from gpu_engine.data.census import Census
+from gpu_engine.data.site_history import filled_counts
+from gpu_engine.engine.statistics import QUANTILES
 from gpu_engine.estimation.forecasting.scores import RandomWalk, crps
-from gpu_engine.running.statistics import QUANTILES
 
 SMALLEST_COVERED = 50  # pairs at its last count, for a site to enter the coverage
 BAND = np.searchsorted(QUANTILES, [0.05, 0.95])

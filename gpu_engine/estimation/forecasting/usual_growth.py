@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from cpu_reference.unexplained import SIZES
-from gpu_engine.arrays import Array
+from gpu_engine.core.arrays import Array
+from gpu_engine.engine.runner import Runner
 from gpu_engine.estimation.forecasting.origins import Origin, own_seed, remade
 from gpu_engine.models import unexplained
+from gpu_engine.models.design import Columns, table_for
 from gpu_engine.models.model import Model
-from gpu_engine.running.runner import Runner
-from gpu_engine.scanning.design import Columns, table_for
 
 STARTS, YEARS, REPLICATES = 3, 10, 16
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gpu_engine.arrays import Array
-from gpu_engine.census.census import Census
-from gpu_engine.census.names import SiteNames, site_key
-from gpu_engine.errors import InputError, blaming
-from gpu_engine.estimation.ringing import MOST_YEARS, Histories
-from gpu_engine.reading.table import listing
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError, blaming
+from gpu_engine.data.census import Census
+from gpu_engine.data.names import SiteNames, site_key
+from gpu_engine.data.reading.table import listing
+from gpu_engine.data.ringing import MOST_YEARS, Histories
 
 JUVENILE, YOUNG, ADULT = range(3)
 MOST_CELLS = 2**24  # of the m-arrays

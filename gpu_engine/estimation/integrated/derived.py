@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from gpu_engine.arrays import Array
+from gpu_engine.core.arrays import Array
 from gpu_engine.estimation.integrated.posterior import pooled
-from gpu_engine.models.dispersal_table import AGE_CLASSES
+from gpu_engine.models.tables.dispersal_table import AGE_CLASSES
 
 QUANTILES = [0.025, 0.5, 0.975]
 LARGEST_MEAN = 1e15

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit
 
-from gpu_engine.arrays import Array
+from gpu_engine.core.arrays import Array
 from gpu_engine.estimation.integrated.data import IpmData
-from gpu_engine.models.age_structured import RECRUITMENT
-from gpu_engine.models.dispersal_table import AGE_CLASSES
+from gpu_engine.models.built_in.age_structured import RECRUITMENT
+from gpu_engine.models.tables.dispersal_table import AGE_CLASSES
 
 RATES = ("productivity", "juvenile_survival", "young_survival", "adult_survival")
 DIMENSIONS = {

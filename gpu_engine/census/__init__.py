@@ -1,1 +1,0 @@
-"""Counts of pairs by site and year, and what the models derive from them."""

@@ -1,0 +1,1 @@
+"""Each module here declares some commands, and `main` finds it."""

@@ -1,0 +1,60 @@
+"""`colony fit census`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpu_engine.cli import options
+from gpu_engine.cli.subject import Subject, on_subject
+from gpu_engine.core.errors import notice
+from gpu_engine.present.terminal import print_blocks
+
+
+@on_subject("fit", counts="tern")
+def census(
+    subject: Subject,
+    adult_survival: Annotated[
+        Path | None, options.file_option("Estimates by site and year.")
+    ] = None,
+    juvenile_survival: Annotated[
+        Path | None, options.file_option("From fledging to age 2.")
+    ] = None,
+    productivity: Annotated[Path | None, options.file_option("Fledglings per pair.")] = None,
+    movement: Annotated[
+        Path | None, options.file_option("Adults' chances, from site to site.")
+    ] = None,
+    juvenile_movement: Annotated[Path | None, options.file_option("The same for recruits.")] = None,
+    years: options.Years = 50,
+    seed: options.Seed = 1,
+    backend: options.BackendName = "auto",
+    threads: options.Threads = None,
+    out: Annotated[Path, typer.Option(metavar="PATH", help="The study to write.")] = Path(
+        "study.toml"
+    ),
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Calibrate the tern model on counts, into a study file.
+
+    MODEL may be the counts themselves.
+    """
+    from gpu_engine.estimation.census_fit import TABLES, fit_by_the_paper
+    from gpu_engine.present.fit_words import census_summary
+    from gpu_engine.studies.writing import require_study_place, save_study
+
+    require_study_place(out, overwrite)
+    given = adult_survival, juvenile_survival, productivity, movement, juvenile_movement
+    files = {name: file for name, file in zip(TABLES, given, strict=True) if file}
+    fit = fit_by_the_paper(subject.model, files, years, seed, backend, threads)
+    kept: dict[str, Any] = {
+        key: subject.content[key] for key in ("question", "replicates") if key in subject.content
+    }
+    kept |= subject.carried_over
+    save_study(
+        fit.model, out, overwrite, kept | {"years": years, "seed": seed}, subject.content["data"]
+    )
+    print_blocks(census_summary(fit))
+    notice(
+        f"Wrote {out}. It starts in {fit.model.parameters['start_year']}, as the calibration did; "
+        "change its start_year to forecast from a later count."
+    )

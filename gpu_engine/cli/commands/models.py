@@ -1,0 +1,70 @@
+"""`colony models`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gpu_engine.cli.subject import find_model, is_study, open_subject
+from gpu_engine.present.blocks import Table
+from gpu_engine.present.terminal import print_table
+from gpu_engine.studies.shipped import shipped_studies
+
+if TYPE_CHECKING:
+    from gpu_engine.models.definition import ModelDefinition
+
+HEADER = ("Parameter", "Default", "Range", "Unit", "Meaning")
+
+
+def parameter_rows(definition: "ModelDefinition") -> list[tuple[str, ...]]:
+    return [
+        (
+            p.name,
+            "unset" if p.default is None else str(p.default) if p.choices else f"{p.default:g}",
+            p.range,
+            p.unit,
+            p.meaning,
+        )
+        for p in definition.parameters
+    ]
+
+
+def models(
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="MODEL", help="Show all of this model's parameters, or this study's."
+        ),
+    ] = None,
+) -> None:
+    """List the models and their parameters, and the worked studies."""
+    from gpu_engine.models.registry import DEFINITIONS
+
+    if name and is_study(name):
+        _describe_study(name)
+        return
+    for definition in [find_model(name)] if name else DEFINITIONS.values():
+        print(f"{definition.name}: {definition.summary}")
+        for place, (preset, values) in enumerate(definition.presets.items()):
+            changes = ", ".join(f"{key}={value}" for key, value in values.items())
+            print(f"  preset {preset}{'' if place else ' (default)'}{changes and ': '}{changes}")
+        print()
+        shown = [p.headline or name is not None for p in definition.parameters]
+        rows = [row for row, show in zip(parameter_rows(definition), shown, strict=True) if show]
+        print_table(Table(HEADER, rows, numeric=False))
+        if not all(shown):
+            print(f"`colony models {definition.name}` lists all {len(shown)} parameters.\n")
+    if not name:
+        print(f"Worked studies, for `colony compare` and `report`: {', '.join(shipped_studies())}")
+
+
+def _describe_study(name: str) -> None:
+    from gpu_engine.present.scenario_words import scenario_table
+
+    study = open_subject(name, {}).study
+    model = study.model
+    print(f"{shipped_studies().get(name, name)}: {study.question}\n{model!r}")
+    print(f"`colony models {model.name}` lists the model's own parameters.\n")
+    if added := model._definition.scenario_parameters:
+        print_table(scenario_table(model))
+        print()
+        print_table(Table(HEADER, parameter_rows(model._definition)[-added:], numeric=False))

@@ -1,0 +1,56 @@
+"""`colony reproduce`."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpu_engine.cli import options
+from gpu_engine.core.errors import InputError, notice, require_known
+from gpu_engine.core.paths import require_writable
+from gpu_engine.present.blocks import Table
+from gpu_engine.present.terminal import print_blocks
+
+PAPERS = {
+    "garcia-quismondo": "García-Quismondo et al. (2018)",
+    "matthiopoulos": "Matthiopoulos et al. (2005)",
+    "russell-rosales": "Russell & Rosales",
+    "spendelow": "Spendelow et al. (2002)",
+    "seward": "Seward et al. (2019)",
+}
+HEADER = ("Where", "Measure", "Published", "Ours ± MC error", "Verdict")
+
+
+def reproduce(
+    paper: Annotated[
+        str | None, typer.Argument(metavar="PAPER", help=f"{', '.join(PAPERS)}; all if left out.")
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="For the figures; earlier ones are replaced.")
+    ] = Path("colony-figures"),
+    seed: options.Seed = 1,
+    backend: options.BackendName = "auto",
+    threads: options.Threads = None,
+) -> None:
+    """Recompute the five papers, and say where ours differ."""
+    from gpu_engine.core.limits import LARGEST_SEED, whole_number
+    from gpu_engine.reproduction.findings import Bench
+
+    if paper is not None:
+        first_author = paper.lower().replace("í", "i")
+        paper = next((name for name in PAPERS if name.partition("-")[0] == first_author), paper)
+        require_known("paper", paper, PAPERS)
+    bench = Bench(out, whole_number("seed", seed, 0, LARGEST_SEED), backend, threads)
+    require_writable(out)
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file; name a folder for the figures.")
+    out.mkdir(exist_ok=True)
+    for name in [paper] if paper else PAPERS:
+        notice(f"Recomputing {PAPERS[name]}.")
+        module = import_module(f"gpu_engine.reproduction.{name.replace('-', '_')}")
+        found = list(module.findings(bench))
+        heading = f"{PAPERS[name]}: {sum(own.agrees for own in found)} of {len(found)} agree"
+        print_blocks([heading, Table(HEADER, [own.cells for own in found], numeric=False)])
+        print(flush=True)
+    notice(f"Drew the figures in {out}.")

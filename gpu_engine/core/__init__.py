@@ -1,0 +1,1 @@
+"""Errors, notices, limits and format constants."""

@@ -1,0 +1,67 @@
+"""Reads numbers, whichever marks they use for decimals and thousands."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from gpu_engine.core.errors import InputError
+from gpu_engine.data.reading.rows import Exact
+
+NUMERIC = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# As 1,500 or 1.500.000: the separator may group thousands.
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+NOT_MEASURED = re.compile(
+    r"|n[./ ]?[acds]\.?|#n/a|<na>|nan|null|x{2,}|[-\u2010-\u2015\u2212?.]+|missing|unknown"
+    r"|no (data|count|survey)|not (counted|surveyed|visited|recorded|available)",
+    re.IGNORECASE,
+)
+
+
+def _tidy(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").removeprefix("'")
+    return re.sub(r"(?<=\d)[ '\u2019](?=\d{3}\b)", "", text)
+
+
+def looks_numeric(cell: str) -> bool:
+    return bool(re.fullmatch(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)? ?%?", _tidy(cell)))
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """How one table writes its numbers."""
+
+    decimal: str | None  # None where nothing shows it
+    remedy: str = "write it without the mark"
+
+    @classmethod
+    def used_in(cls, cells: Iterable[str], delimiter: str | None, whole: bool = False) -> "Numbers":
+        """`whole` numbers need no decimals, so there 1,500 and 1.500 both mean thousands."""
+        texts = {_tidy(c) for c in set(cells) if not isinstance(c, Exact) and looks_numeric(c)}
+        grouped = {text for text in texts if GROUPED.fullmatch(text)}
+        marks = {found[-1] for text in texts - grouped if (found := re.findall("[.,]", text))}
+        if marks:
+            return cls(marks.pop() if len(marks) == 1 else None)
+        if not whole:
+            return cls("." if delimiter == "," or not any("," in x for x in grouped) else None)
+        padded = grouped == texts and all(re.fullmatch(r"\d+\.000", text) for text in texts)
+        return cls(None if padded else "")
+
+    def read(self, cell: str) -> float | None:
+        """None if it is no number."""
+        if isinstance(cell, Exact) or (cell.isascii() and cell.isdecimal()):
+            return float(cell)
+        text = _tidy(cell)
+        percent = text.endswith("%")
+        text = text.removesuffix("%").strip()
+        if grouped := GROUPED.fullmatch(text):
+            if self.decimal is None and not grouped[2]:
+                raise InputError(f"{cell} could be thousands or a decimal; {self.remedy}.")
+            if grouped[1] != self.decimal or grouped[2]:
+                text = text.replace(grouped[1], "")
+        elif both := re.fullmatch(r"[+-]?\d{1,3}([.,])\d{3}(\1\d{3})*(?!\1)[.,]\d*", text):
+            text = text.replace(both[1], "")
+        text = text.replace(",", ".")
+        if not (NUMERIC.fullmatch(text) or text.lower() == "inf"):
+            return None
+        return float(f"{float(text) / 100:.15g}") if percent else float(text)

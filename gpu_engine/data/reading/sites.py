@@ -1,0 +1,157 @@
+"""Reads where sites are: by coordinates, or by a labelled matrix of distances."""
+
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError, blaming
+from gpu_engine.data.census import Census, great_circle
+from gpu_engine.data.names import SiteNames, site_key
+from gpu_engine.data.reading.choices import KEY_JOINER, USUAL, Choices
+from gpu_engine.data.reading.coordinates import read_degrees
+from gpu_engine.data.reading.layouts import ATTRIBUTES, Attribute, attribute_columns, attributes_in
+from gpu_engine.data.reading.matrix import matrix_cells, matrix_score
+from gpu_engine.data.reading.numbers import Numbers
+from gpu_engine.data.reading.rows import Row
+from gpu_engine.data.reading.table import Table, listing, read_table
+
+YES, NO = re.compile(r"y|yes|t|true|1(\.0)?|x"), re.compile(r"n|no|f|false|0(\.0)?")
+SAME_PLACE_KM = 25  # as far as a colony's recorded position may wander
+FAR_FACTOR, FAR_KM = 10, 200
+
+
+def read_site_table(
+    path: Path, sites: Sequence[str], choices: Choices
+) -> tuple[list[Attribute], Array | None]:
+    """What the file says of the given sites, or their distances."""
+
+    def score(header: list[str], below: list[Row]) -> int:
+        named = sum(choices.has(header, role) for role in ATTRIBUTES)
+        return (
+            1000 * (named + choices.has(header, "site")) if named else matrix_score(header, below)
+        )
+
+    expected = "columns of site, latitude and longitude, or a matrix of distances labelled by site"
+    table = read_table(path, score, expected, encoding=choices.encoding)
+    choices = choices.found_in(table)
+    places = attribute_columns(table, choices)
+    if not places:
+        return [], _distances(table, sites)
+    rows: dict[str, list[Row]] = defaultdict(list)
+    key = _key_columns(table, sites, choices)
+    for row in choices.filter(table, table.rows):
+        rows[site_key(KEY_JOINER.join(filter(None, (row[k] for k in key))))].append(row)
+    listed = SiteNames(rows)
+    if absent := [site for site in sites if listed.find(site) is None and len(places) > 1]:
+        raise InputError(
+            f"{table.name} has no row for {listing(map(repr, absent))}; add it, or spell it as the "
+            "counts do."
+        )
+    return [
+        attribute
+        for site in sites
+        for row in rows.get(listed.find(site) or "", [])
+        for attribute in attributes_in(table, places, site, row)
+    ], None
+
+
+def _key_columns(table: Table, sites: Sequence[str], choices: Choices) -> list[int]:
+    """Unless it was named, the column that holds most of the sites."""
+    if "site" in choices.columns:
+        return choices.site_columns(table)
+
+    def merit(place: int) -> tuple[int, bool]:
+        names = SiteNames(set(map(site_key, table.cells(place))))
+        usual = any(table.header[place].lower() in rank for rank in USUAL["site"])
+        return sum(names.find(site) is not None for site in sites), usual
+
+    merits = {place: merit(place) for place in range(len(table.header))}
+    if table.row_numbers is not None and any(merits[k][0] for k in merits if k):
+        del merits[table.row_numbers]  # they would match sites that are named by numbers
+    return [max(merits, key=merits.__getitem__)]
+
+
+def _distances(table: Table, sites: Sequence[str]) -> Array:
+    cells = matrix_cells(table, sites, complete=True)
+    numbers = Numbers.used_in((text for text, _ in cells.values()), table.delimiter)
+    distances = np.full((len(sites), len(sites)), np.nan)
+    for place, (text, row) in cells.items():
+        with table.blaming(row):
+            value = np.nan if Choices().is_missing(text) else numbers.read(text)
+            if value is None or value < 0:
+                raise InputError(f"{text!r} is not a distance; give kilometres from 0 up.")
+        distances[place] = value
+    if not np.nansum(np.triu(distances, 1)) or not np.nansum(np.tril(distances, -1)):
+        distances[distances == 0] = np.nan if np.isnan(distances).sum() <= len(sites) else 0
+    distances = np.where(np.isnan(distances), distances.T, distances)  # a triangle will do
+    np.fill_diagonal(distances, 0)
+    for i, j in np.argwhere(np.isnan(distances)):
+        raise InputError(f"{table.name} has no distance from {sites[i]!r} to {sites[j]!r}; add it.")
+    return distances
+
+
+def settle_attributes(
+    attributes: Sequence[Attribute], sites: Sequence[str], choices: Choices
+) -> dict[str, Array]:
+    """One value per site, of each attribute that the rows give."""
+    given: dict[str, dict[str, dict[str, Attribute]]] = defaultdict(lambda: defaultdict(dict))
+    for attribute in attributes:
+        if not choices.is_missing(attribute.text):
+            given[attribute.name][attribute.site].setdefault(attribute.text, attribute)
+    values = {
+        name: [[_value(a) for a in by_site[site].values()] for site in sites]
+        for name, by_site in given.items()
+    }
+    settled = {}
+    if "persistent" in values:
+        settled["persistent"] = np.array([any(flags) for flags in values.pop("persistent")])
+    for axis in ("latitude", "longitude") if values else ():
+        own = values.get(axis, [[]] * len(sites))
+        if absent := [site for site, found in zip(sites, own, strict=True) if not found]:
+            raise InputError(f"There is no {axis} for {listing(map(repr, absent))}; add it.")
+        # Of a site's differing positions, the one nearest to the other sites is the least suspect.
+        centre = np.median([found[0] for found in own])
+        settled[axis] = np.array([_middle(found, centre) for found in own])
+        for site, found, chosen in zip(sites, own, settled[axis], strict=True):
+            for value, attribute in zip(found, given[axis][site].values(), strict=True):
+                if great_circle(np.zeros(2), np.array([value, chosen]))[0, 1] > SAME_PLACE_KM:
+                    warnings.warn(
+                        f"{attribute.where}, gives {site!r} the {axis} {value:g}, and other rows "
+                        f"{chosen:g}, which was used; mend the wrong one.",
+                        stacklevel=3,
+                    )
+    return settled
+
+
+def _middle(values: list[float], centre: float) -> float:
+    ordered = sorted(values)
+    middles = ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2]
+    return min(middles, key=lambda value: abs(value - centre))
+
+
+def _value(attribute: Attribute) -> float:
+    with blaming(attribute.where):
+        if attribute.name != "persistent":
+            return read_degrees(attribute.text, attribute.name, attribute.heading)
+        if not (YES.fullmatch(text := attribute.text.lower()) or NO.fullmatch(text)):
+            raise InputError(f"{attribute.text!r} is neither yes nor no; write one of those.")
+        return bool(YES.fullmatch(text))
+
+
+def warn_of_far_sites(census: Census) -> None:
+    if not census.is_located or len(census.sites) < 3:
+        return
+    distances = census.distances()
+    apart = distances[np.median(distances, axis=1).argmin()]  # from the most central site
+    typical = np.sort(apart)[max(1, 3 * (len(apart) - 1) // 4)]
+    for site in np.flatnonzero(apart > max(FAR_FACTOR * typical, FAR_KM))[:10]:
+        warnings.warn(
+            f"{census.sites[site]!r} is {apart[site]:,.0f} km from the middle of the other sites; "
+            "check its position for a wrong sign or swapped coordinates.",
+            stacklevel=3,
+        )

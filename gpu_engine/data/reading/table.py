@@ -1,0 +1,209 @@
+"""Finds the table in a file: its delimiter or sheet, its header, and the rows under it."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from statistics import median_high
+
+from gpu_engine.core.errors import InputError, blaming, require_known
+from gpu_engine.data.reading.decoding import decode, read_bytes
+from gpu_engine.data.reading.numbers import looks_numeric
+from gpu_engine.data.reading.rows import (
+    DELIMITERS,
+    OLD_EXCEL_MARK,
+    ZIP_MARK,
+    Row,
+    split_text,
+    split_workbook,
+)
+
+SEARCHED_LINES, ROWS_BELOW = 60, 20
+# How much a row, given some rows below it, is like the header sought; 0 if not at all.
+HeaderScore = Callable[[list[str], list[Row]], int]
+
+
+def plain_name(heading: str) -> str:
+    """`Adult survival` as `adult_survival`."""
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", heading).lower()).strip("_")
+
+
+def heading_key(heading: str) -> str:
+    """`Site name`, `SiteName` and `Site name (2020)` alike as `sitename`."""
+    return plain_name(re.sub(r"(?<=\S) *[(\[].*[)\]]", "", heading)).replace("_", "")
+
+
+def usual_names(text: str) -> tuple[frozenset[str], ...]:
+    """Headings between spaces, in ranks between semicolons; a higher rank wins."""
+    return tuple(frozenset(rank.split()) for rank in text.split(";"))
+
+
+def places_named(header: Sequence[str], usual: Iterable[Collection[str]]) -> list[int]:
+    keys = [heading_key(cell) for cell in header]
+    ranks = ([place for place, key in enumerate(keys) if key in rank] for rank in usual)
+    return next(filter(None, ranks), [])
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most:,} more" * (len(texts) > most)
+    return ", ".join(texts[:most]) + more
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # of the file, and of its sheet
+    header: list[str]
+    rows: list[Row]
+    notes: list[int]  # lines of one cell among or under the rows
+    delimiter: str | None
+
+    def at(self, row: Row) -> str:
+        return f"{self.name}, line {row.line}"
+
+    def blaming(self, row: Row) -> AbstractContextManager[None]:
+        return blaming(self.at(row))
+
+    def cells(self, place: int) -> list[str]:
+        return [row[place] for row in self.rows]
+
+    def has(self, heading: str) -> bool:
+        return heading_key(heading) in map(heading_key, self.header)
+
+    def named(self, heading: str) -> int:
+        """The column that the user named."""
+        for key in (str, plain_name, heading_key):
+            places = [k for k, cell in enumerate(self.header) if key(cell) == key(heading)]
+            if len(places) == 1:
+                return places[0]
+        if places:
+            raise InputError(f"{self.name} has two columns headed {heading!r}; rename one.")
+        require_known(f"column in {self.name} headed", heading, list(filter(None, self.header)))
+        raise AssertionError
+
+    def column(self, role: str, usual: Iterable[Collection[str]], remedy: str = "") -> int | None:
+        """The column with one of its usual names, if there is one."""
+        places = places_named(self.header, usual)
+        if len({tuple(self.cells(place)) for place in places}) > 1:
+            first, second = (self.header[place] for place in places[:2])
+            raise InputError(
+                f"In {self.name}, the {role} could be under {first!r} or {second!r}; "
+                f"{remedy or 'rename one'}."
+            )
+        return places[0] if places else None
+
+    def required(self, role: str, usual: Sequence[Collection[str]]) -> int:
+        if (place := self.column(role, usual)) is None:
+            raise InputError(f"{self.name} has no column of {role}; add one headed {role!r}.")
+        return place
+
+    @cached_property
+    def row_numbers(self) -> int | None:
+        """The column in which R or pandas numbered the rows."""
+        unnamed = re.fullmatch(r"x|1|unnamed0|index|", heading_key(self.header[0]))
+        numbered = all(cell.isdecimal() for cell in self.cells(0))
+        return 0 if unnamed and numbered else None
+
+
+def read_table(
+    path: Path,
+    score: HeaderScore,
+    expected: str,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """`expected` says what the header should hold, for when there is none."""
+    content = read_bytes(path)
+    if content.startswith(OLD_EXCEL_MARK):
+        raise InputError(f"{path} is an old or protected workbook; save it as xlsx or CSV.")
+    if content.startswith(ZIP_MARK):
+        return _from_workbook(path, split_workbook(path, content), score, expected, sheet)
+    text = decode(path, content, encoding)
+    if not text.strip():
+        raise InputError(f"{path} is empty; give {expected}.")
+    start = "\n".join(text.split("\n", 4 * SEARCHED_LINES)[: 4 * SEARCHED_LINES])
+    found = {d: _best_header(split_text(path, start, d, whole=False), score) for d in DELIMITERS}
+    # Any text splits at spaces, so they are the last resort.
+    delimiter = max(found, key=lambda d: (found[d][0][0] > 0, d != " ", found[d][0]))
+    (best, *_), line = found[delimiter]
+    if not best:
+        raise InputError(f"{path} has no header that can be understood; give {expected}.")
+    return _table(str(path), split_text(path, text, delimiter), line, delimiter)
+
+
+def _from_workbook(
+    path: Path, sheets: dict[str, list[Row]], score: HeaderScore, expected: str, sheet: str | None
+) -> Table:
+    if sheet is not None:
+        sheet = next((name for name in sheets if plain_name(name) == plain_name(sheet)), sheet)
+        require_known(f"sheet in {path} named", sheet, sheets)
+        sheets = {sheet: sheets[sheet]}
+    found = {name: _best_header(rows, score) for name, rows in sheets.items()}
+    fitting = [name for name, ((best, *_), _) in found.items() if best]
+    if not fitting:
+        raise InputError(f"{path} has no header that can be understood; give {expected}.")
+    if len(fitting) > 1:
+        raise InputError(
+            f"{path} has such a table on each of the sheets {listing(map(repr, fitting))}; "
+            "choose the counts with --sheet, and save any other table in a file of its own."
+        )
+    name = f"{path} (sheet {fitting[0]!r})" if len(sheets) > 1 or sheet else str(path)
+    return _table(name, sheets[fitting[0]], found[fitting[0]][1], None)
+
+
+def _best_header(rows: list[Row], score: HeaderScore) -> tuple[tuple[int, int, int], int]:
+    """The merit and the line of the likeliest header, the earliest of equals."""
+    best: tuple[tuple[int, int, bool], int] = (0, 0, False), 0
+    for place, row in enumerate(rows[:SEARCHED_LINES]):
+        below = rows[place + 1 : place + 1 + ROWS_BELOW]
+        header = _with_corner(row.cells, below)
+        fitting = all(len(other.cells) <= len(header) for other in below)
+        usual = median_high(len(other.cells) for other in below or [row])
+        points = score(header, below)
+        if len(header) == 2 < usual:  # more likely a title, such as "Date, 5 May"
+            points = min(points, 1)
+        merit = points, min(len(header), usual), fitting
+        if merit[:2] > best[0][:2]:
+            best = merit, row.line
+    (points, width, fitting), line = best
+    return (points, fitting, width), line
+
+
+def _with_corner(header: list[str], rows: list[Row]) -> list[str]:
+    """R's write.table gives the row names no heading, not even an empty one."""
+    wider = [len(row.cells) == len(header) + 1 for row in rows]
+    if not (len(header) > 1 and wider and all(wider)):
+        return header
+    numbered = [row[0] for row in rows] == [str(k + 1) for k in range(len(rows))]
+    begins_with_year = re.fullmatch(r"X?[12]\d{3}(\W\d+)?", header[0])
+    named = header[0] and header[0] == rows[0][0]  # as in a matrix
+    return ["", *header] if numbered or begins_with_year or named else header
+
+
+def _table(name: str, rows: list[Row], line: int, delimiter: str | None) -> Table:
+    below = [row for row in rows if row.line > line]
+    cells = next(row.cells for row in rows if row.line == line)
+    below = [row for row in below if row.cells != cells]  # as where files were joined
+    notes = {
+        row.line
+        for row in below
+        if len(cells) > 1 and len(row.cells) == 1 and not looks_numeric(row[0])
+    }
+    for row in below[:1]:  # of units
+        if not row[0] and all(re.fullmatch(r"[(\[].*[)\]]|[^\d]*", cell) for cell in row.cells):
+            notes.add(row.line)
+    below = [row for row in below if row.line not in notes]
+    if not below:
+        raise InputError(f"{name} has no rows under its header; add some.")
+    header = _with_corner(cells, below[:ROWS_BELOW])
+    for row in below:
+        beyond = row.cells[len(header) :]
+        if beyond and (beyond[0] if delimiter else looks_numeric(beyond[0])):
+            raise InputError(
+                f"{name}, line {row.line}, has {len(row.cells)} values under {len(header)} "
+                "headings; give each a heading, and put quotes round any that holds a comma."
+            )
+    return Table(name, header, below, sorted(notes), delimiter)

@@ -1,0 +1,1 @@
+"""Runs models, wherever an `Execution` says."""

@@ -1,0 +1,83 @@
+"""The kernels compiled for this processor's SIMD unit, called through ctypes."""
+
+import ctypes
+from functools import cache
+
+import numpy as np
+from numpy.ctypeslib import ndpointer
+
+from gpu_engine.core.errors import BackendError, notice
+from gpu_engine.core.limits import MOST_THREADS
+from gpu_engine.engine.backends.compilers import Compiler, Simd, choose_simd, compilers
+from gpu_engine.engine.backends.job import WARP, Block, Job, Stop
+from gpu_engine.engine.backends.launch import whole_block_launch
+from gpu_engine.engine.backends.library_cache import load_library
+from gpu_engine.engine.backends.source import kernel_source
+from gpu_engine.engine.backends.tallies import Tallies
+from gpu_engine.models.definition import ModelDefinition
+
+BLOCK_EFFORT = 2**23  # about a twentieth of a second
+VECTOR_ALIGNMENT = 64
+
+
+@cache
+def _load(source: str, candidates: tuple[Compiler, ...], simd: Simd) -> tuple[ctypes.CDLL, str]:
+    failures = []
+    for compiler in candidates:
+        try:
+            library = load_library(source, compiler, simd)
+            _declare(library)
+        except (BackendError, AttributeError) as error:
+            failures.append(str(error))
+            continue
+        if failures:
+            notice(f"Compiled with {compiler.label}, because {'; '.join(failures)}.")
+        return library, compiler.label
+    raise BackendError("; ".join(failures) or "no C++ compiler was found")
+
+
+def _declare(library: ctypes.CDLL) -> None:
+    library.workspace_bytes.argtypes = [ndpointer()]
+    library.workspace_bytes.restype = ctypes.c_uint64
+    buffers = (None, np.float32, np.float32, np.int32, np.uint8, np.uint64, np.float32)
+    library.simulate.argtypes = [
+        *(ndpointer(dtype, flags="C_CONTIGUOUS") for dtype in buffers),
+        ctypes.POINTER(ctypes.c_int),
+    ]
+    library.simulate.restype = None
+
+
+class CpuBackend:
+    name = "cpu"
+    most_threads = MOST_THREADS
+    block_bytes = 2**24
+
+    def __init__(self, definition: ModelDefinition) -> None:
+        simd = choose_simd()
+        source = kernel_source(definition, "simd")
+        self._library, compiler = _load(source, tuple(compilers()), simd)
+        self.detail = f"{simd.label}, {compiler}"
+
+    def block_lanes(self, job: Job) -> int:
+        return max(1, int(BLOCK_EFFORT / job.effort) // WARP) * WARP
+
+    def smallest_block(self, job: Job) -> int:
+        return max(1, self.block_lanes(job) // (16 * WARP)) * WARP
+
+    def run(self, job: Job, block: Block, stop: Stop) -> Tallies:
+        launch = whole_block_launch(job, block)
+        workspace = np.zeros(self._library.workspace_bytes(launch) + VECTOR_ALIGNMENT, np.uint8)
+        counters = np.zeros(block.points * job.layout.counters_per_point, np.uint64)
+        records = np.empty(job.layout.record_rows * block.padded_lanes, np.float32)
+        self._library.simulate(
+            launch,
+            np.ascontiguousarray(block.table, np.float32),
+            job.packed_inputs,
+            job.census_rows,
+            workspace[-workspace.ctypes.data % VECTOR_ALIGNMENT :],
+            counters,
+            records,
+            ctypes.byref(stop.flag),
+        )
+        stop.check()
+        return block.tallies(job.layout, counters, records)

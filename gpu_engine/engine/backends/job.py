@@ -1,0 +1,124 @@
+"""What a back end is asked to do, and what it must offer."""
+
+import ctypes
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from gpu_engine.core.arrays import Array
+from gpu_engine.engine.backends.layout import Layout
+from gpu_engine.engine.backends.tallies import Tallies
+from gpu_engine.models.definition import ModelDefinition, Setup
+from gpu_engine.models.draws import Draws
+
+WARP = 32  # also a multiple of every SIMD width
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all blocks of a run have in common."""
+
+    definition: ModelDefinition
+    setup: Setup
+    years: int
+    seed: int
+    kept_censuses: tuple[int, ...]  # counted from 0, the start
+    layout: Layout
+    draws: Draws | None = None
+
+    @property
+    def sites(self) -> int:
+        return len(self.setup.sites)
+
+    @property
+    def effort(self) -> float:
+        """A rough cost of one replicate, in site-years of the tern model."""
+        return (self.years + 1) * self.setup.yearly_effort
+
+    def scratch_size(self, table: Array) -> int:
+        """What the most demanding of some design points needs."""
+        table = self.draws.at_most(table) if self.draws else table
+        columns = {p.name: table[:, k] for k, p in enumerate(self.definition.parameters)}
+        return self.definition.scratch_size(columns, self.setup, self.years)
+
+    @cached_property
+    def census_rows(self) -> Array:
+        """Each census's place among those kept, or -1."""
+        rows = np.full(self.years + 1, -1, np.int32)
+        rows[list(self.kept_censuses)] = np.arange(len(self.kept_censuses))
+        return rows
+
+    @cached_property
+    def packed_inputs(self) -> Array:
+        arrays = [self.setup.inputs[name].ravel() for name in self.definition.inputs]
+        if self.draws:
+            arrays += [self.draws.places, self.draws.values.ravel()]
+        return np.concatenate([*arrays, [0]], dtype=np.float32)  # never empty, never null
+
+
+@dataclass(frozen=True)
+class Block:
+    """The same range of replicates at each of some design points."""
+
+    table: Array  # by design point and parameter
+    first_replicate: int
+    replicates: int
+
+    @property
+    def points(self) -> int:
+        return len(self.table)
+
+    @property
+    def lanes(self) -> int:
+        return self.points * self.replicates
+
+    @property
+    def padded_lanes(self) -> int:
+        return -(-self.lanes // WARP) * WARP
+
+    def tallies(self, layout: Layout, counters: Array, records: Array) -> Tallies:
+        """Shape a kernel's flat buffers."""
+        rows = layout.record_rows
+        by_lane = records[: rows * self.padded_lanes].reshape(rows, self.padded_lanes)
+        return Tallies(
+            layout,
+            counters.reshape(self.points, layout.counters_per_point),
+            by_lane[:, : self.lanes].reshape(rows, self.points, self.replicates),
+        )
+
+
+class StoppedError(Exception):
+    """A block was given up part-way, on request."""
+
+
+class Stop:
+    """Asks running blocks to give up. Compiled code reads the flag once a year."""
+
+    def __init__(self) -> None:
+        self.flag = ctypes.c_int(0)
+
+    def set(self) -> None:
+        self.flag.value = 1
+
+    def check(self) -> None:
+        if self.flag.value:
+            raise StoppedError
+
+
+class Backend(Protocol):
+    """Made ready for one model; the constructor raises BackendError if it cannot run here."""
+
+    name: str
+    detail: str
+    most_threads: int
+    block_bytes: int  # what a block's tallies should stay within
+
+    def block_lanes(self, job: Job) -> int:
+        """How many replicates, over all its design points, make a good block."""
+
+    def smallest_block(self, job: Job) -> int:
+        """How few are still worth a block of their own."""
+
+    def run(self, job: Job, block: Block, stop: Stop) -> Tallies: ...

@@ -1,0 +1,68 @@
+"""The kernel's `Launch` argument. One NumPy type gives both the bytes and the C++ struct."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gpu_engine.core.arrays import Array
+from gpu_engine.engine.backends.job import Block, Job
+from gpu_engine.engine.backends.layout import slot_names
+from gpu_engine.models.definition import ModelDefinition
+
+SLOT = np.dtype(
+    [(name, "i4") for name in ("counters", "rows", "histogram", "records")] + [("scale", "f4")]
+)
+
+
+@lru_cache
+def launch_dtype(definition: ModelDefinition) -> np.dtype[Any]:
+    wide = ("seed", "first_replicate", "counters_per_point", "record_stride")
+    narrow = (
+        "replicates",
+        "first_lane",
+        "end_lane",
+        "parameter_count",
+        "sites",
+        "years",
+        "scratch_size",
+        "actions",
+        "first_census",
+        "end_census",
+        "draw_rows",
+        "draw_columns",
+    )
+    return np.dtype(
+        [
+            *((name, "u8") for name in wide),
+            *((name, "i4") for name in narrow),
+            ("inputs", [(name, "i4") for name in (*definition.inputs, "end")]),
+            ("slots", [(name, SLOT) for name in slot_names(definition)]),
+        ],
+        align=True,
+    )
+
+
+def whole_block_launch(job: Job, block: Block) -> Array:
+    """A size-1 array, which is how CuPy passes a struct by value."""
+    definition = job.definition
+    launch = np.zeros(1, launch_dtype(definition))
+    launch["seed"] = job.seed
+    launch["first_replicate"] = block.first_replicate
+    launch["counters_per_point"] = job.layout.counters_per_point
+    launch["record_stride"] = block.padded_lanes
+    launch["replicates"] = block.replicates
+    launch["end_lane"] = block.lanes
+    launch["parameter_count"] = len(definition.parameters)
+    launch["sites"] = job.sites
+    launch["years"] = job.years
+    launch["scratch_size"] = job.scratch_size(block.table)
+    launch["actions"] = len(job.setup.inputs["actions"]) if definition.scenario_parameters else 0
+    launch["end_census"] = job.years + 1
+    if job.draws:
+        launch["draw_rows"], launch["draw_columns"] = job.draws.values.shape
+    sizes = [job.setup.inputs[name].size for name in definition.inputs]
+    launch["inputs"] = tuple(np.cumsum([0, *sizes]))
+    slots = (job.layout[name] for name in slot_names(definition))
+    launch["slots"] = tuple((s.counters, s.rows, s.histogram, s.records, s.scale) for s in slots)
+    return launch

@@ -1,0 +1,187 @@
+"""The NumPy models of cpu_reference, tallied as the kernels tally theirs."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpu_reference.counting import counted_pairs
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY
+from gpu_engine.engine.backends.job import Block, Job, Stop
+from gpu_engine.engine.backends.layout import (
+    COUNTED_SLOTS,
+    HISTOGRAM_EDGES,
+    UNWANTED,
+    Layout,
+    Plane,
+)
+from gpu_engine.engine.backends.tallies import Tallies
+from gpu_engine.models.definition import ModelDefinition
+
+BATCH_CELLS = 2**14  # replicates × sites; arrays of this size stay in cache
+ROWS_KEY, COUNTING_KEY = 2**31, 2**31 + 1  # beyond the generators that a model spawns
+
+
+def _group_size(job: Job) -> int:
+    return min(512, BATCH_CELLS // job.sites)
+
+
+def _batch_size(job: Job) -> int:
+    """Replicates are drawn in whole batches, so each is the same however many are asked for."""
+    return _group_size(job) * (min(32, len(job.draws.values)) if job.draws else 1)
+
+
+class ReferenceBackend:
+    name = "reference"
+    detail = "NumPy"
+    most_threads = 4  # more only queue for the interpreter's lock
+    block_bytes = 2**25
+
+    def __init__(self, definition: ModelDefinition) -> None:
+        pass
+
+    def block_lanes(self, job: Job) -> int:
+        return _batch_size(job)
+
+    def smallest_block(self, job: Job) -> int:
+        return _batch_size(job)
+
+    def run(self, job: Job, block: Block, stop: Stop) -> Tallies:
+        layout, declared = job.layout, job.definition.parameters
+        tallies = Tallies(
+            layout,
+            np.zeros((block.points, layout.counters_per_point), np.uint64),
+            np.empty((layout.record_rows, block.points, block.replicates)),
+        )
+        for group in _groups(job, block):
+            places = group.replicates - block.first_replicate
+            wanted = np.flatnonzero((places >= 0) & (places < block.replicates))
+            if not wanted.size:
+                continue
+            table = job.draws.at_row(block.table, group.row) if job.draws else block.table
+            for point, row in enumerate(table):
+                parameters = {p.name: p.decode(x) for p, x in zip(declared, row, strict=True)}
+                writer = _Writer(layout, wanted)
+                _run_group(job, parameters, group, writer, stop)
+                tallies.records[:, point, places[wanted]] = writer.tallies.records[:, 0]
+                own = Tallies(layout, tallies.counters[point : point + 1], tallies.records)
+                own.add_counters(writer.tallies)
+        return tallies
+
+
+class _Group(NamedTuple):
+    """Replicates that are run together, because they have the same parameters."""
+
+    replicates: Array
+    row: int  # of the draws
+    key: tuple[int, ...]  # of its random numbers
+
+
+def _generator(job: Job, *key: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(job.seed, spawn_key=key))
+
+
+def _groups(job: Job, block: Block) -> Iterator[_Group]:
+    size, first = _batch_size(job), block.first_replicate
+    for batch in range(first // size, -(-(first + block.replicates) // size)):
+        replicates = batch * size + np.arange(size)
+        if not job.draws:
+            yield _Group(replicates, 0, (batch,))
+            continue
+        rows = _generator(job, batch, ROWS_KEY).integers(len(job.draws.values), size=size)
+        for row in np.unique(rows):
+            own = replicates[rows == row]
+            for place in range(0, len(own), _group_size(job)):
+                key = (batch, ROWS_KEY, int(row), place)
+                yield _Group(own[place : place + _group_size(job)], row, key)
+
+
+def _run_group(
+    job: Job, parameters: dict[str, Any], group: _Group, out: "_Writer", stop: Stop
+) -> None:
+    rng, size = _generator(job, *group.key), len(group.replicates)
+    model = job.definition.reference(parameters, job.setup.inputs, size, job.years, rng)
+    is_counted = job.definition.has_count_error and any(job.layout[k].rows for k in COUNTED_SLOTS)
+    totals = []
+    for census, row in enumerate(job.census_rows):
+        stop.check()
+        if census:
+            for name, events in (model.step() or {}).items():
+                out.classify(name, *events)
+        totals.append(model.pairs.sum(axis=1))
+        if row >= 0:
+            out.measure("pairs", model.pairs, first_row=row * job.sites)
+        if row >= 0 and is_counted:
+            roughness = model.roughness if job.definition.has_unexplained_change else 1  # type: ignore[attr-defined]
+            counting_rng = _generator(job, *group.key, COUNTING_KEY, census)
+            counted = counted_pairs(model.pairs, parameters, roughness, counting_rng)
+            out.measure("counted_pairs", counted, first_row=row * job.sites)
+            out.measure("counted_total", counted.sum(axis=1), first_row=row)
+
+    total = np.column_stack(totals)
+    below = total < parameters["quasi_extinction_threshold"]
+    ever_below = np.logical_or.accumulate(below, axis=1)
+    kept = list(job.kept_censuses)
+    out.count("quasi_extinction", below[:, kept])
+    out.count("quasi_extinction_ever", ever_below[:, kept])
+    out.count("decline_probability", total[:, -1] < total[:, 0])
+    out.count("capped_replicates", model.capped)
+    measures = {
+        "total_pairs": total[:, kept],
+        "final_total": total[:, -1],
+        "lowest_total": total.min(axis=1),
+        "highest_total": total.max(axis=1),
+        "time_to_quasi_extinction": (~ever_below).sum(axis=1),
+        **model.measures(),
+    }
+    for name, values in measures.items():
+        out.measure(name, values)
+
+
+class _Writer:
+    """Tallies the wanted replicates of one group. Values come by replicate, then row."""
+
+    def __init__(self, layout: Layout, wanted: Array) -> None:
+        self._layout, self._wanted = layout, wanted
+        self.tallies = Tallies(
+            layout,
+            np.zeros((1, layout.counters_per_point), np.uint64),
+            np.empty((layout.record_rows, 1, len(wanted))),
+        )
+
+    def count(self, name: str, happened: Array) -> None:
+        slot = self._layout[name]
+        if slot.counters != UNWANTED:
+            self.tallies.counts(slot)[0] = happened[self._wanted].sum(axis=0)
+
+    def classify(self, name: str, classes: Array, happened: Array | bool) -> None:
+        slot = self._layout[name]
+        if slot.counters != UNWANTED:
+            chosen = np.broadcast_to(happened, classes.shape)[self._wanted]
+            events = np.minimum(classes[self._wanted][chosen], slot.rows - 1).astype(int)
+            self.tallies.counts(slot)[0] += np.bincount(events, minlength=slot.rows).astype("u8")
+
+    def measure(self, name: str, values: Array, first_row: int = 0) -> None:
+        slot = self._layout[name]
+        by_row = values.reshape(len(values), -1)[self._wanted].T
+        whole = np.clip(by_row * slot.scale + 0.5, 0, LARGEST_AMOUNT).astype(np.int64)
+        rows = slice(first_row, first_row + len(whole))
+        if slot.counters != UNWANTED:
+            # Python's integers take over where squares could pass 64 bits.
+            exact = whole.astype(object) if whole.max() > LARGEST_COLONY else whole
+            squares = (exact * exact).sum(axis=1).astype(object)
+            for plane, sums in (
+                (Plane.POSITIVE, (whole > 0).sum(axis=1)),
+                (Plane.SUM, whole.sum(axis=1)),
+                (Plane.SQUARES, squares % 2**64),
+                (Plane.SQUARES_CARRY, squares >> 64),
+            ):
+                self.tallies.counts(slot, plane)[0, rows] = sums
+        if slot.histogram != UNWANTED:
+            bins = np.searchsorted(HISTOGRAM_EDGES, whole, side="right") - 1
+            np.add.at(
+                self.tallies.histogram(slot)[0, rows], (np.arange(len(bins))[:, None], bins), 1
+            )
+        if slot.records != UNWANTED:
+            self.tallies.recorded(slot)[rows, 0] = whole

@@ -1,0 +1,35 @@
+"""The integer tallies of a block, and how blocks merge."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_engine.core.arrays import Array
+from gpu_engine.engine.backends.layout import HISTOGRAM_BINS, Layout, Plane, Slot
+
+
+@dataclass
+class Tallies:
+    layout: Layout
+    counters: Array  # uint64, by design point and counter
+    records: Array  # whole numbers, by row, design point and replicate
+
+    def counts(self, slot: Slot, plane: int = 0) -> Array:
+        """By design point and row."""
+        first = slot.counters + plane * slot.rows
+        return self.counters[:, first : first + slot.rows]
+
+    def histogram(self, slot: Slot) -> Array:
+        """By design point, row and bin."""
+        flat = self.counters[:, slot.histogram : slot.histogram + slot.rows * HISTOGRAM_BINS]
+        return flat.reshape(len(flat), slot.rows, HISTOGRAM_BINS)
+
+    def recorded(self, slot: Slot) -> Array:
+        """By row, design point and replicate."""
+        return self.records[slot.records : slot.records + slot.rows]
+
+    def add_counters(self, other: "Tallies") -> None:
+        np.add(self.counters, other.counters, out=self.counters)
+        for slot in self.layout.moment_slots:
+            for low, carry in ((Plane.SUM, Plane.SUM_CARRY), (Plane.SQUARES, Plane.SQUARES_CARRY)):
+                self.counts(slot, carry)[...] += self.counts(slot, low) < other.counts(slot, low)

@@ -1,0 +1,133 @@
+"""Statistics from tallies. Each gives an array with the design point as its first axis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gpu_engine.core.arrays import Array
+from gpu_engine.engine.backends.layout import HISTOGRAM_EDGES, UNWANTED, Plane, Slot, Storage
+from gpu_engine.engine.backends.tallies import Tallies
+
+QUANTILES = np.array([0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975])
+# Up to this many replicates, their own values take less room than a histogram.
+EXACT_QUANTILES_UP_TO = 4096
+CELLS_IN_CACHE = 2**14
+BIN_MIDDLES = (HISTOGRAM_EDGES[:-1] + HISTOGRAM_EDGES[1:] - 1) / 2
+
+
+@dataclass
+class Sample:
+    """One slot's tallies over all replicates. A scan of few replicates a point spends much of its
+    time here, so each statistic makes few passes over its arrays."""
+
+    tallies: Tallies
+    slot: Slot
+    replicates: int
+    dtype: DTypeLike = np.float64  # of the results; the arithmetic is always float64
+
+    @cached_property
+    def _sums(self) -> tuple[Array, Array]:
+        """Of values and of squares: int64 if `mean_error` will fit that, else Python's integers."""
+        _, total, squares, total_carry, squares_carry = (
+            self.tallies.counts(self.slot, plane) for plane in Plane
+        )
+        if int(squares.max()) * self.replicates < 2**63 and not squares_carry.max():
+            return total.view(np.int64), squares.view(np.int64)
+        return (
+            total.astype(object) + (total_carry.astype(object) << 64),
+            squares.astype(object) + (squares_carry.astype(object) << 64),
+        )
+
+    @cached_property
+    def mean(self) -> Array:
+        total = self._sums[0]
+        mean = np.empty(total.shape, self.dtype)
+        np.divide(total, self.replicates * self.slot.scale, out=mean, casting="unsafe")
+        return mean
+
+    @cached_property
+    def mean_error(self) -> Array:
+        total, squares = self._sums
+        error = np.empty(total.shape, self.dtype)
+        step = max(1, CELLS_IN_CACHE // total.shape[1])
+        for points in (slice(first, first + step) for first in range(0, len(total), step)):
+            scatter = squares[points] * self.replicates
+            scatter -= total[points] ** 2
+            error[points] = self.standard_error(scatter.astype(float), self.slot.scale)
+        return error
+
+    @property
+    def counts(self) -> Array:
+        return self.tallies.counts(self.slot).view(np.int64)
+
+    def standard_error(self, scatter: Array, scale: int = 1) -> Array:
+        """`scatter` is the variance times the replicates squared, and is overwritten."""
+        n = self.replicates
+        scatter *= 1 / (n * n * (n - 1) * scale**2) if n > 1 else np.nan
+        return np.sqrt(scatter, out=scatter)
+
+    def of_counts(self, statistic: Callable[[Array], Array]) -> Array:
+        """By a table, where there are fewer possible counts than cells."""
+        if self.replicates < self.counts.size:
+            return statistic(np.arange(self.replicates + 1.0)).astype(self.dtype)[self.counts]
+        return statistic(self.counts.astype(float))
+
+    def unscaled(self, values: Array) -> Array:
+        return values if self.slot.scale == 1 else values / self.slot.scale
+
+
+def _quantiles(sample: Sample) -> Array:
+    """The lowest value that at least each share of the replicates do not exceed."""
+    ranks = np.ceil(np.round(QUANTILES * sample.replicates, 3)).astype(np.int64)
+    if sample.slot.histogram == UNWANTED:
+        ordered = np.sort(sample.tallies.recorded(sample.slot), axis=-1)
+        return sample.unscaled(ordered[..., ranks - 1].transpose(1, 2, 0))
+    histogram = sample.tallies.histogram(sample.slot)
+    bins = [[np.searchsorted(np.cumsum(row), ranks) for row in point] for point in histogram]
+    middles = BIN_MIDDLES[np.array(bins)].transpose(0, 2, 1)
+    # Where all replicates agree, as at the start, the mean is the exact value.
+    return np.where(sample.mean_error[:, None] == 0, sample.mean[:, None], sample.unscaled(middles))
+
+
+def _shares(sample: Sample) -> Array:
+    shares: Array = sample.counts / np.maximum(sample.counts.sum(axis=1, keepdims=True), 1)
+    return shares
+
+
+def _values(sample: Sample) -> Array:
+    return sample.unscaled(sample.tallies.recorded(sample.slot).transpose(1, 2, 0))
+
+
+def _fraction(sample: Sample) -> Array:
+    return sample.of_counts(lambda count: count / sample.replicates)
+
+
+def _fraction_error(sample: Sample) -> Array:
+    return sample.of_counts(
+        lambda count: sample.standard_error(count * (sample.replicates - count))
+    )
+
+
+STATISTICS: dict[str, Callable[[Sample], Array]] = {
+    "mean": lambda sample: sample.mean,
+    "mean_se": lambda sample: sample.mean_error,
+    "positive": _fraction,
+    "positive_se": _fraction_error,
+    "probability": _fraction,
+    "probability_se": _fraction_error,
+    "count": lambda sample: sample.counts,
+    "shares": _shares,
+    "quantiles": _quantiles,
+    "values": _values,
+}
+
+
+def storage_for(statistic: str, replicates: int) -> Storage:
+    if statistic == "values" or (statistic == "quantiles" and replicates <= EXACT_QUANTILES_UP_TO):
+        return Storage.RECORDS
+    if statistic == "quantiles":
+        return Storage.HISTOGRAM | Storage.MOMENTS
+    return Storage.MOMENTS if statistic.startswith(("mean", "positive")) else Storage.COUNTS

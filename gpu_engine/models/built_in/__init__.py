@@ -1,0 +1,1 @@
+"""Each module here declares one model, and the registry finds it."""

@@ -1,0 +1,314 @@
+"""The projection of Seward et al. (2019), for any species and colonies."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cpu_reference.age_structured import RATES, RECRUITMENT_AGES, AgeStructured
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.limits import LARGEST_COLONY, MOST_SITES
+from gpu_engine.data.census import Census
+from gpu_engine.models import life_history, priors, start_year, unexplained
+from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values, kernel_file
+from gpu_engine.models.draws import MOST_DRAWS
+from gpu_engine.models.parameters import (
+    Parameter,
+    choice,
+    factor,
+    probability,
+    quasi_extinction_threshold,
+)
+from gpu_engine.models.tables import dispersal_table, rate_table
+
+# fmt: off
+TABLED = (
+    Parameter("productivity", None, 0, 20, "fledglings per pair",
+              "Breeding success; replaces the table's", headline=True),
+    probability("juvenile_survival", None,
+                "Yearly survival up to breeding age; replaces the table's", headline=True),
+    probability("young_survival", None,
+                "Survival in the year after reaching breeding age; replaces the table's",
+                headline=True),
+    probability("adult_survival", None,
+                "Yearly survival after that; replaces the table's", headline=True),
+    Parameter("capacity", None, 1, LARGEST_COLONY, "pairs",
+              "The ceiling, or the size that halves the rate; replaces the table's"),
+)
+RECRUITMENT = tuple(  # alpha
+    probability(f"recruitment_{k}", None,
+                f"Chance that a bird which has not yet bred starts {when} the earliest age. "
+                "Defaults to the table's value, else 1")
+    for k, when in enumerate(("at", "one year after", "two years after", "three years after"), 1)
+)
+RATE_COLUMNS = TABLED + RECRUITMENT
+PARAMETERS = (
+    *TABLED,
+    Parameter("dispersal_scale", 1.0, 0, 100, "factor",
+              "Multiplies every chance of leaving; 0 closes the colonies", headline=True),
+    Parameter("first_breeding", 3, 1, 15, "years", "Age at first breeding", integer=True),
+    start_year.PARAMETER,
+    quasi_extinction_threshold(50.0),
+    *map(factor, RATES[:4]),
+    Parameter("female_share", 0.5, 0, 1, "fraction", "Share of fledglings that are female"),
+    Parameter("productivity_sd", 0.0, 0, 5, "log", "Standard deviation of its year effect"),
+    Parameter("juvenile_survival_sd", 0.0, 0, 5, "logit", "Standard deviation of its year effect"),
+    Parameter("adult_survival_sd", 0.0, 0, 5, "logit",
+              "Standard deviation of the year effect on young and adult survival"),
+    Parameter("common_variance_share", 0.0, 0, 1, "fraction",
+              "Share of each year effect's variance that is common to all colonies"),
+    choice("rates_are", "medians", ("medians", "means"),
+           "Whether the rates given are the medians or the means over good and bad years"),
+    choice("density_dependence", "none", ("none", "ceiling", "beverton-holt", "ricker"),
+           "How a rate falls with colony size"),
+    choice("density_acts_on", "productivity", ("productivity", "survival"),
+           "The rate that falls; survival is that of young and older adults"),
+    *RECRUITMENT,
+    Parameter("breeding_probability", 1.0, 0.01, 1, "probability",
+              "Chance that an adult breeds in a year"),
+    Parameter("dispersal_distance", None, 0.001, 1e6, "km",
+              "Scale of an exponential kernel that replaces the dispersal matrices"),
+    probability("juvenile_leaving", 0.1, "With the kernel, the chance that a recruit moves"),
+    probability("adult_leaving", 0.02, "With the kernel, the chance that an adult moves"),
+    Parameter("closed_colony", 0, 0, MOST_SITES, "place in the census",
+              "A colony that no bird enters or leaves, counted from 1; 0 is none", integer=True),
+    Parameter("table_draw", None, 0, MOST_DRAWS, "place among the draws",
+              "The draw of the tables of rates and dispersal to use, counted from 0. Left unset, "
+              "each replicate takes one at random", integer=True),
+    *unexplained.PARAMETERS,
+)
+# fmt: on
+
+
+def nw_europe() -> Data:
+    """Roseate terns in 1992, with the paper's Table 1 rates and routes that match it."""
+    sites = rockabill, ladys_island, coquet = ("Rockabill", "Lady's Island Lake", "Coquet")
+    census = Census(sites, (1992,), np.array([[373.0], [85], [38]]), None, None, np.zeros(3, bool))
+    rates = {
+        "site": list(sites),
+        "productivity": [1.223, 1.032, 1.018],
+        "juvenile_survival": [0.772, 0.751, 0.628],
+        "young_survival": [0.846, 0.883, 0.807],
+        "adult_survival": [0.840, 0.820, 0.782],
+    }
+    routes = [
+        (rockabill, ladys_island),
+        (rockabill, coquet),
+        (ladys_island, rockabill),
+        (coquet, rockabill),
+    ]
+    chances = {
+        "juvenile": (0.0545, 0.0442, 0.338, 0.275),
+        "young": (0.0209, 0.0175, 0.169, 0.181),
+        "adult": (0.0113, 0.0054, 0.116, 0.092),
+    }
+    dispersal = {
+        age_class: [(*route, chance) for route, chance in zip(routes, own, strict=True)]
+        for age_class, own in chances.items()
+    }
+    return Data(census, {"rates": rates, "dispersal": dispersal})
+
+
+def _actions(data: Data) -> list[dict[str, Any]]:
+    return [action for own in data.tables.get("scenarios", []) for action in own["actions"]]
+
+
+def notes(values: Values, data: Data) -> list[str]:
+    closed, restored = (
+        [site for action in _actions(data) if key in action for site in action["sites"]]
+        for key in ("close", "restore")
+    )
+    return [
+        f"No scenario closes {site!r}, so restoring it changes nothing; add_birds would stock it."
+        for site in restored
+        if site not in closed
+    ]
+
+
+def resolve(values: Values, data: Data) -> Values:
+    census = data.require_census()
+    needed = ["productivity", "juvenile_survival", "adult_survival"]
+    needed += ["capacity"] * (values["density_dependence"] != "none")
+    for name in needed:
+        if values[name] is None and name not in data.tables.get("rates", {}):
+            raise InputError(
+                f"This model needs {name}; set it, give it by colony in `rates`, or name a species."
+            )
+    if values["capacity"] is not None and values["density_dependence"] == "none":
+        raise InputError("capacity has no effect without density_dependence; set that too.")
+    if values["density_dependence"] == "none" and any(
+        action.get("rate") == "capacity" for action in _actions(data)
+    ):
+        raise InputError("A scenario changes capacity, which needs density_dependence; set that.")
+    draws = dispersal_table.count_draws(data.tables.get("dispersal"))
+    rate_draws = len(set(data.tables.get("rates", {}).get("draw", [0])))
+    if draws > 1 and draws != rate_draws:
+        raise InputError(f"The dispersal has {draws:,} draws; give the rates the same ones.")
+    if (values["table_draw"] or 0) >= rate_draws:
+        raise InputError(
+            f"table_draw must be from 0 to {rate_draws - 1:,}, not {values['table_draw']:,}."
+        )
+    if values["closed_colony"] > len(census.sites):
+        raise InputError(
+            f"closed_colony must be from 0 to {len(census.sites)}, not {values['closed_colony']}."
+        )
+    if values["dispersal_distance"] is not None:
+        census.require_located()
+    return start_year.resolve(values, census)
+
+
+def set_up(values: Values, data: Data) -> Setup:
+    census = data.require_census()
+    sites = len(census.sites)
+    extra_distances = np.zeros(0)
+    if census.is_located:
+        distances = census.distances()
+        nearest = np.where(np.eye(sites), distances.max(), distances).min(axis=1, keepdims=True)
+        extra_distances = np.maximum(distances - nearest, 0)
+    dispersal = dispersal_table.dispersal_array(data.tables.get("dispersal"), census)
+    inputs = {
+        **rate_table.rate_arrays(data.tables.get("rates"), census, RATES + RECRUITMENT_AGES),
+        "dispersal": dispersal,
+        "dispersal_draws": np.array(dispersal.shape[-1:]),
+        "has_routes": np.array([dispersal.any()]),
+        "extra_distances": extra_distances,
+        **start_year.inputs(census),
+        **unexplained.inputs(census),
+    }
+    return Setup(census.sites, inputs, yearly_effort=sites * (8 + sites / 2))
+
+
+def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, float]:
+    """The tables' rates in the first year, averaged over pairs and draws."""
+    plain = {f"{rate}_factor": 1 for rate in RATES} | unexplained.OFF
+    draws = min(256, inputs["rates"].shape[-1])
+    start = AgeStructured({**values, **plain}, inputs, draws, 1, np.random.default_rng(0))
+    weights = start.pairs if start.pairs.any() else None
+    rates = start.expected_rates() | dict(zip(RECRUITMENT_AGES, start.recruitment(), strict=False))
+    means = {name: float(np.average(rate, weights=weights)) for name, rate in rates.items()}
+    return {name: mean for name, mean in means.items() if not np.isnan(mean)}
+
+
+def default_priors(values: Values, data: Data) -> dict[str, priors.Prior]:
+    """A rate that is set is fitted itself, and one that is tabled through its factor."""
+    spreads = {
+        "adult_survival": (priors.chance, 0.2, 0.03),
+        "productivity": (priors.positive, 0.25, 0.25),
+        "juvenile_survival": (priors.chance, 0.5, 0.1),
+    }
+    found = {}
+    for rate, (prior, spread, spread_of_factor) in spreads.items():
+        if values[rate] is None:
+            found[f"{rate}_factor"] = priors.positive(values[f"{rate}_factor"], spread_of_factor)
+        else:
+            found[rate] = prior(values[rate], spread)
+        if values[f"{rate}_sd"]:
+            found[f"{rate}_sd"] = priors.positive(values[f"{rate}_sd"], 0.5)
+    return found | unexplained.priors(values, data.require_census())
+
+
+def far_ahead(values: Values) -> str:
+    unlimited = (
+        "Nothing here limits growth, so the top of the band may be more than the sites hold."
+    )
+    return unlimited if values["density_dependence"] == "none" else ""
+
+
+def _counted_since_1984() -> Census:
+    """Made up, with a gap and a site that is first counted late."""
+    pairs = [
+        [180, 227, 250, 332, 290, np.nan, 321, 366, 373],
+        [np.nan, np.nan, np.nan, np.nan, np.nan, np.nan, 60, 76, 85],
+        [70, 48, 0, 17, 21, 25, 23, np.nan, np.nan],
+    ]
+    census = nw_europe().require_census()
+    return replace(census, years=tuple(range(1984, 1993)), pairs=np.array(pairs))
+
+
+CAVEATS = (
+    "Only females are followed, one to a pair. Unless the start is made from the earlier counts, "
+    "each colony starts at a stable age structure.",
+    "Unless density_dependence is set, colonies grow or shrink without limit.",
+    "Unless the model has been calibrated, or given draws or year effects, the spread of outcomes "
+    "reflects only the luck of individual birds, and is narrower than the real uncertainty.",
+    "With its default data the model overshoots the paper's sizes for 2016 by up to 37%.",
+)
+
+AGE_STRUCTURED = ModelDefinition(
+    name="age-structured",
+    summary="Any species' colonies by age class, with sources and sinks (Seward et al. 2019)",
+    parameters=PARAMETERS,
+    presets={"nw-europe": {}},
+    measures=(
+        Measure("growth_rate", "yearly growth of each colony", "factor", 2**20, by_site=True),
+    ),
+    frequencies=(),
+    kernel=kernel_file("age_structured.cu"),
+    reference=AgeStructured,
+    inputs=(
+        "rates",
+        "rate_shape",
+        "dispersal",
+        "dispersal_draws",
+        "has_routes",
+        "extra_distances",
+        *start_year.INPUTS,
+        *unexplained.INPUTS,
+    ),
+    set_up=set_up,
+    resolve=resolve,
+    default_data=nw_europe,
+    tables={
+        "rates": partial(rate_table.check_rates, rates=RATE_COLUMNS),
+        "dispersal": dispersal_table.check_dispersal,
+    },
+    present_rates=present_rates,
+    changeable_rates=TABLED,
+    caveats=CAVEATS,
+    notes=notes,
+    scratch_size=unexplained.scratch_size,
+    has_count_error=True,
+    has_unexplained_change=True,
+    priors=default_priors,
+    far_ahead=far_ahead,
+    of_species=life_history.parameters_of,
+    equivalence_years=24,
+    equivalence_cases={
+        "nw-europe": {},
+        "declining": {"adult_survival": 0.65, "first_breeding": 1, "juvenile_survival": 0.45},
+        "from history": {
+            **unexplained.EQUIVALENCE_CASE,
+            "census": _counted_since_1984(),
+            "start_year": 1992,
+            "first_breeding": 5,
+            "productivity": 1.1,
+            "juvenile_survival": 0.8,
+            "adult_survival": 0.85,
+            "productivity_sd": 0.4,
+            "juvenile_survival_sd": 0.2,
+            "adult_survival_sd": 0.5,
+            "common_variance_share": 0.5,
+            "recruitment_1": 0.6,
+            "rates_are": "means",
+        },
+        "with options": {
+            "first_breeding": 5,
+            "productivity_sd": 0.3,
+            "juvenile_survival_sd": 0.2,
+            "adult_survival_sd": 0.3,
+            "common_variance_share": 0.5,
+            "density_dependence": "ricker",
+            "capacity": 900,
+            "productivity_factor": 2.5,
+            "recruitment_1": 0.5,
+            "recruitment_2": 0.6,
+            "recruitment_3": 0.3,
+            "recruitment_4": 0.4,
+            "breeding_probability": 0.85,
+            "closed_colony": 2,
+        },
+    },
+)

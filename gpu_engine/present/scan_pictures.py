@@ -1,0 +1,228 @@
+"""Pictures of scans: response curves, heat maps and scattered points."""
+
+import json
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patheffects import AbstractPathEffect, withStroke
+
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.present.canvas import BLUE, VERMILLION, axis_label, mark_present
+from gpu_engine.present.fan import draw_bands, draw_fan
+
+PREFERRED = ("final_total_quantiles", "total_pairs", "mean_final_total", "decline_probability")
+COLOURS = colormaps["cividis"].with_extremes(bad="white")
+MOST_MARKERS = 20_000
+START_BOUNDARY = "Median final total = start"
+
+
+def draw_scan(
+    figure: Figure, scan: xr.Dataset, name: str | None, level: float | None, at: Mapping[str, float]
+) -> str:
+    """Draws what suits the scan, and returns a note on what was held fixed."""
+    present = json.loads(scan.attrs["present"])
+    scan, varied, notes = _slice(scan, at, present)
+    if not varied and "total_pairs" in scan and name in (None, "total_pairs"):
+        draw_fan(figure.subplots(), scan)
+        return ", ".join(notes)
+    if not varied:
+        raise InputError("--at fixes every parameter, which leaves nothing to draw; free one.")
+    if unfinished := int((~scan["finished"]).sum()):
+        notes.append(f"{unfinished:,} points unfinished")
+
+    shown = _choose(scan, name)
+    boundary = None if level is None else (_median(shown), level, f"Level {level:g}")
+    if level is None:
+        boundary = _start_boundary(scan)
+    if len(varied) == 1:
+        _draw_curve(figure.subplots(), scan, shown, varied[0], level, present)
+    elif len(varied) == 2:
+        _draw_surface(figure, _median(shown), varied, boundary, present)
+    else:
+        _draw_panels(figure, _median(shown), varied)
+    return ", ".join(notes)
+
+
+def _slice(
+    scan: xr.Dataset, at: Mapping[str, float], present: Mapping[str, float | None]
+) -> tuple[xr.Dataset, list[str], list[str]]:
+    """A grid is cut down to two parameters: at the values asked for, then nearest today's."""
+    varied = json.loads(scan.attrs["varied"])
+    if scan.attrs["design"] != "grid":
+        if at:
+            raise InputError("--at cuts through a grid, and this scan is of scattered points.")
+        return scan, varied, []
+    scan = scan.isel({name: np.isfinite(scan[name].values) for name in varied})  # an axis has no ∞
+    for name, value in at.items():
+        require_known("scanned parameter", name, varied)
+        if not scan[name].min() <= value <= scan[name].max():
+            raise InputError(
+                f"The scan does not reach {name} = {value:g}; choose a value inside it."
+            )
+    free = [name for name in varied if name not in at and scan.sizes[name] > 1][:2]
+    notes = []
+    for name in (name for name in varied if name not in free):
+        values = scan[name].values
+        target = at.get(name, present[name])
+        index = 0 if target is None else int(np.abs(values - target).argmin())
+        scan = scan.isel({name: index})
+        notes.append(f"{name} = {values[index]:g}")
+    return scan, free, notes
+
+
+def _choose(scan: xr.Dataset, name: str | None) -> xr.DataArray:
+    allowed = {*scan["finished"].dims, "year", "quantile"}
+    drawable = [
+        str(key)
+        for key, variable in sorted(
+            scan.data_vars.items(), key=lambda item: item[0] == "capped_replicates"
+        )
+        if set(variable.dims) <= allowed and key not in ("finished", "backend_used")
+    ]
+    if name is None:
+        name = next(key for key in (*PREFERRED, *drawable) if key in drawable)
+    elif f"{name}_quantiles" in drawable:
+        name = f"{name}_quantiles"
+    require_known("variable to draw", name, drawable)
+    return _last_year(scan[name])
+
+
+def _last_year(variable: xr.DataArray) -> xr.DataArray:
+    if "year" not in variable.dims:
+        return variable
+    long_name = f"{variable.attrs['long_name']}, year {variable['year'].values[-1]}"
+    return variable.isel(year=-1).assign_attrs(long_name=long_name)
+
+
+def _median(variable: xr.DataArray) -> xr.DataArray:
+    if "quantile" not in variable.dims:
+        return variable
+    return variable.sel(quantile=0.5).assign_attrs(
+        long_name=f"median {variable.attrs['long_name']}"
+    )
+
+
+def _spans_decades(variable: xr.DataArray) -> bool:
+    values = variable.values[np.isfinite(variable.values)]
+    return bool(
+        variable.attrs["units"] == "pairs"
+        and values.size
+        and values.max() > 50 * max(values.min(), 1)
+    )
+
+
+def _scale_y(axes: Axes, shown: xr.DataArray) -> None:
+    if _spans_decades(shown):
+        axes.set_yscale("symlog", linthresh=1, linscale=0.3)
+        axes.set_ylim(bottom=max(0, 0.7 * float(shown.min())))
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+
+
+def _draw_curve(
+    axes: Axes,
+    scan: xr.Dataset,
+    shown: xr.DataArray,
+    name: str,
+    level: float | None,
+    present: Mapping[str, float | None],
+) -> None:
+    order = {scan[name].dims[0]: np.argsort(scan[name].values)}
+    x, shown = scan[name].isel(order).values, shown.isel(order)
+    if "quantile" in shown.dims:
+        draw_bands(axes, x, shown)
+    else:
+        axes.plot(x, shown.values, color=BLUE, marker="." if len(x) < 60 else "")
+        if f"{shown.name}_se" in scan:
+            reach = 1.96 * _last_year(scan[f"{shown.name}_se"]).isel(order).values
+            band = shown.values - reach, shown.values + reach
+            axes.fill_between(
+                x, *band, color=BLUE, alpha=0.25, lw=0, label="95% Monte Carlo interval"
+            )
+    if level is not None:
+        axes.axhline(level, color="black", lw=1, label=f"Level {level:g}")
+    elif "final_total" in str(shown.name) and (start := _starting_total(scan)) is not None:
+        axes.axhline(start, color="black", lw=1, label="Starting total")
+    today = present[name]
+    if today is not None and x[0] <= today <= x[-1]:
+        axes.axvline(today, color=VERMILLION, linestyle="--", label="Present day")
+    _scale_y(axes, shown)
+    axes.set(xlabel=axis_label(scan[name]), ylabel=axis_label(shown))
+
+
+def _start_boundary(scan: xr.Dataset) -> tuple[xr.DataArray, float, str] | None:
+    start = _starting_total(scan)
+    if start is not None and "final_total_quantiles" in scan:  # smoother than the probability
+        median = scan["final_total_quantiles"].sel(quantile=0.5)
+        return median.copy(data=np.log1p(median.values)), np.log1p(start), START_BOUNDARY
+    if "decline_probability" in scan:
+        return scan["decline_probability"], 0.5, START_BOUNDARY
+    return None
+
+
+def _starting_total(scan: xr.Dataset) -> float | None:
+    if "mean_total_pairs" not in scan or scan.sizes["year"] <= scan.attrs["years"]:
+        return None
+    starts = scan["mean_total_pairs"].isel(year=0)
+    return float(starts.min()) if starts.min() == starts.max() else None
+
+
+def _draw_surface(
+    figure: Figure,
+    shown: xr.DataArray,
+    varied: list[str],
+    boundary: tuple[xr.DataArray, float, str] | None,
+    present: Mapping[str, float | None],
+) -> None:
+    axes = figure.subplots()
+    on_grid = "point" not in shown.dims
+
+    def arranged(variable: xr.DataArray) -> xr.DataArray:
+        return (
+            variable.sortby(varied).transpose(*varied[::-1]) if on_grid else variable[:MOST_MARKERS]
+        )
+
+    shown = arranged(shown)
+    x, y, values = shown[varied[0]].values, shown[varied[1]].values, shown.values
+    logarithmic = _spans_decades(shown)
+    norm = LogNorm(max(1, np.nanmin(values)), np.nanmax(values)) if logarithmic else Normalize()
+    # An extinct population takes the lowest colour; only unfinished cells are blank.
+    colours = np.maximum(values, 0.5) if logarithmic else values
+    drawn = (
+        axes.pcolormesh(x, y, colours, cmap=COLOURS, norm=norm, shading="nearest", rasterized=True)
+        if on_grid
+        else axes.scatter(x, y, c=colours, cmap=COLOURS, norm=norm, s=np.clip(2e4 / len(x), 3, 40))
+    )
+    figure.colorbar(drawn, label=axis_label(shown), format="{x:,.0f}" if logarithmic else None)
+
+    if boundary:
+        field, level, label = arranged(boundary[0]).values, *boundary[1:]
+        known = np.isfinite(field)
+        if (field < level).any() and (field > level).any():
+            outline: list[AbstractPathEffect] = [withStroke(linewidth=3.5, foreground="white")]
+            if on_grid:
+                axes.contour(x, y, field, [level], colors="black").set_path_effects(outline)
+            elif np.linalg.matrix_rank(np.column_stack([x, y, np.ones(len(x))])[known]) == 3:
+                lines = axes.tricontour(x[known], y[known], field[known], [level], colors="black")
+                lines.set_path_effects(outline)
+            axes.plot([], [], color="black", label=label)
+    mark_present(axes, present[varied[0]], present[varied[1]])
+    axes.set(xlabel=axis_label(shown[varied[0]]), ylabel=axis_label(shown[varied[1]]))
+
+
+def _draw_panels(figure: Figure, shown: xr.DataArray, varied: list[str]) -> None:
+    shown = shown[:MOST_MARKERS]
+    rows = -(-len(varied) // 3)
+    figure.set_figheight(1.2 + 2.6 * rows)
+    panels = figure.subplots(rows, 3, sharey=True, squeeze=False).ravel()
+    for axes, name in zip(panels, varied, strict=False):
+        axes.plot(shown[name].values, shown.values, ".", color=BLUE, markersize=3, alpha=0.5)
+        axes.set_xlabel(axis_label(shown[name]), fontsize="small")
+    for axes in panels[len(varied) :]:
+        axes.remove()
+    _scale_y(panels[0], shown)
+    figure.supylabel(axis_label(shown), fontsize="medium")

@@ -1,0 +1,49 @@
+"""A scenario's actions as sentences."""
+
+import math
+
+from cpu_reference.scenarios import Action
+from gpu_engine.data.reading.table import listing
+from gpu_engine.models.model import Model
+from gpu_engine.present.blocks import Table
+
+VERBS = {
+    "set": "{rate} is set to {amount}",
+    "add": "{amount} is added to {rate}",
+    "multiply": "{rate} is multiplied by {amount}",
+    "remove_birds": "{amount} breeding birds a year are removed",
+    "add_birds": "{amount} breeding birds a year are added",
+    "kill": "breeding ends and the breeders die",
+    "disperse": "breeding ends and the breeders move away",
+    "restore": "breeding is restored",
+}
+
+
+def scenario_table(model: Model) -> Table:
+    rows = []
+    for scenario in model._scenarios:
+        strength = model.parameters[scenario.strength]
+        name = scenario.name + ("" if strength in (None, 1) else f" (strength {strength:g})")
+        rows.append((name, " ".join(_sentence(action, model) for action in scenario.actions)))
+    return Table(("Scenario", "What happens"), rows, numeric=False)
+
+
+def _sentence(action: Action, model: Model) -> str:
+    present = model._present
+    amount = f"{present.get(action.amount_name or '', 0):,.6g}" + f" (SD {action.sd:g})" * bool(
+        action.sd
+    )
+    what = VERBS[action.kind].format(rate=(action.rate or "").replace("_", " "), amount=amount)
+    sites = [
+        site for site, covered in zip(model._setup.sites, action.sites, strict=True) if covered
+    ]
+    where = "across all sites" if action.sites.all() else f"at {listing(sites, 8)}"
+    first, last = action.first_year, action.last_year
+    when = f" from {first}" * math.isfinite(first) + f" up to {last}" * math.isfinite(last)
+    when = f" in {first}" if first == last else when or " throughout"
+    if action.chance_name:
+        when += (
+            f", with a chance of {present[action.chance_name]:g} a year"
+            + " at each" * action.each_site
+        )
+    return f"{what[0].upper()}{what[1:]} {where}{when}."

@@ -1,1 +1,0 @@
-"""Reads users' files as they really save them."""

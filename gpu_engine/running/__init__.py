@@ -1,1 +1,0 @@
-"""Turns a request into blocks, and their tallies into labelled results."""

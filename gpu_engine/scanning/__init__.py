@@ -1,1 +1,0 @@
-"""Runs a model at many design points, locally or on a dask cluster."""

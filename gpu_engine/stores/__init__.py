@@ -1,1 +1,0 @@
-"""Results on disk: zarr stores and CSV tables."""

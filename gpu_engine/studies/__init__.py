@@ -1,0 +1,1 @@
+"""Reads, writes and runs studies, and repeats stored results."""

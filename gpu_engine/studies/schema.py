@@ -1,0 +1,172 @@
+"""The form of a study file, and what is said when a file departs from it."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.data.reading.decoding import decode, read_bytes
+from gpu_engine.data.reading.ranges import number
+
+STUDY_FORMAT = 1
+LARGEST_STUDY = 5_000_000
+USERS_TEXT = (
+    "question",
+    "census",
+    "draws",
+    "sites",
+    "columns",
+    "where",
+    "missing",
+    "sheet",
+    "persistent",
+    "event",
+    "encoding",
+)
+OUR_WORDS = ("model", "preset", "layout", "repeats", "absent", "rate", "close", "design", "measure")
+Number = int | float
+# What word processors and R habits leave in a file.
+TYPOGRAPHY = {0x201C: '"', 0x201D: '"', 0x201E: '"', 0xA0: " ", 0x2212: "-"}
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class Data(Section):
+    census: str | None = None
+    sites: str | None = None
+    columns: dict[str, str | list[str]] = {}
+    where: dict[str, str | int | list[str | int]] = {}
+    layout: str | None = None
+    repeats: str | None = None
+    absent: str | None = None
+    missing: str | int | list[str | int] = []
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    persistent: list[str | int] = []
+    rates: str | None = None
+    dispersal: str | dict[str, str] | None = None
+    draws: str | None = None
+
+
+class Scan(Section):
+    model_config = ConfigDict(extra="allow", strict=True)  # the other keys are parameters
+    design: str | None = None
+    points: Number | None = None
+    replicates: Number | None = None
+
+
+class Tipping(Section):
+    parameter: str
+    bounds: list[Number]
+    measure: str | None = None
+    level: Number | None = None
+    replicates: Number | None = None
+
+
+class Compare(Section):
+    scenarios: list[str] = []
+    target: Number | None = None
+
+
+class StudyFile(Section):
+    format_version: int = STUDY_FORMAT
+    question: str = ""
+    model: str = "tern"
+    preset: str | None = None
+    species: str | None = None
+    replicates: Number | None = None
+    years: Number | None = None
+    seed: Number | None = None
+    data: Data | None = None
+    parameters: dict[str, Any] = {}
+    site_rates: dict[str, Any] = {}
+    scenarios: dict[str, Any] = {}
+    scan: Scan | None = None
+    tipping: Tipping | None = None
+    compare: Compare | None = None
+
+
+SECTIONS: dict[str, type[Section]] = {"data": Data, "tipping": Tipping, "compare": Compare}
+
+
+def parse_study(path: Path) -> dict[str, Any]:
+    content: dict[str, Any] = _as_meant(
+        _parse_toml(path, decode(path, read_bytes(path, LARGEST_STUDY)))
+    )
+    version = content.get("format_version")
+    if not content:
+        raise InputError(f'{path} is empty; begin it with model = "tern".')
+    if isinstance(version, int) and version > STUDY_FORMAT:
+        raise InputError(
+            f"{path} has format version {version} and this release reads up to {STUDY_FORMAT}; "
+            "upgrade colony-ensemble."
+        )
+    try:
+        StudyFile.model_validate(content)
+    except ValidationError as error:
+        raise InputError(f"In {path}: {_explain(error)}") from None
+    return content
+
+
+def _as_meant(value: Any, key: str = "") -> Any:
+    """A number in quotes is a number, and the case of our own words does not matter."""
+    if key in USERS_TEXT:
+        return value
+    if isinstance(value, dict):
+        return {name: _as_meant(own, name) for name, own in value.items()}
+    if isinstance(value, list):
+        return [_as_meant(own, key) for own in value]
+    if not isinstance(value, str):
+        return value
+    return value.strip().lower() if key in OUR_WORDS else number(value)
+
+
+def _parse_toml(path: Path, text: str) -> dict[str, Any]:
+    text = re.sub(
+        r"(?m)^([^#\n]*?=\s*)\"([^\"\n]*\\[^\"\n]*\.(?i:csv|tsv|txt|xlsx))\"", _literal_path, text
+    )
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        cause = str(error)
+    mended = re.sub(r"(?m)(=\s*)\u2018(.*)\u2019", r"\1'\2'", text.translate(TYPOGRAPHY))
+    mended = re.sub(r"(?im)=\s*(true|false)\s*(#.*)?$", lambda flag: flag[0].lower(), mended)
+    try:
+        return tomllib.loads(mended)
+    except tomllib.TOMLDecodeError:
+        raise InputError(
+            f"{path} is not valid TOML: {cause}; put text in quotes, write numbers as 0.5 or "
+            "10000, and give each key once."
+        ) from None
+
+
+def _literal_path(assignment: re.Match[str]) -> str:
+    r"""In "data\terns.csv", TOML would see a tab."""
+    path = assignment[2].replace("\\\\", "/") if "\\\\" in assignment[2][1:] else assignment[2]
+    return '{}"{}"'.format(assignment[1], path.replace("\\", "/"))
+
+
+def _explain(failure: ValidationError) -> str:
+    error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    section = str(error["loc"][0]) if len(error["loc"]) > 1 else ""
+    nested = section in (*SECTIONS, "scan")
+    key, place = str(error["loc"][nested]), f" under [{section}]" * nested
+    if error["type"] == "missing":
+        return f"{key} is missing{place}; add it."
+    if error["type"] == "extra_forbidden":
+        if nested and key in StudyFile.model_fields:
+            return f"{key} is{place}; move it above the first [section]."
+        try:
+            require_known(f"key{place} named", key, SECTIONS.get(section, StudyFile).model_fields)
+        except InputError as unknown:
+            return str(unknown)
+    kinds = {"int": "a number", "str": "text in quotes", "lis": "a list in [ ]"}
+    return (
+        f"{key}{place} must be {kinds.get(error['type'][:3], 'a table')}, not {error['input']!r}."
+    )

@@ -1,0 +1,133 @@
+"""A study: a model with its data and scenarios, and what is to be asked of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from gpu_engine.core.errors import InputError, blaming
+from gpu_engine.data.census import Census
+from gpu_engine.data.names import SiteNames
+from gpu_engine.data.reading import ranges
+from gpu_engine.data.reading.census import as_path, load_census
+from gpu_engine.data.reading.choices import Choices
+from gpu_engine.models.definition import ModelDefinition
+from gpu_engine.models.model import Model, announced, assemble
+from gpu_engine.models.registry import find_definition
+from gpu_engine.studies.shipped import shipped_studies
+
+Content = dict[str, Any]  # as in the file, with its paths resolved
+FILE_KEYS = ("census", "sites", "rates", "dispersal", "draws")
+SCAN_SETTINGS = ("design", "points", "replicates")
+
+
+@dataclass(frozen=True)
+class Study:
+    """Each dict holds the arguments that the file gives for the function of that name, as in
+    `compare(study.model, **study.compare)`. `scan` and `tipping_point` are empty if it has none."""
+
+    model: Model
+    question: str = ""
+    simulate: dict[str, Any] = field(default_factory=dict)
+    compare: dict[str, Any] = field(default_factory=dict)
+    scan: dict[str, Any] = field(default_factory=dict)
+    tipping_point: dict[str, Any] = field(default_factory=dict)
+
+
+def read_study(path: str | PathLike[str]) -> Study:
+    """Read a TOML study file, or one of the worked studies by its name."""
+    content = read_content(path)
+    with blaming(path):
+        study = make_study(content, find_definition(content.get("model", "tern")))
+    announced(study.model)
+    return study
+
+
+def read_content(name: str | PathLike[str]) -> Content:
+    from gpu_engine.studies.schema import parse_study
+
+    path = shipped_studies().get(str(name)) or as_path(name)
+    content = parse_study(path)
+
+    def resolved(file: Any) -> Any:
+        if isinstance(file, dict):
+            return {key: resolved(own) for key, own in file.items()}
+        return path.parent / as_path(file.replace("\\", "/"))
+
+    data = content.get("data", {})
+    data.update({key: resolved(data[key]) for key in FILE_KEYS if key in data})
+    return content
+
+
+def make_study(content: Content, definition: ModelDefinition) -> Study:
+    data = content.get("data", {})
+    census = census_of(data, definition)
+    given = dict(content.get("parameters", {}))
+    own_places = {*definition.tables, "scenarios", "draws"}
+    for name in given.keys() & own_places - {parameter.name for parameter in definition.parameters}:
+        raise InputError(f"{name} is not a parameter; give it a place of its own in the study.")
+    tables = {key: data[key] for key in ("rates", "dispersal") if key in data}
+    tables |= {key: content[key] for key in ["site_rates"] if key in content}
+    for name in tables.keys() - definition.tables.keys():
+        raise InputError(f"The model {definition.name} takes no {name}; remove it.")
+    if tables.keys() - {"site_rates"}:
+        from gpu_engine.models.tables.rate_files import read_colony_tables
+
+        sites = (census or definition.default_data().require_census()).sites
+        tables = read_colony_tables(tables, sites, data.get("encoding"))
+    given |= {**tables, "scenarios": content.get("scenarios")}
+    given |= {key: content[key] for key in ["species"] if content.get(key)}
+    if "draws" in data:
+        from gpu_engine.models.tables.point_files import read_draws
+
+        given["draws"] = read_draws(
+            data["draws"], definition, given["scenarios"] or (), data.get("encoding")
+        )
+    model = assemble(definition, content.get("preset"), census, given)
+
+    run = {key: content[key] for key in ("years", "seed") if key in content}
+    sized = run | {key: content[key] for key in ["replicates"] if key in content}
+    scan, tipping = _scan(content.get("scan", {}), model), content.get("tipping", {})
+    if tipping:
+        model._definition.parameter(tipping["parameter"])
+    return Study(
+        model,
+        " ".join(content.get("question", "").split()),
+        simulate=sized,
+        compare=sized | content.get("compare", {}),
+        scan=scan and run | scan,
+        tipping_point=tipping and run | tipping,
+    )
+
+
+def census_of(data: Mapping[str, Any], definition: ModelDefinition) -> Census | None:
+    choices = {own.name: data[own.name] for own in fields(Choices) if own.name in data}
+    if "census" in data:
+        census = load_census(data["census"], data.get("sites"), Choices(**choices))
+    else:
+        for key in data.keys() & {"sites", *choices} - {"encoding"}:
+            raise InputError(f"{key} says how to read your counts, so it needs a census; give one.")
+        census = None
+    if "persistent" in data:
+        census = census or definition.default_data().require_census()
+        names = SiteNames(census.sites)
+        chosen = {names.require(str(name)) for name in data["persistent"]}
+        census = replace(census, persistent=np.array([site in chosen for site in census.sites]))
+    return census
+
+
+def _scan(section: Mapping[str, Any], model: Model) -> dict[str, Any]:
+    if not section:
+        return {}
+    settings = {key: section[key] for key in SCAN_SETTINGS if key in section}
+    parse = ranges.bounds if settings.get("design") in ("sobol", "lhs") else ranges.axis
+    vary = {}
+    for name, values in section.items():
+        if name not in settings:
+            model._definition.parameter(name)
+            vary[name] = parse("[scan]", name, values) if isinstance(values, str) else values
+    if not vary:
+        raise InputError('[scan] varies nothing; add a line such as productivity = "0.8:1.2:9".')
+    return settings | {"vary": vary}

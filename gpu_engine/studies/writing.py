@@ -1,0 +1,142 @@
+"""Writes a model as a study file, with its tables in CSV files beside it."""
+
+import os
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.paths import require_file_place, writing_file
+from gpu_engine.data.census import Census
+from gpu_engine.models.model import Model, require_model
+from gpu_engine.models.species import species_values
+from gpu_engine.results.csv_table import frame_text
+from gpu_engine.studies.schema import STUDY_FORMAT
+
+
+def write_study(model: Model, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    """Save a model as a TOML study. Its own counts and tables go in CSV files named after it."""
+    require_model(model)
+    save_study(model, Path(path), overwrite)
+
+
+def require_study_place(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"A study's name must end in .toml, unlike {str(path)!r}.")
+    require_file_place(path, overwrite)
+
+
+def require_room_for_study(path: Path, overwrite: bool) -> None:
+    """With every file that might go beside it, for work that would be lost by a later refusal."""
+    require_study_place(path, overwrite)
+    for table in ("census", "sites", "rates", "dispersal", "draws"):
+        require_file_place(path.with_name(companion(path.name, table)), overwrite)
+
+
+def save_study(
+    model: Model,
+    path: Path,
+    overwrite: bool,
+    settings: Mapping[str, Any] | None = None,
+    reading: Mapping[str, Any] | None = None,
+) -> None:
+    """With `reading`, a study's [data], the file points to those counts instead of copying them."""
+    require_study_place(path, overwrite)
+    if reading:
+        reading = {k: _relative(x, path) if isinstance(x, Path) else x for k, x in reading.items()}
+    files = study_files(model, path.name, settings or {}, reading)
+    for name in files:
+        require_file_place(path.with_name(name), overwrite)
+    for name, text in files.items():
+        with writing_file(path.with_name(name)) as draft:
+            draft.write_text(text, encoding="utf-8")
+
+
+def _relative(file: Path, study: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.resolve(), study.resolve().parent)).as_posix()
+    except ValueError:  # on another Windows drive
+        return file.resolve().as_posix()
+
+
+def companion(study: str, table: str) -> str:
+    return f"{Path(study).stem}.{table}.csv"
+
+
+def study_files(
+    model: Model, name: str, settings: Mapping[str, Any], reading: Mapping[str, Any] | None = None
+) -> dict[str, str]:
+    """The text of each file, with the study itself last."""
+    definition, census, tables = model._definition, model._data.census, model._data.tables
+    default = definition.default_data()
+    is_own = census and not (default.census and census.to_json() == default.census.to_json())
+    frames = _census_frames(census) if census and is_own and not reading else {}
+    for key, frame_of in (("rates", pd.DataFrame), ("dispersal", _route_frame)):
+        if any(tables.get(key, {}).values()) and (is_own or tables[key] != default.tables.get(key)):
+            frames[key] = frame_of(tables[key])
+    if model._drawn:
+        frames["draws"] = pd.DataFrame(model._drawn)
+    names = {key: companion(name, key) for key in frames}
+    data: dict[str, Any] = {
+        k: x for k, x in (reading or {}).items() if k not in (*tables, "draws")
+    } | names
+    if census and is_own and (census.persistent.any() or "persistent" in data):
+        data["persistent"] = [str(site) for site in np.array(census.sites)[census.persistent]]
+
+    # A species' figures are written out, so that a later release's table cannot change the study.
+    fixed = species_values(definition, model._data).keys() - model._drawn.keys()
+    parameters = {k: x for k, x in model.parameters.items() if k in fixed or k in model._changes}
+    content = {
+        "format_version": STUDY_FORMAT,
+        "model": model.name,
+        "preset": model.preset,
+        "species": tables.get("species"),
+        **settings,
+        "data": data,
+        "parameters": {k: x for k, x in parameters.items() if x is not None},
+        "site_rates": tables.get("site_rates"),
+    }
+    text = tomli_w.dumps(
+        {key: value for key, value in content.items() if value not in (None, {}, "")}
+    )
+    for scenario in tables.get("scenarios", []):  # tomli_w would put the short ones first
+        heading = tomli_w.dumps({scenario["name"]: 0}).removesuffix(" = 0\n")
+        text += "".join(
+            f"\n[[scenarios.{heading}]]\n{tomli_w.dumps(a)}" for a in scenario["actions"]
+        )
+    return {names[key]: frame_text(frame) for key, frame in frames.items()} | {name: text}
+
+
+def _census_frames(census: Census) -> dict[str, pd.DataFrame]:
+    counts = pd.DataFrame(
+        {
+            "site": np.repeat(census.sites, len(census.years)),
+            "year": np.tile(census.years, len(census.sites)),
+            "pairs": pd.array(census.pairs.ravel(), dtype="Int64"),
+        }
+    )
+    places = pd.DataFrame(
+        {"site": census.sites, "latitude": census.latitude, "longitude": census.longitude}
+    ).dropna(axis="columns")
+    if census.given_distances is not None:
+        matrix = pd.DataFrame(census.given_distances, census.sites, census.sites)
+        return {"census": counts.merge(places), "sites": matrix.reset_index(names="")}
+    return {"census": counts} | ({"sites": places} if census.is_located else {})
+
+
+def _route_frame(routes: Mapping[str, Any]) -> pd.DataFrame:
+    ends = next((route[:2] for own in routes.values() for route in own), None)
+    rows = [
+        (age_class, origin, destination, draw, chance)
+        for age_class, own in routes.items()
+        # A class with no routes needs a row, or the young would follow the adults.
+        for origin, destination, chances in own or ([(*ends, 0.0)] if ends else [])
+        for draw, chance in enumerate(np.atleast_1d(chances))
+    ]
+    frame = pd.DataFrame(rows, columns=["age_class", "from", "to", "draw", "probability"])
+    return frame if frame["draw"].any() else frame.drop(columns="draw")

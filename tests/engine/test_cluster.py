@@ -1,0 +1,83 @@
+"""Scans on a real two-worker cluster."""
+
+import threading
+import time
+
+import numpy as np
+import psutil
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import gpu_engine as ge
+from gpu_engine.engine import cluster as cluster_module
+
+pytestmark = pytest.mark.xdist_group("cluster")
+VARY = {"adult_survival": np.linspace(0.7, 0.9, 12), "productivity": [0.5, 1.0, 1.5]}
+
+
+@pytest.fixture(scope="module")
+def client():
+    ge.simulate(ge.model(), 1, 1, backend="cpu")  # so that the workers find it compiled
+    # The scheduler serves HTTP even with no dashboard, so that is kept to loopback too.
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_the_cluster_listens_only_on_loopback(client):
+    family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    listening = {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"}
+    assert listening == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_cluster_gives_the_local_result(client, tmp_path, monkeypatch, stored):
+    monkeypatch.chdir(tmp_path)  # the workers are elsewhere
+    result = ge.scan(
+        ge.model(), VARY, 30, 8, backend="cpu", client=client, store="a.zarr" if stored else None
+    )
+    xr.testing.assert_identical(result, ge.scan(ge.model(), VARY, 30, 8, backend="cpu"))
+
+
+def test_the_command_takes_a_schedulers_address(client, colony):
+    line = f"scan --vary productivity=0:1:5 --replicates 9 --scheduler {client.scheduler.address}"
+    assert "about" in colony(line, "--dry-run")[1]
+    assert colony(line)[0] == 0
+    assert (xr.open_zarr("scan.zarr").backend_used > 0).all()
+
+
+def test_the_graph_stays_bounded(client, monkeypatch):
+    monkeypatch.setattr(cluster_module, "FEWEST_TASKS_AHEAD", 1)
+    sizes, submit = [], client.submit
+
+    def counting_submit(*arguments, **options):
+        sizes.append(len(client.futures))
+        return submit(*arguments, **options)
+
+    monkeypatch.setattr(client, "submit", counting_submit)
+    ge.scan(ge.model(), VARY, 2, 2, backend="cpu", client=client)
+    assert len(sizes) > 16 and max(sizes) <= 9
+
+
+@pytest.mark.slow
+def test_a_killed_worker_changes_nothing(client, tmp_path):
+    store, finished_at_kill = tmp_path / "a.zarr", []
+    victim = psutil.Process(next(iter(client.run(lambda: psutil.Process().pid).values())))
+
+    def kill_part_way():
+        deadline = time.monotonic() + 120
+        while len(list(store.glob("finished/c.*"))) < 3 and time.monotonic() < deadline:
+            time.sleep(0.005)
+        victim.kill()
+        finished_at_kill.append(len(list(store.glob("finished/c.*"))))
+
+    killer = threading.Thread(target=kill_part_way)
+    killer.start()
+    result = ge.scan(ge.model(), VARY, 2000, backend="cpu", client=client, store=store)
+    killer.join()
+    assert 3 <= finished_at_kill[0] < len(list(store.glob("finished/c.*")))
+    xr.testing.assert_identical(result, ge.scan(ge.model(), VARY, 2000, backend="cpu"))

@@ -1,0 +1,174 @@
+"""Forecasts from earlier years, and their scores."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+import gpu_engine as ge
+from gpu_engine.data.census import Census
+from gpu_engine.estimation.forecasting import calibration
+from gpu_engine.estimation.forecasting.hindcast import usual_origins
+from gpu_engine.estimation.forecasting.scores import RandomWalk, crps
+from gpu_engine.present.forecast_words import verdict
+from tests.support import census, colonies, simulated_counts
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*had no count")
+STILL = {"adult_survival": 1, "productivity": 0}
+
+
+@pytest.fixture(autouse=True)
+def small_calibrations(monkeypatch):
+    monkeypatch.setattr(calibration, "DRAWS", 32)
+    monkeypatch.setattr(calibration, "REPLICATES", 16)
+
+
+@pytest.mark.filterwarnings("ignore:The calibration did not converge", "ignore:The site_rates")
+@pytest.mark.parametrize("calibrate", [True, False])
+@pytest.mark.parametrize("name", ["tern", "age-structured"])
+def test_nothing_after_an_origin_reaches_its_forecast(name, calibrate):
+    origin, real = 1996, ge.model("tern").census
+
+    def forecast(counts, later_rate, origins):
+        tables = {"site_rates": {"Bird Island": {"quality": later_rate}}}
+        if name == "age-structured":
+            rates = pd.DataFrame({"site": counts.site}).merge(
+                pd.DataFrame({"year": range(1990, 2001)}), how="cross"
+            )
+            rates["adult_survival"] = np.where(rates.year < origin, 0.83, later_rate)
+            tables = {"rates": rates, "productivity": 1.1, "juvenile_survival": 0.68}
+        model = ge.model(name, census=counts, **tables)
+        skill = ge.hindcast(
+            model, origins=origins, calibrate=calibrate, replicates=300, backend="cpu"
+        )
+        return skill.sel(origin=origin)
+
+    other = real.copy(deep=True)
+    later = other.pairs.loc[:, origin + 1 :]
+    later[...] = np.where(
+        later.isnull(), np.nan, np.random.default_rng(1).integers(1, 3, later.shape) * (later + 50)
+    )
+    other["persistent"] = ~real.persistent
+    first, second = forecast(real, 0.2, [origin]), forecast(other, 0.9, [1990 + 2, origin])
+    for variable in ("counted_pairs", "counted_total"):
+        assert first[variable].values.tobytes() == second[variable].values.tobytes()
+    assert (first.observed_total != second.observed_total).all()
+
+    other.pairs.loc[{"year": origin}] += 20
+    assert not forecast(other, 0.9, [origin]).counted_pairs.equals(first.counted_pairs)
+
+
+def test_a_default_that_comes_from_the_census_is_worked_out_afresh():
+    def forecast(last):
+        model = ge.model("sociable", census=census([[20, 25, last], [30, 20, last]]))
+        return ge.hindcast(model, origins=2001, calibrate=False, replicates=16, backend="reference")
+
+    assert forecast(22).counted_pairs.equals(forecast(90).counted_pairs)
+
+
+def test_the_score_is_the_crps():
+    sample = 10 + 2 * stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
+    z = 1.5
+    exact = 2 * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi))
+    assert crps(np.random.default_rng(1).permutation(sample), 13.0) == pytest.approx(
+        exact, rel=1e-3
+    )
+
+
+def test_the_random_walks():
+    counts = [[99, np.nan, 899, np.nan], [np.nan, 100, 144, 100], [0, 0, 0, 0]]
+    walk = RandomWalk(Census.from_dataset(census(counts)))
+    totals = np.log1p(walk.of_total(np.array([True, True, False]), 2007))
+    steps = np.diff(np.log([200, 600, 1044, 1000]))
+    assert (totals.mean(), totals.std()) == pytest.approx(
+        (np.log(1000), 2 * np.sqrt(np.mean(steps**2))), rel=2e-3
+    )
+    low, median = np.sqrt(np.quantile(walk.of_site(1, 2004), [stats.norm.cdf(-1), 0.5]))
+    assert (low, median) == pytest.approx((8, 10), rel=2e-3)
+    assert not walk.of_site(2, 2004).any()
+
+
+def test_counts_are_compared_over_the_sites_counted():
+    counts = [
+        [100, 100, 100, np.nan, 130],
+        [10, 14, 10, 10, 10],
+        [np.nan, np.nan, np.nan, 500, 500],
+    ]
+    skill = ge.hindcast(
+        colonies(counts, **STILL), origins=[2002], horizon=3, calibrate=False, backend="cpu"
+    )
+    own = skill.sel(origin=2002)
+    np.testing.assert_array_equal(own.observed_total, [10, 140, np.nan])
+    np.testing.assert_array_equal(own.counted_total.sel(quantile=0.5), [10, 110, np.nan])
+    np.testing.assert_allclose(own.total_crps, [0, 30, np.nan], atol=1e-9)
+    assert (skill.total_coverage, skill.site_coverage, skill.site_inside.count()) == (0.5, 0, 1)
+    assert skill.site_ratio.item() == pytest.approx(30 / skill.site_crps_walk.sum().item())
+    assert "did worse than a random walk" in verdict(skill) and "too narrow" in verdict(skill)
+
+
+def test_coverage_is_of_the_90_percent_band():
+    """The counts are 1.5 and 1.8 standard deviations from the forecast."""
+    model = colonies([[1000, 1162, 1197]], **STILL, shared_count_error=0.1)
+    skill = ge.hindcast(model, origins=2000, horizon=2, calibrate=False, backend="cpu")
+    assert skill.total_inside.values.tolist() == [[1, 0]] and skill.site_coverage == 0.5
+
+
+@pytest.mark.slow
+def test_a_steady_decline_beats_the_random_walk_and_is_shown(tmp_path):
+    truth = colonies([[5000], [2000]], adult_survival=0.77, count_error=0.05)
+    skill = ge.hindcast(
+        colonies(simulated_counts(truth, 20, seed=1)), replicates=500, backend="cpu"
+    )
+    assert list(skill.origin) == [2012, 2013, 2014]
+    assert skill.total_ratio < 0.6 and skill.site_ratio < 0.6 and skill.total_coverage > 0.7
+    assert "did better than a random walk" in verdict(skill)
+    drawn = ge.plot(skill).axes[0].containers[0].lines[0]
+    np.testing.assert_allclose(
+        drawn.get_ydata().astype(float), skill.counted_total.sel(origin=2014, quantile=0.5)
+    )
+    ge.report(skill, tmp_path / "page.html")
+    assert "did better than" in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_the_published_terns_lose_and_admit_their_hindsight(capsys):
+    skill = ge.hindcast(ge.model(), calibrate=False, replicates=300, backend="cpu")
+    assert list(skill.origin) == list(range(2000, 2011))
+    assert skill.total_ratio > 1.8 and skill.total_coverage < 0.1
+    assert "coefficients come from data up to 2015" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("years", "origins"),
+    [
+        (range(2000, 2007), []),
+        (range(2000, 2008), [2004, 2005, 2006]),
+        (range(2000, 2016), [2010, 2011, 2012, 2013, 2014]),
+        (range(1900, 2000, 10), [1915, 1916, 1917, 1918, 1919]),
+    ],
+)
+def test_the_usual_origins_of_short_and_sparse_censuses(years, origins):
+    counts = Census.from_dataset(census([[5] * len(years)]).assign_coords(year=years))
+    assert usual_origins(counts)[:5] == origins
+
+
+def test_a_model_with_draws_is_warned_of():
+    model = colonies([[100, 110, 120]], draws={"count_error": [0.1, 0.2]})
+    with pytest.warns(UserWarning, match="flatter"):
+        skill = ge.hindcast(model, origins=2001, calibrate=False, backend="cpu")
+    assert isinstance(skill, xr.Dataset) and skill.total_inside.count() == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "could not be scored"),
+        ({"origins": [2003]}, "from 2000 to 2002, not 2003"),
+        ({"origins": []}, "choose other origins"),
+        ({"origins": [2001], "horizon": 0}, "horizon must be"),
+        ({"origins": [2001], "calibrate": False, "vary": ["count_error"]}, "needs calibrate=True"),
+    ],
+)
+def test_mistakes(arguments, message):
+    with pytest.raises(ge.InputError, match=message):
+        ge.hindcast(colonies([[5, 6, 7, 8]]), **arguments)
