@@ -21,6 +21,7 @@ from timing import processor, race, ratio
 import gpu_engine as ge
 from gpu_engine.engine.backends.choice import open_backend
 from gpu_engine.engine.threads import count_threads
+from gpu_engine.models.model import spec_of
 
 YEARS = 50
 PEERS = {
@@ -91,9 +92,9 @@ def require_same_answer(model, label, theirs):
 def benchmark(name, rounds):
     model = ge.model(name)
     print(f"{name}, {YEARS} years, on {processor()}")
-    print("cpu is", open_backend("cpu", model._definition).detail)
+    print("cpu is", open_backend("cpu", spec_of(model).definition).detail)
     try:
-        print("cuda is", open_backend("cuda", model._definition).detail)
+        print("cuda is", open_backend("cuda", spec_of(model).definition).detail)
         has_device = True
     except ge.BackendError:
         print("cuda is left out: no device")

@@ -12,6 +12,7 @@ import nvidia
 
 import gpu_engine as ge
 from gpu_engine.engine.backends.source import THREADS_PER_BLOCK, kernel_source
+from gpu_engine.models.model import spec_of
 from gpu_engine.models.registry import DEFINITIONS
 from tests.nvrtc import compile_for
 
@@ -39,7 +40,7 @@ if __name__ == "__main__":
         models[f"{name} with scenarios"] = ge.model(name, scenarios={"any": {"remove_birds": 1}})
     for name, model in models.items():
         for architecture in MOST_WARPS:
-            built = compile_for(kernel_source(model._definition, "cuda"), architecture)
+            built = compile_for(kernel_source(spec_of(model).definition, "cuda"), architecture)
             code = instructions(built.cubin)
             print(
                 f"{name:<30} {architecture:<7} {built.registers:>4} registers, "

@@ -7,6 +7,8 @@ slow count samplers. It keeps fewer summaries than the engine does.
 import os
 from types import SimpleNamespace
 
+from gpu_engine.models.model import spec_of
+
 os.environ["PJRT_NPROC"] = "1"  # the benchmark starts a process for each thread
 os.environ["JAX_PLATFORMS"] = "cpu"
 
@@ -28,7 +30,7 @@ def ratio(a, b):
 def build(model, years):
     p = SimpleNamespace(**model.parameters)
     site = SimpleNamespace(
-        **{k: jnp.asarray(x, jnp.float32) for k, x in model._setup.inputs.items()}
+        **{k: jnp.asarray(x, jnp.float32) for k, x in spec_of(model).setup.inputs.items()}
     )
     q, bulk = site.quality, p.large_founding_probability
     founding = np.where(

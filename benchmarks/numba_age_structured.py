@@ -6,6 +6,7 @@ from numba import njit
 from numba_ensemble import tally
 
 from cpu_reference.age_structured import AgeStructured
+from gpu_engine.models.model import spec_of
 
 
 @compiled
@@ -52,7 +53,7 @@ def allocate(p, data):
 
 
 def data_for(model):
-    inputs = model._setup.inputs
+    inputs = spec_of(model).setup.inputs
     start = AgeStructured(model.parameters, inputs, 4096, 1, np.random.default_rng(1))
     chicks, to_breeding_age, young, adult = (rate[0] for rate in start.rates(False))
     routes = inputs["dispersal"][..., 0]

@@ -6,6 +6,8 @@ import numpy as np
 from fast_random import inline, new_state
 from numba import njit, prange
 
+from gpu_engine.models.model import spec_of
+
 
 @inline
 def tally(tallies, year, site, pairs):
@@ -18,7 +20,7 @@ def prepare(peer, model):
     """A function of (replicates, years, threads) that gives each replicate's final total."""
     values = {k: np.float32(x) for k, x in model.parameters.items() if isinstance(x, int | float)}
     parameters, data = namedtuple("Parameters", values)(**values), peer.data_for(model)
-    allocate, replicate, sites = peer.allocate, peer.replicate, len(model._setup.sites)
+    allocate, replicate, sites = peer.allocate, peer.replicate, len(spec_of(model).setup.sites)
 
     @njit(parallel=True)
     def ensemble(p, data, replicates, years, threads):

@@ -12,6 +12,8 @@ from numba import float32 as f32
 from numba import njit
 from numba_ensemble import tally
 
+from gpu_engine.models.model import spec_of
+
 ONE, ZERO = f32(1), f32(0)
 
 
@@ -160,7 +162,9 @@ def allocate(p, data):
 
 
 def data_for(model):
-    inputs = {name: np.ascontiguousarray(x, np.float32) for name, x in model._setup.inputs.items()}
+    inputs = {
+        name: np.ascontiguousarray(x, np.float32) for name, x in spec_of(model).setup.inputs.items()
+    }
     return (
         *(inputs[name] for name in ("quality", "colonisation", "abandonment")),
         inputs["persistent"] > 0,

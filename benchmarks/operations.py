@@ -22,6 +22,7 @@ from gpu_engine.engine.backends.compilers import choose_simd
 from gpu_engine.engine.backends.cpu import CpuBackend
 from gpu_engine.engine.backends.job import Block, Stop
 from gpu_engine.engine.plan import make_plan
+from gpu_engine.models.model import spec_of
 
 YEARS = 50
 LANES = {"AVX-512": 16, "AVX2": 8, "SSE2": 4}[choose_simd().label]
@@ -64,8 +65,8 @@ def stages(library, addresses):
 
 def main(name):
     model = ge.model(name)
-    job = make_plan(model, 100_000, YEARS, 1).job
-    backend = CpuBackend(model._definition)
+    job = make_plan(spec_of(model), 100_000, YEARS, 1).job
+    backend = CpuBackend(spec_of(model).definition)
     library = backend._library._name
     maps = Path("/proc/self/maps").read_text().splitlines()
     base = int(next(line for line in maps if library in line).split("-")[0], 16)
@@ -76,7 +77,7 @@ def main(name):
     )
 
     def run(replicates):
-        backend.run(job, Block(model._row[None], 0, replicates), Stop())
+        backend.run(job, Block(spec_of(model).table(), 0, replicates), Stop())
 
     run(LANES)
     visits = {

@@ -6,6 +6,7 @@ import xarray as xr
 from scipy.special import expit, logit
 
 import gpu_engine as ge
+from gpu_engine.models.model import spec_of
 
 RATES = ("productivity", "juvenile_survival", "young_survival", "adult_survival")
 
@@ -40,8 +41,8 @@ def nw_europe(rng, folder, years=25, sites=3, recruitment=(), ringed_share=0.68,
     """Writes histories and productivity. Gives the census, and the rates behind it all."""
     model = ge.model("age-structured")
     names = model.census.site.values[-sites:]
-    truth = {name: np.array(model._data.tables["rates"][name][-sites:]) for name in RATES}
-    moves = model._setup.inputs["dispersal"][:, -sites:, -sites:, 0]
+    truth = {name: np.array(spec_of(model).data.tables["rates"][name][-sites:]) for name in RATES}
+    moves = spec_of(model).setup.inputs["dispersal"][:, -sites:, -sites:, 0]
     moves = moves + np.eye(sites) * (1 - moves.sum(axis=2, keepdims=True))
     for name, own in zip(("juvenile", "young", "adult"), moves, strict=True):
         truth[f"{name}_fidelity"] = own.diagonal()

@@ -10,15 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_engine.analysis.response import Reading, Response
+from gpu_engine.analysis.response import FEWEST_REPLICATES, Reading, Response
 from gpu_engine.core.arrays import Array
-from gpu_engine.models.design import Columns
+from gpu_engine.core.intervals import Z_95
+from gpu_engine.models.spec import Columns
 
 SURVEY_POINTS = 17
 CLEAR_SCORE = 3.0  # standard errors, for a point to count as on one side of the level
-Z_95 = 1.96
 GROWTH = 4  # of the replicates, when points are too near the level to tell
-FEWEST_REPLICATES = 32
 
 
 @dataclass
@@ -48,7 +47,7 @@ class Search:
             bounds,
             lines,
         )
-        self._whole = response.plan.model._definition.parameter(parameter).integer
+        self._whole = response.plan.model.definition.parameter(parameter).integer
         self._most = response.plan.replicates
         # The counts to search with, ending at a quarter of those for the final estimate.
         self._counts = [max(self._most // GROWTH, min(self._most, FEWEST_REPLICATES))]

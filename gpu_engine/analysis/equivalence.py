@@ -13,7 +13,8 @@ import xarray as xr
 from gpu_engine.core.arrays import Array
 from gpu_engine.engine.simulate import simulate
 from gpu_engine.models.definition import ModelDefinition
-from gpu_engine.models.model import Model, assemble
+from gpu_engine.models.model import Model, spec_of
+from gpu_engine.models.spec import assemble
 
 REFERENCE_REPLICATES = 8_192
 CANDIDATE_REPLICATES = 32_768
@@ -29,7 +30,7 @@ MARGINS = {
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Check:
     variable: str
     aspect: str
     bound: float  # the largest difference that the samples leave plausible
@@ -48,44 +49,43 @@ class Comparison:
 
 def case_model(definition: ModelDefinition, case: str) -> Model:
     settings = dict(definition.equivalence_cases[case])
-    return assemble(
-        definition, settings.pop("preset", None), settings.pop("census", None), settings
-    )
+    preset, census = settings.pop("preset", None), settings.pop("census", None)
+    return Model(assemble(definition, preset, census, settings))
 
 
 def sample(model: Model, backend: str, replicates: int | None = None) -> xr.Dataset:
     default = REFERENCE_REPLICATES if backend == "reference" else CANDIDATE_REPLICATES
-    years = model._definition.equivalence_years
+    years = spec_of(model).definition.equivalence_years
     return simulate(model, replicates or default, years, backend=backend, keep="replicates")
 
 
-def compare(candidate: xr.Dataset, reference: xr.Dataset) -> list[Comparison]:
+def compare(candidate: xr.Dataset, reference: xr.Dataset) -> list[Check]:
     """Every comparison of two runs with `keep="replicates"`, the closest to failing first."""
     comparisons = list(_comparisons(candidate, reference))
     return sorted(comparisons, key=lambda c: -np.nan_to_num(c.margin_used, nan=np.inf))
 
 
-def _comparisons(a: xr.Dataset, b: xr.Dataset) -> Iterator[Comparison]:
+def _comparisons(a: xr.Dataset, b: xr.Dataset) -> Iterator[Check]:
     sampling_gap = KOLMOGOROV_99 * np.sqrt(1 / a.attrs["replicates"] + 1 / b.attrs["replicates"])
     for name in map(str, b.data_vars):
         x, y = a[name].values, b[name].values
         if "replicate" in b[name].dims:
             columns = x.reshape(len(x), -1).T, y.reshape(len(y), -1).T  # one, or one per site
-            yield Comparison(name, "spread", max(map(_spread_bound, *columns)))
-            yield Comparison(name, "distribution", max(map(_largest_gap, *columns)) + sampling_gap)
+            yield Check(name, "spread", max(map(_spread_bound, *columns)))
+            yield Check(name, "distribution", max(map(_largest_gap, *columns)) + sampling_gap)
         elif f"{name}_se" in b:
             x_error, y_error = a[f"{name}_se"].values, b[f"{name}_se"].values
             bound = np.abs(x - y) + Z * np.hypot(x_error, y_error)
             if b[name].attrs["units"] == "probability":
-                yield Comparison(name, "probability", float(bound.max()))
+                yield Check(name, "probability", float(bound.max()))
                 continue
             variances = x_error**2 * a.attrs["replicates"], y_error**2 * b.attrs["replicates"]
             # A spread under a thousandth of the mean is rounding, as where all replicates agree.
             spread = np.maximum(np.sqrt(sum(variances) / 2), 1e-3 * np.abs(y) + 1e-9)
-            yield Comparison(name, "mean", float((bound / spread).max()))
+            yield Check(name, "mean", float((bound / spread).max()))
         elif b[name].attrs["units"] == "fraction" and "quantile" not in b[name].dims:
             gap = np.abs(np.cumsum(x) - np.cumsum(y)).max()
-            yield Comparison(name, "distribution", float(gap + sampling_gap))
+            yield Check(name, "distribution", float(gap + sampling_gap))
 
 
 def _largest_gap(x: Array, y: Array) -> float:

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_engine.engine.plan import make_plan
-from gpu_engine.engine.runner import open_runner
+from gpu_engine.engine.execution import Execution
+from gpu_engine.engine.plan import Plan, make_plan
 from gpu_engine.models.counting import is_counted
-from gpu_engine.models.model import Model
 
 MOST_REPLICATES, MOST_CELLS = 2_000, 2**24
 BAND = (0.025, 0.975)
@@ -29,25 +28,22 @@ class LaterCounts:
         )
 
 
-def check_later_counts(
-    model: Model, replicates: int, years: int, seed: int, backend: str, threads: int | None
-) -> LaterCounts | None:
+def check_later_counts(run: Plan, execution: Execution) -> LaterCounts | None:
     """It runs the first replicates again, since a summary has no totals for only some sites."""
-    census, start = model._data.census, model.parameters.get("start_year")
+    model = run.model
+    census, start = model.data.census, model.first_year
     if census is None or start is None:
         return None
-    later = [year for year in census.counted_years if start < year <= start + years]
+    later = [year for year in census.counted_years if start < year <= start + run.years]
     if not later:
         return None
-    variable = "counted_pairs" if is_counted(model._definition, model.parameters) else "pairs"
+    variable = "counted_pairs" if is_counted(model.definition, model.parameters) else "pairs"
     affordable = max(200, MOST_CELLS // (len(later) * len(census.sites)))
-    size = min(replicates, MOST_REPLICATES, affordable)
-    plan = make_plan(model, size, years, seed, variables=[variable]).keeping_years(later)
-    runner = open_runner(replace(plan, years=later[-1] - int(start)), backend, threads)
+    size = min(run.replicates, MOST_REPLICATES, affordable)
+    plan = make_plan(model, size, run.years, run.seed, variables=[variable]).keeping_years(later)
+    pairs = execution.evaluate(replace(plan, years=later[-1] - start))[variable][0]
     counts = np.array([census.in_year(year) for year in later])
-    totals = runner.run(model._row[None])[variable][0].sum(
-        axis=2, where=~np.isnan(counts), dtype=float
-    )
+    totals = pairs.sum(axis=2, where=~np.isnan(counts), dtype=float)
     low, high = np.quantile(totals, BAND, axis=0)
     counted = np.nansum(counts, axis=1)
     return LaterCounts(int(((low <= counted) & (counted <= high)).sum()), len(later))

@@ -8,19 +8,19 @@ import numpy as np
 
 from gpu_engine.core.arrays import Array
 from gpu_engine.core.errors import InputError, require_known
-from gpu_engine.core.limits import show
-from gpu_engine.engine.plan import Plan, make_plan
-from gpu_engine.engine.runner import Runner
-from gpu_engine.models.design import Columns, table_for
-from gpu_engine.models.model import Model
+from gpu_engine.core.limits import MOST_REPLICATES, show, whole_number
+from gpu_engine.engine.execution import Execution
+from gpu_engine.engine.plan import make_plan
+from gpu_engine.models.spec import Columns, ModelSpec
 from gpu_engine.models.variables import Variable, catalogue
 
+FEWEST_REPLICATES = 32
 DEFAULT_MEASURE = "decline_probability"  # at one half, the median final total is the start
 
 
-def estimates(model: Model) -> dict[str, Variable]:
+def estimates(model: ModelSpec) -> dict[str, Variable]:
     """The means and probabilities that give one number, in the last year if they are yearly."""
-    known = catalogue(model._definition)
+    known = catalogue(model.definition)
     return {n: v for n, v in known.items() if f"{n}_se" in known and "site" not in v.dims}
 
 
@@ -32,10 +32,8 @@ class Criterion:
     level: float
 
     @classmethod
-    def of(cls, model: Model, measure: str, level: float | None) -> "Criterion":
-        medians = {
-            n: v for n, v in catalogue(model._definition).items() if v.dims == ("replicate",)
-        }
+    def of(cls, model: ModelSpec, measure: str, level: float | None) -> "Criterion":
+        medians = {n: v for n, v in catalogue(model.definition).items() if v.dims == ("replicate",)}
         known = estimates(model) | medians
         require_known("measure", measure, known)
         if level is None and measure != DEFAULT_MEASURE:
@@ -64,27 +62,25 @@ class Reading:
 
 
 class Response:
-    def __init__(self, runner: Runner, criterion: Criterion) -> None:
-        self.plan, self.criterion, self._runner = runner.plan, criterion, runner
-        self.backend_name = runner.backend.name
-        self.spent = self.capped = 0
-
-    @staticmethod
-    def make_plan(
-        model: Model, criterion: Criterion, replicates: int, years: int, seed: int
-    ) -> Plan:
-        name = criterion.variable.name
+    def __init__(
+        self,
+        execution: Execution,
+        model: ModelSpec,
+        criterion: Criterion,
+        replicates: int,
+        years: int,
+        seed: int,
+    ) -> None:
+        self.criterion, self._execution, name = criterion, execution, criterion.variable.name
         names = [name, f"{name}_se"] if criterion.variable.statistic == "mean" else [name]
-        return make_plan(model, replicates, years, seed, variables=names).keeping_years("last")
+        replicates = whole_number("replicates", replicates, FEWEST_REPLICATES, MOST_REPLICATES)
+        self.plan = make_plan(model, replicates, years, seed, variables=names).keeping_years("last")
 
     def read(self, columns: Columns, replicates: int, fresh: bool = False) -> Reading:
         """`fresh` draws are independent of the others, which a search has already picked over."""
         seed = self.plan.seed ^ (0x9E3779B97F4A7C15 * fresh)
         plan = replace(self.plan, replicates=replicates, seed=seed)
-        table = table_for(plan.model, columns)
-        results = replace(self._runner, plan=plan).run(table)
-        self.spent += len(table) * replicates
-        self.capped += int(results["capped_replicates"].sum())
+        results = self._execution.evaluate(plan, plan.model.table(columns))
 
         variable, level = self.criterion.variable, self.criterion.level
         values = results[variable.name]

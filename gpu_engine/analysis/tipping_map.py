@@ -1,24 +1,26 @@
 """A tipping point traced across other parameters."""
 
 import itertools
-import json
 from collections.abc import Mapping
-from os import PathLike
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from gpu_engine.analysis.crossings import Bracket, Search
-from gpu_engine.analysis.response import DEFAULT_MEASURE, Criterion
-from gpu_engine.analysis.tipping import STATUSES, open_response, status_code
+from gpu_engine.analysis.response import DEFAULT_MEASURE, Criterion, Response
+from gpu_engine.analysis.tipping import status_code
+from gpu_engine.core.arrays import Array
 from gpu_engine.core.errors import InputError
 from gpu_engine.core.limits import whole_number
-from gpu_engine.models.design import Design, checked_bounds, make_design, parameter_attrs
-from gpu_engine.models.model import Model, require_model
-from gpu_engine.results import zarr_store
-from gpu_engine.results.provenance import provenance
+from gpu_engine.core.paths import File
+from gpu_engine.engine.execution import Execution
+from gpu_engine.models.design import Design, checked_bounds, make_design
+from gpu_engine.models.model import Model, spec_of
+from gpu_engine.models.variables import label_all, of_tipping_map
+from gpu_engine.results.kinds import TippingMap
+from gpu_engine.results.record import Contents
 
 COARSEST_STRIDE = 8
 MOST_LINES = 1_000_000
@@ -37,8 +39,9 @@ def tipping_map(
     replicates: int = 1_000,
     backend: str = "auto",
     threads: int | None = None,
-    store: str | PathLike[str] | None = None,
+    store: File | None = None,
     overwrite: bool = False,
+    client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """Find `parameter`'s tipping point at every value of the one or two parameters in `across`.
@@ -46,58 +49,43 @@ def tipping_map(
     The arguments are those of `tipping_point`. The result has `value`, `low`, `high` and `status`
     by those parameters, whose values are sorted.
     """
-    require_model(model)
-    bounds = checked_bounds(model, parameter, bounds)
-    criterion = Criterion.of(model, measure, level)
-    given = make_design(model, across, "grid")
+    spec = spec_of(model)
+    bounds = checked_bounds(spec, parameter, bounds)
+    criterion = Criterion.of(spec, measure, level)
+    given = make_design(spec, across, "grid")
     if parameter in given.values or len(given.dims) > 2:
         raise InputError(f"Trace {parameter} across one or two other parameters.")
     whole_number("The number of points on a map", given.size, 1, MOST_LINES)
     grid = Design("grid", {name: np.sort(values) for name, values in given.values.items()})
-    if store is not None:
-        zarr_store.require_replaceable(Path(store), overwrite)
 
-    with open_response(
-        model, criterion, replicates, years, seed, backend, threads, progress
-    ) as response:
-        lines = grid.columns((slice(None),) * len(grid.dims))
-        search = Search(response, parameter, bounds, lines)
-        brackets = _refine(search, grid.shape)
-        crossings = search.estimate([b for line in brackets for b in line])
+    with Execution(backend, threads, client, progress, store, overwrite) as execution:
+        response = Response(execution, spec, criterion, replicates, years, seed)
+        search = Search(response, parameter, bounds, grid.columns((slice(None),) * len(grid.dims)))
+        with execution.counting(None):
+            arrays = _trace(search, grid.shape)
+        described = of_tipping_map(spec.definition.parameter(parameter))
+        contents = Contents(label_all(described, arrays, grid.dims), grid.coords(spec))
+        present = spec.today((parameter, *grid.dims))
+        result = TippingMap(
+            contents, parameter, bounds, measure, criterion.level, str(criterion), present,
+            execution.spent,
+        )  # fmt: skip
+        return execution.deliver(result, response.plan).dataset
 
-    found = np.full((3, grid.size, max(1, *map(len, brackets))), np.nan)
+
+def _trace(search: Search, shape: tuple[int, ...]) -> dict[str, Array]:
+    brackets = _refine(search, shape)
+    crossings = search.estimate([b for line in brackets for b in line])
+    found = np.full((3, len(brackets), max(1, *map(len, brackets))), np.nan)
     places = ((line, k) for line, own in enumerate(brackets) for k in range(len(own)))
     for (line, k), crossing in zip(places, crossings, strict=True):
         found[:, line, k] = crossing.value, crossing.low, crossing.high
-    status = np.array(
-        [status_code(len(own), line in search.unclear_lines) for line, own in enumerate(brackets)],
-        np.int8,
-    ).reshape(grid.shape)
-
-    codes = ", ".join(f"{code} {name}" for code, name in enumerate(STATUSES))
-    result = xr.Dataset(
-        {"status": (grid.dims, status, {"long_name": f"crossings: {codes}"})}, grid.coords(model)
-    )
-    attrs = parameter_attrs(model, parameter)
-    long_names = {"value": "", "low": "lower 95% limit of ", "high": "upper 95% limit of "}
-    for (name, prefix), every in zip(
-        long_names.items(), found.reshape(3, *grid.shape, -1), strict=True
-    ):
-        own_attrs = attrs | {"long_name": prefix + attrs["long_name"]}
-        result[name] = (grid.dims, np.where(status == 1, every[..., 0], np.nan), own_attrs)
-        result[f"crossing_{name}"] = ((*grid.dims, "crossing"), every, own_attrs)
-    result.attrs = provenance(response.plan, "tipping_map", response.backend_name) | {
-        "parameter": parameter,
-        "bounds": json.dumps(bounds),
-        "measure": measure,
-        "level": criterion.level,
-        "criterion": str(criterion),
-        "present": json.dumps(model._today((parameter, *grid.dims))),
-        "replicates_used": response.spent,
-    }
-    if store is not None:
-        zarr_store.save(result, Path(store), overwrite)
-    return result
+    codes = [status_code(len(own), k in search.unclear_lines) for k, own in enumerate(brackets)]
+    arrays: dict[str, Array] = {"status": np.array(codes, np.int8).reshape(shape)}
+    for name, every in zip(("value", "low", "high"), found.reshape(3, *shape, -1), strict=True):
+        arrays[name] = np.where(arrays["status"] == 1, every[..., 0], np.nan)
+        arrays[f"crossing_{name}"] = every
+    return arrays
 
 
 def _refine(search: Search, shape: tuple[int, ...]) -> list[list[Bracket]]:

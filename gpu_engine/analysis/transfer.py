@@ -11,8 +11,9 @@ from gpu_engine.core.arrays import Array
 from gpu_engine.core.errors import InputError
 from gpu_engine.core.limits import LARGEST_SEED, whole_number
 from gpu_engine.models.built_in.site_fidelity import distances
-from gpu_engine.models.model import Model, require_model
+from gpu_engine.models.model import Model, spec_of
 from gpu_engine.models.parameters import Parameter
+from gpu_engine.models.variables import SETTLERS
 
 TIME = Parameter("time", None, 0, 1e12, "", "")
 
@@ -29,16 +30,16 @@ def transfer(
     `emigrants` and `residents` are by site, or one number for all. Time is in mean stays at a
     very large colony. `seed` draws a random layout.
     """
-    require_model(model)
+    spec = spec_of(model)
     if model.name != "site-fidelity":
         raise InputError(f"The transfer step is of the model 'site-fidelity', not {model.name!r}.")
     TIME.check(time)
-    sites, half = model._setup.sites, model.parameters["settlement_size"]
+    sites, half = spec.setup.sites, model.parameters["settlement_size"]
     moving, staying = (
         _by_site("emigrants", emigrants, sites),
         _by_site("residents", residents, sites),
     )
-    apart = distances(model.parameters, model._data, whole_number("seed", seed, 0, LARGEST_SEED))
+    apart = distances(model.parameters, spec.data, whole_number("seed", seed, 0, LARGEST_SEED))
 
     if time is None:
         moving = equilibrium(moving.sum().reshape(1, 1), staying[None], connectivity(apart), half)[
@@ -53,8 +54,7 @@ def transfer(
             return net
 
         moving = solve_ivp(change, (0, time), moving, "LSODA", rtol=1e-8, atol=1e-9).y[:, -1]
-    attrs = {"long_name": "emigrants after transfer", "units": "animals"}
-    return xr.DataArray(moving, {"site": list(sites)}, "site", "settlers", attrs)
+    return xr.DataArray(moving, {"site": list(sites)}, SETTLERS.dims, "settlers", SETTLERS.attrs)
 
 
 def _by_site(name: str, given: ArrayLike, sites: tuple[str, ...]) -> Array:

@@ -1,62 +1,31 @@
-"""The `colony` command: its subcommands, and how it reports mistakes."""
+"""The `colony` command, and how it reports mistakes."""
 
 import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import typer
-from typer.core import TyperCommand
 
-from gpu_engine.cli.commands import fit, ringing
-from gpu_engine.cli.commands.analyses import sensitivity, tipping
-from gpu_engine.cli.commands.doctor import doctor
-from gpu_engine.cli.commands.forecast import forecast
-from gpu_engine.cli.commands.models import models
-from gpu_engine.cli.commands.plot import plot
-from gpu_engine.cli.commands.report import report
-from gpu_engine.cli.commands.reproduce import reproduce
-from gpu_engine.cli.commands.run import compare, run, source_sink
-from gpu_engine.cli.commands.scan import replay, scan
-from gpu_engine.cli.commands.species import species
-from gpu_engine.core.errors import BackendError, InputError, each_notice_once, notice
+from gpu_engine.cli import commands
+from gpu_engine.cli.app import app
+from gpu_engine.core.discovery import modules_of
+from gpu_engine.core.errors import BackendError, InputError
+from gpu_engine.core.notices import each_notice_once, notice
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 
 
-class WithParameters(TyperCommand):
-    """Names the models' parameters in its own help only, since loading the models takes time."""
-
-    def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        from gpu_engine.models.registry import DEFINITIONS
-
-        self.epilog = "\n\n".join(
-            f"Main parameters of {name}: "
-            + ", ".join(parameter.name for parameter in definition.parameters if parameter.headline)
-            + f". `colony models {name}` lists them all."
-            for name, definition in DEFINITIONS.items()
-        )
-        super().format_epilog(ctx, formatter)
-
-
-app = typer.Typer(
-    help="Simulate colonial seabird populations, millions of replicates at a time.",
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
+# In --help these come first, and any others after them.
+ORDER = (
+    *("forecast", "run", "scan", "tipping", "sensitivity", "compare", "source_sink", "plot"),
+    *("report", "replay", "reproduce", "models", "species", "doctor"),
 )
-app.command()(forecast)
-for command in (run, scan, tipping, sensitivity):
-    app.command(cls=WithParameters)(command)
-for command in (compare, source_sink, plot, report, replay, reproduce, models, species, doctor):
-    app.command()(command)
-fitting = typer.Typer(help="Estimate a model's rates from your data.", rich_markup_mode=None)
-for command in (fit.census, ringing.recapture, ringing.ipm):
-    fitting.command()(command)
-app.add_typer(fitting, name="fit")
+modules_of(commands)
+app.registered_commands.sort(
+    key=lambda own: (*ORDER, name := getattr(own.callback, "__name__", "")).index(name)
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

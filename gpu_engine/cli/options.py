@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from gpu_engine.core.errors import InputError, notice
-from gpu_engine.core.paths import require_file_place, require_picture_place
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.notices import notice
+from gpu_engine.core.paths import require_picture_place
 from gpu_engine.data.reading import ranges
 from gpu_engine.data.reading.ranges import count
 
@@ -26,6 +27,9 @@ Years = Annotated[int, count_option("Years to run after the starting census.", "
 Seed = Annotated[int, count_option("The same seed gives the same result.", "S")]
 Threads = Annotated[int | None, count_option("Threads to use; all cores if left out.", "N")]
 BackendName = Annotated[str, typer.Option(help="auto, cuda, cpu or reference.", metavar="B")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the dask cluster at this address.")
+]
 Keep = Annotated[str, typer.Option(help="summary, replicates or trajectories.", metavar="LEVEL")]
 StoreOrTable = Annotated[
     Path | None, typer.Option(metavar="PATH", help="Write the result to a .zarr or .csv.")
@@ -79,19 +83,6 @@ def listed(texts: list[str] | None) -> list[str] | None:
 def require_unset(settings: Iterable[str], varied: Iterable[str]) -> None:
     for name in sorted(set(settings).intersection(varied)):
         raise InputError(f"{name} is both set and varied; choose one.")
-
-
-def store_or_table(out: Path | None, overwrite: bool) -> tuple[Path | None, Path | None]:
-    """--out as a zarr store, or as a CSV file that can be written."""
-    if out is None or out.suffix.lower() == ".zarr":
-        return out, None
-    if out.suffix.lower() != ".csv":
-        raise InputError(f"--out must end in .zarr or .csv, unlike {str(out)!r}.")
-    from gpu_engine.results.csv_table import provenance_path
-
-    require_file_place(out, overwrite)
-    require_file_place(provenance_path(out), overwrite)
-    return None, out
 
 
 def picture_place(plot: Path, no_plot: bool) -> Path | None:

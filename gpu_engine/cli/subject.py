@@ -11,8 +11,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gpu_engine.cli.options import assignments, filters, parameter_values
-from gpu_engine.core.errors import InputError, blaming, notice, require_known
+from gpu_engine.cli.options import (
+    BackendName,
+    Scheduler,
+    Threads,
+    assignments,
+    filters,
+    parameter_values,
+)
+from gpu_engine.core.errors import InputError, blaming, require_known
+from gpu_engine.core.notices import notice
 from gpu_engine.studies.shipped import shipped_studies
 
 if TYPE_CHECKING:
@@ -20,8 +28,10 @@ if TYPE_CHECKING:
 
     from gpu_engine.models.definition import ModelDefinition
     from gpu_engine.models.model import Model
+    from gpu_engine.models.spec import ModelSpec
     from gpu_engine.studies.study import Study
 
+How = dict[str, Any]  # the arguments of a verb that say where its work runs
 Command = Callable[..., None]
 FOR_A_SPECIES = "age-structured"
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -46,6 +56,8 @@ MODEL_OPTIONS = {
     "species": _text("NAME", "Take the life history of one of `colony species`."),
     "settings": _texts("NAME=VALUE", "Change a parameter. Repeat for more.", "--set"),
 }
+EXECUTION_OPTIONS = {"backend": BackendName, "threads": Threads, "scheduler": Scheduler}
+DEFAULTS = {"backend": "auto"}
 READING_OPTIONS = {
     "census": _text("FILE", "Your own counts, as CSV, TSV or xlsx."),
     "sites": _text("FILE", "Their coordinates, or a matrix of distances in km."),
@@ -76,6 +88,12 @@ class Subject:
     @property
     def model(self) -> "Model":
         return self.study.model
+
+    @property
+    def spec(self) -> "ModelSpec":
+        from gpu_engine.models.model import spec_of
+
+        return spec_of(self.model)
 
     @property
     def carried_over(self) -> dict[str, Any]:
@@ -136,7 +154,8 @@ def open_subject(name: str, options: dict[str, Any]) -> Subject:
 
 
 def _stored_subject(store: Path, context: typer.Context) -> Subject:
-    from gpu_engine.results.provenance import recorded_model
+    from gpu_engine.models.model import Model
+    from gpu_engine.results.kinds import record_of
     from gpu_engine.results.zarr_store import open_store
     from gpu_engine.studies.study import Study
 
@@ -144,7 +163,7 @@ def _stored_subject(store: Path, context: typer.Context) -> Subject:
         if _was_given(context, key):
             raise InputError(f"{store} is already run, so it takes no {key}; leave that out.")
     result = open_store(store)
-    return Subject(Study(recorded_model(result.attrs)), {}, (), (result,))
+    return Subject(Study(Model(record_of(result).model)), {}, (), (result,))
 
 
 def _was_given(context: typer.Context, key: str) -> bool:
@@ -163,12 +182,13 @@ def _declared(
 def _with_options(
     wrapper: Command, command: Command, leading: Sequence[inspect.Parameter], shared: dict[str, Any]
 ) -> Command:
-    """Shows typer the command's own options, in place of its first, between the others."""
-    own = list(inspect.signature(command).parameters.values())[1:]
+    """Shows typer the command's own options, between the others."""
+    given = inspect.signature(command).parameters.values()
+    own = [each for each in given if each.name not in ("subject", "how", "data")]
     parameters = [
         *leading,
         *(_declared(each.name, each.annotation, each.default) for each in own),
-        *(_declared(name, annotation, None) for name, annotation in shared.items()),
+        *(_declared(name, annotation, DEFAULTS.get(name)) for name, annotation in shared.items()),
     ]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
@@ -193,7 +213,7 @@ def on_subject(
     counts: str | None = None,
     complete: Callable[[str, dict[str, Any]], list[str]] | None = None,
 ) -> Callable[[Command], Command]:
-    """Gives a command MODEL and the shared options, which reach it as its first argument.
+    """Gives a command MODEL and the shared options, which reach it as `subject` and `how`.
 
     An option left out takes its value from that `section` of the Study, if it is there.
     With `stores` MODEL may be a stored result. With `counts` it may be a census, for the model
@@ -218,15 +238,17 @@ def on_subject(
                 _stored_subject(Path(model), context) if is_store else open_subject(model, given)
             )
             study = subject.study
-            for note in [] if counts else subject.model._notes:
+            for note in [] if counts else subject.spec.notes:
                 notice(note)
             run = {key: x for key, x in study.simulate.items() if key != "replicates"}
             for key, value in (run | getattr(study, section, {})).items():
                 if key in options and key != "vary" and not _was_given(context, key):
                     options[key] = value
-            command(replace(subject, assumed=assumed), **options)
+            backend, threads, client = map(options.pop, EXECUTION_OPTIONS)
+            how = {"backend": backend, "threads": threads, "client": client, "progress": True}
+            command(replace(subject, assumed=assumed), how, **options)
 
         leading = _declared("context", typer.Context), _declared("model", ModelName, default)
-        return _with_options(wrapper, command, leading, shared)
+        return _with_options(wrapper, command, leading, EXECUTION_OPTIONS | shared)
 
     return decorate

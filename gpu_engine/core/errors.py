@@ -1,7 +1,6 @@
-"""How the package tells its user that something is wrong, or worth knowing."""
+"""How the package tells its user that something is wrong."""
 
 import difflib
-import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
@@ -12,26 +11,6 @@ class InputError(ValueError):
 
 class BackendError(RuntimeError):
     """A back end cannot run here. The message names the cause."""
-
-
-_said: list[set[str]] = []
-
-
-@contextmanager
-def each_notice_once() -> Iterator[None]:
-    _said.append(set())
-    try:
-        yield
-    finally:
-        _said.pop()
-
-
-def notice(message: str) -> None:
-    if _said and message in _said[-1]:
-        return
-    for said in _said:
-        said.add(message)
-    print(message, file=sys.stderr, flush=True)
 
 
 @contextmanager

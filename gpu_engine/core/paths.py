@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gpu_engine.core.errors import InputError
 
+File = str | os.PathLike[str]
 OVERWRITE = "pass --overwrite (overwrite=True in Python)"
 
 

@@ -1,115 +1,120 @@
-"""Runs a scan's chunks on a dask.distributed cluster."""
+"""Runs tasks on a dask.distributed cluster."""
 
 import itertools
-import math
-from collections.abc import Generator, Iterable, Iterator
-from contextlib import contextmanager
-from functools import lru_cache
+from collections.abc import Callable, Generator, Iterable
+from contextlib import ExitStack, suppress
+from functools import cache
 from typing import Any
 
-from gpu_engine.core.errors import InputError, notice, require_known
-from gpu_engine.engine.backends.choice import BACKENDS, open_backend
-from gpu_engine.engine.backends.job import Backend
-from gpu_engine.engine.chunks import region_shape
-from gpu_engine.engine.plan import Plan
-from gpu_engine.engine.runner import Progress, Runner
-from gpu_engine.engine.work import Chunk, Outcome, Work
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core.limits import MOST_THREADS
+from gpu_engine.core.notices import notice
+from gpu_engine.engine.backends.choice import BACKENDS, Backends
+from gpu_engine.engine.backends.job import WARP, Block, Job, Stop
+from gpu_engine.engine.backends.tallies import Tallies
+from gpu_engine.engine.threads import Item, Result
 from gpu_engine.models.definition import ModelDefinition
-from gpu_engine.models.design import Columns
 
-# The graph holds this many tasks, or two per worker thread, however large the scan.
+# The graph holds this many tasks, or two per worker thread, however large the work.
 FEWEST_TASKS_AHEAD = 256
+TASK_EFFORT = 2**27  # a second or two of one core: little to lose, and its overheads are small
 
 
 class Cluster:
-    def __init__(self, client: Any, backend: str) -> None:
-        require_known("back end", backend, ["auto", *BACKENDS])
-        self._client = client
-        self.asked_backend = self.backend_name = backend
+    """It is also a back end, which hands each block to a worker's own."""
 
-    def _threads(self) -> int:
+    detail = "dask"
+    most_threads = MOST_THREADS
+    block_bytes = 2**24
+
+    def __init__(self, client: Any, backend: str, closing: ExitStack) -> None:
+        """`client` is a Client, which is left open, or a scheduler's address."""
+        from distributed import Client
+
+        require_known("back end", backend, ["auto", *BACKENDS])
+        self.name, self._client = backend, client
+        if isinstance(client, Client):
+            return
+        if not isinstance(client, str) or not client.strip():
+            raise InputError(f"Give a dask Client or a scheduler's address, not {client!r}.")
+        try:
+            self._client = closing.enter_context(Client(client, set_as_default=False))  # type: ignore[no-untyped-call]
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No dask scheduler answers at {client} ({error}); check the address."
+            ) from None
+
+    @property
+    def threads(self) -> int:
         return sum(self._client.nthreads().values())
 
-    def working_bytes(self, plan: Plan, chunk_points: int) -> int:
-        return chunk_points * plan.bytes_per_point(plan.variables)
+    def of(self, definition: ModelDefinition) -> "Cluster":
+        """Blocks are merged, so under `auto` the first worker's choice holds for all."""
+        if self.name == "auto":
+            (self.name,) = self.map(_chosen_backend, definition, [self.name])
+        return self
 
-    def seconds_per_replicate(self, work: Work, sample: Columns) -> float | None:
-        threads = self._threads()
-        if not threads:
-            return None
-        seconds: float = self._client.submit(_time_replicate, work, sample, pure=False).result()
-        return seconds / threads
+    def block_lanes(self, job: Job) -> int:
+        return 16 * self.smallest_block(job)
 
-    def run(
-        self, work: Work, chunks: Iterable[Chunk], progress: Progress | None
-    ) -> Generator[Outcome, None, None]:
-        import distributed
+    def smallest_block(self, job: Job) -> int:
+        return max(1, int(TASK_EFFORT / job.effort) // (16 * WARP)) * WARP
 
-        client: Any = self._client
-        if not self._threads():
-            notice("The cluster has no workers yet; the scan starts when one joins.")
-        # A task rather than scattered data, so that it outlives the worker that holds it.
-        shared = client.submit(_hold, work, pure=False)
-        waiting, running = iter(chunks), set[Any]()
-        finished = distributed.as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
+    def run(self, job: Job, block: Block, stop: Stop) -> Tallies:
+        future = self._client.submit(_run_block, self.name, job, block, pure=False)
         try:
             while True:
-                room = max(FEWEST_TASKS_AHEAD, 2 * self._threads()) - len(running)
-                for chunk in itertools.islice(waiting, max(0, room)):
-                    future = client.submit(_run_chunk, shared, *chunk, pure=False)
-                    running.add(future)
-                    finished.add(future)  # type: ignore[no-untyped-call]
+                stop.check()
+                with suppress(TimeoutError):
+                    tallies: Tallies = future.result(timeout=0.2)
+                    return tallies
+        finally:
+            future.release()
+
+    def map(
+        self, task: Callable[[Any, Item], Result], shared: object, items: Iterable[Item]
+    ) -> Generator[Result, None, None]:
+        """`task(shared, item)` for each item, as they finish."""
+        import distributed
+
+        client = self._client
+        if not self.threads:
+            notice("The cluster has no workers yet; the work starts when one joins.")
+        # A task rather than scattered data, so that it outlives the worker that holds it.
+        held = client.submit(_hold, shared, pure=False)
+        waiting, running = iter(items), set[Any]()
+        finished: Any = distributed.as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
+        try:
+            while True:
+                room = max(FEWEST_TASKS_AHEAD, 2 * self.threads) - len(running)
+                for item in itertools.islice(waiting, max(0, room)):
+                    running.add(future := client.submit(task, held, item, pure=False))
+                    finished.add(future)
                 if not running:
                     return
-                for future in finished.next_batch():  # type: ignore[no-untyped-call]
-                    region, arrays = future.result()
+                for future in finished.next_batch():
+                    result = future.result()
                     running.remove(future)
                     future.release()
-                    if progress:
-                        progress(math.prod(region_shape(region)) * work.plan.replicates)
-                    yield region, arrays
+                    yield result
         finally:
             if client.status == "running":
-                client.cancel([shared, *running])
+                client.cancel([held, *running])
 
 
-@contextmanager
-def connect(client: Any, backend: str) -> Iterator[Cluster]:
-    """`client` is a Client, which is left open, or a scheduler's address."""
-    from distributed import Client
-
-    if isinstance(client, Client):
-        yield Cluster(client, backend)
-        return
-    if not isinstance(client, str) or not client.strip():
-        raise InputError(f"Give a dask Client or a scheduler's address, not {client!r}.")
-    try:
-        own = Client(client, set_as_default=False)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No dask scheduler answers at {client} ({error}); check the address."
-        ) from None
-    with own:
-        yield Cluster(own, backend)
+@cache
+def backends_of_this_worker(name: str) -> Backends:
+    """Each worker compiles for its own hardware."""
+    return Backends(name)
 
 
-@lru_cache(maxsize=8)
-def _own_backend(name: str, definition: ModelDefinition) -> Backend:
-    return open_backend(name, definition)
+def _hold(shared: object) -> object:
+    return shared
 
 
-def _runner(work: Work) -> Runner:
-    """Each worker compiles for its own hardware, and dask supplies the threads."""
-    return Runner(work.plan, _own_backend(work.backend, work.plan.model._definition), threads=1)
+def _chosen_backend(definition: ModelDefinition, name: str) -> str:
+    return backends_of_this_worker(name).of(definition).name
 
 
-def _hold(work: Work) -> Work:
-    return work
-
-
-def _run_chunk(work: Work, *chunk: Any) -> Outcome:
-    return work.run_chunk(_runner(work), chunk)
-
-
-def _time_replicate(work: Work, sample: Columns) -> float:
-    return work.time_replicate(_runner(work), sample)
+def _run_block(name: str, job: Job, block: Block) -> Tallies:
+    return backends_of_this_worker(name).of(job.definition).run(job, block, Stop())

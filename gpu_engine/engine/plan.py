@@ -8,23 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core.errors import require_known
 from gpu_engine.core.limits import LARGEST_SEED, MOST_REPLICATES, MOST_YEARS, whole_number
 from gpu_engine.engine.backends.job import Job
 from gpu_engine.engine.backends.layout import Layout, Request
-from gpu_engine.engine.statistics import QUANTILES, storage_for
+from gpu_engine.engine.statistics import storage_for
 from gpu_engine.models.counting import is_counted
 from gpu_engine.models.draws import Draws
-from gpu_engine.models.model import Model, require_model
-from gpu_engine.models.variables import COUNTED, KEEP_LEVELS, Variable, catalogue
-
-Coordinate = tuple[str, Array, dict[str, str]]
+from gpu_engine.models.spec import ModelSpec
+from gpu_engine.models.variables import (
+    COUNTED,
+    DIMENSIONS,
+    KEEP_LEVELS,
+    QUANTILES,
+    Description,
+    Labelled,
+    Variable,
+    catalogue,
+    label_all,
+    of_frequency,
+)
 
 
 @dataclass(frozen=True)
 class Plan:
-    model: Model
+    model: ModelSpec
     replicates: int
     years: int
     seed: int
@@ -45,23 +53,22 @@ class Plan:
         return replace(self, kept_censuses=tuple(sorted(year - first for year in kept)))
 
     @cached_property
-    def coords(self) -> dict[str, Coordinate]:
+    def coords(self) -> dict[str, Labelled]:
         """The labels of the dimensions in use. Replicates are known by their position."""
-        sites = self.model._setup.sites
-        labels: dict[str, tuple[Array, dict[str, str]]] = {
-            "year": (self.first_year + np.array(self.kept_censuses), {"long_name": "year"}),
-            "site": (np.array(sites, dtype=object), {"long_name": "site"}),
-            "quantile": (QUANTILES, {"long_name": "quantile over replicates"}),
-        }
+        sites = self.model.setup.sites
+        years = self.first_year + np.array(self.kept_censuses)
+        labels = {"year": years, "site": np.array(sites, dtype=object), "quantile": QUANTILES}
+        coords = label_all(DIMENSIONS, labels)
         sizes: dict[int | str, int] = {"sites": len(sites), "years": self.years}
-        for frequency in self.model._definition.frequencies:
-            long_name = f"{frequency.dimension.replace('_', ' ')} (the last class is open-ended)"
-            labels[frequency.dimension] = (
-                np.arange(int(sizes.get(frequency.last_class, frequency.last_class)) + 1),
-                {"long_name": long_name, "units": frequency.units},
-            )
+        for frequency in self.model.definition.frequencies:
+            classes = np.arange(int(sizes.get(frequency.last_class, frequency.last_class)) + 1)
+            coords[frequency.dimension] = of_frequency(frequency).label(classes)
         used = {dim for variable in self.variables for dim in variable.dims}
-        return {dim: (dim, *label) for dim, label in labels.items() if dim in used}
+        return {dim: label for dim, label in coords.items() if dim in used}
+
+    @property
+    def described(self) -> dict[str, Description]:
+        return {variable.name: variable.description for variable in self.variables}
 
     def shape(self, dims: Sequence[str]) -> tuple[int, ...]:
         return tuple(self.replicates if d == "replicate" else len(self.coords[d][1]) for d in dims)
@@ -87,33 +94,31 @@ class Plan:
             requests[variable.slot] = Request(rows, variable.scale, storage)
         model = self.model
         return Job(
-            model._definition,
-            model._setup,
+            model.definition,
+            model.setup,
             self.years,
             self.seed,
             self.kept_censuses,
             Layout(requests),
-            Draws.of(model._definition, model._data),
+            Draws.of(model.definition, model.data),
         )
 
 
 def make_plan(
-    model: Model,
+    model: ModelSpec,
     replicates: int,
     years: int,
     seed: int,
     keep: str = "summary",
     variables: Sequence[str] | None = None,
 ) -> Plan:
-    require_model(model)
     require_known("keep level", keep, KEEP_LEVELS)
     years = whole_number("years", years, 1, MOST_YEARS)
-    if model.parameters.get("burn_in", 0) >= years:
-        raise InputError(f"burn_in is part of the {years} years run, so it must be fewer.")
-    known = catalogue(model._definition)
+    model.definition.calendar.check_run(model.parameters, years)
+    known = catalogue(model.definition)
     if variables is None:
         levels = KEEP_LEVELS[: KEEP_LEVELS.index(keep) + 1]
-        left_out = () if is_counted(model._definition, model.parameters) else COUNTED
+        left_out = () if is_counted(model.definition, model.parameters) else COUNTED
         variables = [name for name, v in known.items() if v.keep in levels and v not in left_out]
     variables = [variables] if isinstance(variables, str) else variables
     for name in variables:
@@ -126,5 +131,5 @@ def make_plan(
         seed=whole_number("seed", seed, 0, LARGEST_SEED),
         variables=tuple(variable for name, variable in known.items() if name in wanted),
         kept_censuses=tuple(range(years + 1)),
-        first_year=int(model.parameters.get("start_year") or 0),
+        first_year=model.first_year or 0,
     )

@@ -2,25 +2,14 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 
 Advance = Callable[[float], None]
 
 
-def progress_bar(
-    wanted: bool, replicates: int | None, done: int = 0
-) -> AbstractContextManager[Advance]:
-    """It is told of each further count of replicates done."""
-    return _bar(wanted, "{task.completed:,.0f} replicates", replicates, done)
-
-
-def share_bar(wanted: bool, doing: str, whole: int = 1) -> AbstractContextManager[Advance]:
-    """It is told of each further part of the whole that is done."""
-    return _bar(wanted, doing, whole, 0)
-
-
 @contextmanager
-def _bar(wanted: bool, label: str, total: int | None, done: int) -> Iterator[Advance]:
+def progress_bar(wanted: bool, label: str, total: int | None, done: int = 0) -> Iterator[Advance]:
+    """It is told of each further part of the total that is done."""
     if not (wanted and (sys.stderr.isatty() or "ipykernel" in sys.modules)):
         yield lambda amount: None
         return

@@ -7,15 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpu_engine.core.arrays import Array
-from gpu_engine.engine.backends.choice import open_backend
 from gpu_engine.engine.backends.job import WARP, Backend, Block, Stop
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.engine.plan import Plan
+from gpu_engine.engine.progress import Advance
 from gpu_engine.engine.statistics import EXACT_QUANTILES_UP_TO, STATISTICS, Sample
-from gpu_engine.engine.threads import count_threads, in_flight, map_in_order
+from gpu_engine.engine.threads import in_flight, map_in_order
 from gpu_engine.models.variables import Variable
 
-Progress = Callable[[int], None]  # told of each further count of replicates done
 # Takes a per-replicate variable's name, first replicate and values, for one design point.
 ReplicateSink = Callable[[str, int, Array], None]
 
@@ -25,7 +24,7 @@ class Runner:
     plan: Plan
     backend: Backend
     threads: int
-    progress: Progress | None = None
+    advance: Advance | None = None  # told of each further count of replicates done
     stop: Stop = field(default_factory=Stop)
 
     def block_shape(self, points: int) -> tuple[int, int]:
@@ -51,7 +50,7 @@ class Runner:
         layout = self.plan.job.layout
         points, replicates = self.block_shape(points)
         per_block = 8 * points * (layout.counters_per_point + layout.record_rows * replicates)
-        scratch = 4 * WARP * self.plan.job.scratch_size(self.plan.model._row[None])
+        scratch = 4 * WARP * self.plan.job.scratch_size(self.plan.model.table())
         return per_block * (in_flight(self.threads) + 2) + scratch * self.threads
 
     def run(self, table: Array, sink: ReplicateSink | None = None) -> dict[str, Array]:
@@ -78,8 +77,8 @@ class Runner:
                 if end == plan.replicates:
                     for name, values in self._compute(summaries, merged.tallies(), end):
                         results[name][points] = values
-                if self.progress:
-                    self.progress(block.lanes)
+                if self.advance:
+                    self.advance(block.lanes)
         return results
 
     def _blocks(self, table: Array) -> Iterator[tuple[slice, Block]]:
@@ -109,14 +108,6 @@ class Runner:
                 variable.name,
                 values.reshape(*values.shape[:-1], *self.plan.shape(variable.row_dims)),
             )
-
-
-def open_runner(
-    plan: Plan, backend: str, threads: int | None, progress: Progress | None = None
-) -> Runner:
-    threads = count_threads(threads)
-    engine = open_backend(backend, plan.model._definition)
-    return Runner(plan, engine, min(threads, engine.most_threads), progress)
 
 
 class _Merged:

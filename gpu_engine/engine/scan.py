@@ -1,12 +1,10 @@
 """Runs one model at many settings."""
 
-import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import closing
 from dataclasses import dataclass, replace
-from os import PathLike
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,22 +12,26 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpu_engine.core.errors import InputError, notice
 from gpu_engine.core.limits import format_bytes, require_memory
-from gpu_engine.engine.chunks import chunk_shape, regions
-from gpu_engine.engine.cluster import Cluster, connect
-from gpu_engine.engine.local import Local
+from gpu_engine.core.notices import notice
+from gpu_engine.core.paths import File
+from gpu_engine.engine.chunks import chunk_shape, regions, run_chunk, time_replicate
+from gpu_engine.engine.cluster import TASK_EFFORT
+from gpu_engine.engine.execution import Execution, warn_if_capped
 from gpu_engine.engine.plan import Plan, make_plan
-from gpu_engine.engine.progress import progress_bar
-from gpu_engine.engine.work import Work
+from gpu_engine.engine.threads import in_flight
 from gpu_engine.models.design import Design, Region, make_design
-from gpu_engine.models.model import Model
-from gpu_engine.results.provenance import provenance, warn_if_capped
-from gpu_engine.results.scan_store import BACKEND_CODES, claim_store
+from gpu_engine.models.model import Model, spec_of
+from gpu_engine.models.variables import OF_SCAN, label_all
+from gpu_engine.results.chunk_writer import ChunkWriter
+from gpu_engine.results.kinds import Scan
+from gpu_engine.results.record import Contents
+from gpu_engine.results.scan_store import claim_store
 from gpu_engine.results.zarr_store import open_store
 
 LONG_SCAN_EFFORT = 2**29  # several seconds on a laptop
 TRIAL_POINTS = 256
+MOST_AT_ONCE = 4  # each chunk under way holds its results in memory
 
 
 def scan(
@@ -46,7 +48,7 @@ def scan(
     points: int | None = None,
     variables: Sequence[str] | None = None,
     keep_years: Sequence[int] | str | None = None,
-    store: str | PathLike[str] | None = None,
+    store: File | None = None,
     overwrite: bool = False,
     client: Any = None,
     progress: bool = False,
@@ -60,11 +62,11 @@ def scan(
     With `store`, results stream into that zarr folder, and the same call resumes an unfinished
     scan. `client` is a dask Client or a scheduler's address.
     """
-    plan, chosen = plan_scan(
+    planned = plan_scan(
         model, vary, replicates, years, seed, keep, design, points, variables, keep_years
     )
-    with executor_for(plan, chosen, backend, threads, client) as executor:
-        return Scan(plan, chosen, executor, progress).run(store, overwrite)
+    with Execution(backend, threads, client, progress, store, overwrite, resumes=True) as execution:
+        return planned.run(execution)
 
 
 def plan_scan(
@@ -73,116 +75,120 @@ def plan_scan(
     replicates: int,
     years: int,
     seed: int,
-    keep: str = "summary",
-    design: str | None = None,
-    points: int | None = None,
-    variables: Sequence[str] | None = None,
-    keep_years: Sequence[int] | str | None = None,
-) -> tuple[Plan, Design]:
-    plan = make_plan(model, replicates, years, seed, keep, variables)
-    chosen = make_design(model, vary, design, points, plan.seed)
+    keep: str,
+    design: str | None,
+    points: int | None,
+    variables: Sequence[str] | None,
+    keep_years: Sequence[int] | str | None,
+) -> "ScanPlan":
+    plan = make_plan(spec_of(model), replicates, years, seed, keep, variables)
+    chosen = make_design(plan.model, vary, design, points, plan.seed)
     # With several start years, years can only be counted from the start.
-    first_year = 0 if "start_year" in chosen.values else plan.first_year
-    return replace(plan, first_year=first_year, in_scan=True).keeping_years(keep_years), chosen
-
-
-def executor_for(
-    plan: Plan, design: Design, backend: str, threads: int | None, client: Any
-) -> AbstractContextManager[Local | Cluster]:
-    if client is None:
-        return nullcontext(Local(plan, design, backend, threads))
-    if threads is not None:
-        raise InputError("A cluster's workers set their own threads; leave threads out.")
-    return connect(client, backend)
+    first_year = 0 if plan.model.definition.calendar.start in chosen.values else plan.first_year
+    plan = replace(plan, first_year=first_year, in_scan=True)
+    return ScanPlan(plan.keeping_years(keep_years), chosen)
 
 
 @dataclass(frozen=True)
-class Scan:
+class ScanPlan:
     plan: Plan
     design: Design
-    executor: Local | Cluster
-    progress: bool = False
 
     @property
     def size(self) -> int:
         return self.design.size * self.plan.bytes_per_point(self.plan.variables)
 
-    def run(self, store: str | PathLike[str] | None, overwrite: bool = False) -> xr.Dataset:
-        chunks = chunk_shape(self.plan, self.design)
-        working = self.executor.working_bytes(self.plan, math.prod(chunks))
-        work = Work(self.plan, self.executor.asked_backend)
-        if store is None:
+    def run(self, execution: Execution) -> xr.Dataset:
+        chunks, path = chunk_shape(self.plan, self.design), execution.store
+        working = self._working_bytes(execution, math.prod(chunks))
+        result = self._unfinished(execution)
+        if path is None:
             require_memory(
                 self.size + working, "keep fewer variables or years, or give a store to write to"
             )
-            result = self._unfinished().copy(deep=True)
-            self._fill(work, regions(self.design.shape, chunks), self.design.size, result)
+            result = result.copy(deep=True)
+            every = regions(self.design.shape, chunks)
+            self._fill(execution, every, self.design.size, result)
         else:
             require_memory(working, "keep fewer variables, years or replicates")
-            with claim_store(
-                Path(store), self._unfinished(), chunks, work.backend, overwrite
-            ) as claim:
-                finished = claim.finished
-                every = regions(self.design.shape, claim.chunks)
+            asked = execution.asked_backend
+            with claim_store(path, result, chunks, asked, execution.overwrite) as claim:
+                finished, done = claim.finished, int(np.count_nonzero(claim.finished))
+                every = regions(self.design.shape, claim.writer.chunks)
                 left = (region for region in every if not finished[region].all())
-                points_left = finished.size - np.count_nonzero(finished)
-                if points_left < finished.size:
-                    notice(
-                        f"{store} has {finished.size - points_left:,} of {finished.size:,} points."
-                    )
-                self._fill(replace(work, writer=claim.writer), left, int(points_left))
-            result = open_store(Path(store))
+                if done:
+                    notice(f"{path} has {done:,} of {finished.size:,} points.")
+                self._fill(execution, left, finished.size - done, result, claim.writer)
+            result = open_store(path)
         replicates = self.design.size * self.plan.replicates
         warn_if_capped(int(result["capped_replicates"].sum()), replicates)
         return result
 
-    def estimate(self, points: int) -> str:
-        work = Work(self.plan, self.executor.asked_backend)
-        sample = self.design.spread_sample(min(TRIAL_POINTS, self.design.size))
-        each = self.executor.seconds_per_replicate(work, sample)
-        time = "" if each is None else f", about {_duration(each * points * self.plan.replicates)}"
+    def estimate(self, execution: Execution, points: int) -> str:
+        plan, time = self.plan, ""
+        if threads := execution.threads(plan.model):
+            sample = self.design.spread_sample(min(TRIAL_POINTS, self.design.size))
+            (each,) = execution.map(partial(time_replicate, plan), [sample], plan.model)
+            time = f", about {_duration(each / threads * points * plan.replicates)}"
         return (
-            f"{points:,} points of {self.plan.replicates:,} replicates to run{time}; "
+            f"{points:,} points of {plan.replicates:,} replicates to run{time}; "
             f"the result is {format_bytes(self.size)} before compression."
         )
 
+    def _at_once(self, execution: Execution) -> int:
+        """Long chunks share the threads one at a time. Short ones spend longer on summing up and
+        writing, which only several at once can spread over the cores."""
+        if self.plan.replicates * self.plan.job.effort > TASK_EFFORT:
+            return 1
+        chunks = self.design.size // math.prod(chunk_shape(self.plan, self.design))
+        return max(1, min(execution.threads(self.plan.model), MOST_AT_ONCE, chunks // 6))
+
+    def _working_bytes(self, execution: Execution, chunk_points: int) -> int:
+        results = chunk_points * self.plan.bytes_per_point(self.plan.variables)
+        if execution.cluster:
+            return results
+        at_once = self._at_once(execution)
+        runner = execution.divided(self.plan.model, at_once).runner(self.plan)
+        return at_once * (in_flight(1) * results + runner.working_bytes(chunk_points))
+
     def _fill(
-        self, work: Work, left: Iterable[Region], points: int, result: xr.Dataset | None = None
+        self,
+        execution: Execution,
+        left: Iterable[Region],
+        points: int,
+        result: xr.Dataset,
+        writer: ChunkWriter | None = None,
     ) -> None:
-        replicates = self.plan.replicates
-        if points * replicates * self.plan.job.effort >= LONG_SCAN_EFFORT:
-            notice(self.estimate(points))
+        plan, total = self.plan, self.design.size * self.plan.replicates
+        if points * plan.replicates * plan.job.effort >= LONG_SCAN_EFFORT:
+            notice(self.estimate(execution, points))
         chunks = ((region, self.design.columns(region)) for region in left)
-        total = self.design.size * replicates
+        task = partial(run_chunk, plan, writer)
         with (
-            progress_bar(self.progress, total, total - points * replicates) as advance,
-            closing(self.executor.run(work, chunks, advance)) as outcomes,
+            execution.counting(total, total - points * plan.replicates),
+            closing(execution.map(task, chunks, plan.model, self._at_once(execution))) as outcomes,
         ):
             for region, arrays in outcomes:
                 for name, values in arrays.items():
-                    assert result is not None
                     result.variables[name].values[region] = values
 
-    def _unfinished(self) -> xr.Dataset:
+    def _unfinished(self, execution: Execution) -> xr.Dataset:
         """The result before any point has run. Its arrays take no memory."""
         plan, design = self.plan, self.design
-
-        def filled(value: Any, dims: tuple[str, ...], attrs: Mapping[str, str]) -> xr.Variable:
-            data = np.broadcast_to(value, design.shape + plan.shape(dims))
-            return xr.Variable(design.dims + dims, data, attrs)
-
-        variables = {
-            v.name: filled(np.array(np.nan, plan.dtype(v)), v.dims, v.attrs) for v in plan.variables
+        described = plan.described | OF_SCAN
+        fills: dict[str, Any] = {v.name: np.array(np.nan, plan.dtype(v)) for v in plan.variables}
+        fills |= {"backend_used": np.int8(0), "finished": False}
+        arrays = {
+            name: np.broadcast_to(fills[name], design.shape + plan.shape(own.dims))
+            for name, own in described.items()
         }
-        codes = ", ".join(f"{code} {name}" for code, name in enumerate(BACKEND_CODES))
-        variables["backend_used"] = filled(np.int8(0), (), {"long_name": f"back end: {codes}"})
-        variables["finished"] = filled(False, (), {"long_name": "whether the point has been run"})
-        attrs = provenance(plan, "scan", self.executor.backend_name) | {
-            "design": design.kind,
-            "varied": json.dumps(list(design.values)),
-            "present": json.dumps(plan.model._today(design.values)),
-        }
-        return xr.Dataset(variables, {**design.coords(plan.model), **plan.coords}, attrs)
+        contents = Contents(
+            label_all(described, arrays, design.dims), design.coords(plan.model) | plan.coords
+        )
+        record = Scan(contents, design.kind, list(design.values), plan.model.today(design.values))
+        # On a cluster each worker picks its own back end, and says which in `backend_used`.
+        backend = execution.asked_backend if execution.cluster else None
+        return execution.stamp(record, plan, backend).dataset
 
 
 def _duration(seconds: float) -> str:

@@ -1,18 +1,19 @@
 """Runs one model at one setting."""
 
-from dataclasses import replace
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gpu_engine.core.arrays import Array
 from gpu_engine.core.errors import InputError
 from gpu_engine.core.limits import disk_shortage, require_memory
+from gpu_engine.core.paths import File
+from gpu_engine.engine.execution import Execution, warn_if_capped
 from gpu_engine.engine.plan import Plan, make_plan
-from gpu_engine.engine.progress import progress_bar
-from gpu_engine.engine.runner import Runner, open_runner
-from gpu_engine.models.model import Model
-from gpu_engine.results.provenance import provenance, warn_if_capped
+from gpu_engine.engine.runner import ReplicateSink
+from gpu_engine.models.model import Model, spec_of
+from gpu_engine.models.variables import label_all
+from gpu_engine.results.kinds import Run
+from gpu_engine.results.record import Contents
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,8 +30,9 @@ def simulate(
     threads: int | None = None,
     keep: str = "summary",
     *,
-    store: str | PathLike[str] | None = None,
+    store: File | None = None,
     overwrite: bool = False,
+    client: Any = None,
     progress: bool = False,
 ) -> "xr.Dataset":
     """Run `replicates` of a model, giving `years` + 1 censuses of which the first is the start.
@@ -38,62 +40,48 @@ def simulate(
     `backend` is "auto", "cuda", "cpu" or "reference". `keep` is "summary", "replicates" (adds
     each replicate's measures) or "trajectories" (adds every count too). With `store`, the result
     is written to that zarr folder as it is made, so it need not fit in memory; `overwrite` lets
-    it replace an earlier result there.
+    it replace an earlier result there. `client` is a dask Client or a scheduler's address.
     """
-    plan = make_plan(model, replicates, years, seed, keep)
-    if store is None:
-        return _dataset(plan, *run_in_memory(plan, backend, threads, progress))
-    _require_room(plan, Path(store), overwrite)
-    runner = open_runner(plan, backend, threads)
-    with progress_bar(progress, plan.replicates) as advance:
-        result = _run_into_store(replace(runner, progress=advance), Path(store), overwrite)
-    warn_if_capped(int(result["capped_replicates"]), plan.replicates)
-    return result
+    plan = make_plan(spec_of(model), replicates, years, seed, keep)
+    with Execution(backend, threads, client, progress, store, overwrite) as execution:
+        return run_plan(plan, execution).dataset
 
 
-def run_in_memory(
-    plan: Plan, backend: str, threads: int | None, progress: bool
-) -> tuple[str, dict[str, Array]]:
-    """The back end used, and plain arrays by design point. Loading xarray takes longer than a
-    small run does."""
+def run_plan(plan: Plan, execution: Execution) -> Run:
     size = plan.bytes_per_point(plan.variables)
+    if execution.store:
+        if shortage := disk_shortage(size, execution.store):
+            raise InputError(f"{shortage}; keep less, or write it elsewhere.")
+        return _run_into_store(plan, execution, execution.store)
     require_memory(size, TOO_LARGE)  # before compiling, so that a refusal is quick
-    runner = open_runner(plan, backend, threads)
-    require_memory(size + runner.working_bytes(1), TOO_LARGE)
-    with progress_bar(progress, plan.replicates) as advance:
-        arrays = replace(runner, progress=advance).run(plan.model._row[None])
-    warn_if_capped(int(arrays["capped_replicates"][0]), plan.replicates)
-    return runner.backend.name, arrays
+    require_memory(size + execution.runner(plan).working_bytes(1), TOO_LARGE)
+    return _run(plan, execution)
 
 
-def _require_room(plan: Plan, store: Path, overwrite: bool) -> None:
-    from gpu_engine.results.zarr_store import require_replaceable
-
-    require_replaceable(store, overwrite)
-    if shortage := disk_shortage(plan.bytes_per_point(plan.variables), store):
-        raise InputError(f"{shortage}; keep less, or write it elsewhere.")
-
-
-def _dataset(plan: Plan, backend: str, arrays: dict[str, Array]) -> "xr.Dataset":
-    import xarray as xr
-
-    variables = {
-        v.name: (v.dims, arrays[v.name][0], v.attrs) for v in plan.variables if v.name in arrays
-    }
-    return xr.Dataset(variables, plan.coords, provenance(plan, "run", backend))
+def _run(plan: Plan, execution: Execution, sink: ReplicateSink | None = None) -> Run:
+    with execution.counting(plan.replicates):
+        arrays = {name: x[0] for name, x in execution.evaluate(plan, sink=sink).items()}
+    warn_if_capped(execution.capped, execution.spent)
+    return execution.stamp(Run(Contents(label_all(plan.described, arrays), plan.coords)), plan)
 
 
-def _run_into_store(runner: Runner, path: Path, overwrite: bool) -> "xr.Dataset":
+def _run_into_store(plan: Plan, execution: Execution, path: Path) -> Run:
     from gpu_engine.results import zarr_store
 
-    plan = runner.plan
+    runner = execution.runner(plan)
     summaries = [variable for variable in plan.variables if not variable.per_replicate]
     require_memory(plan.bytes_per_point(summaries) + runner.working_bytes(1), "run fewer years")
-    with zarr_store.building(path, overwrite) as draft:
-        chunk = min(plan.replicates, runner.block_shape(1)[1])
+    with zarr_store.building(path, execution.overwrite) as draft:
+        chunks = (min(plan.replicates, runner.block_shape(1)[1]),)
         arrays = {
             v.name: zarr_store.create_array(
-                draft, v.name, v.dims, plan.shape(v.dims), (chunk,), plan.dtype(v), v.attrs
+                draft,
+                v.name,
+                v.dims,
+                plan.shape(v.dims),
+                chunks,
+                plan.dtype(v),
+                v.description.attrs,
             )
             for v in plan.variables
             if v.per_replicate
@@ -102,6 +90,5 @@ def _run_into_store(runner: Runner, path: Path, overwrite: bool) -> "xr.Dataset"
         def write(name: str, first: int, values: Array) -> None:
             arrays[name][first : first + len(values)] = values
 
-        results = runner.run(plan.model._row[None], write)
-        zarr_store.add_dataset(draft, _dataset(plan, runner.backend.name, results))
-    return zarr_store.open_store(path)
+        zarr_store.add_dataset(draft, _run(plan, execution, write).dataset)
+    return Run(zarr_store.open_store(path))

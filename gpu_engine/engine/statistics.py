@@ -10,8 +10,8 @@ from numpy.typing import DTypeLike
 from gpu_engine.core.arrays import Array
 from gpu_engine.engine.backends.layout import HISTOGRAM_EDGES, UNWANTED, Plane, Slot, Storage
 from gpu_engine.engine.backends.tallies import Tallies
+from gpu_engine.models.variables import QUANTILES
 
-QUANTILES = np.array([0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975])
 # Up to this many replicates, their own values take less room than a histogram.
 EXACT_QUANTILES_UP_TO = 4096
 CELLS_IN_CACHE = 2**14

@@ -3,15 +3,16 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from gpu_engine.analysis.tipping import NoSingleCrossingWarning, tipping_point
 from gpu_engine.core.errors import InputError
+from gpu_engine.core.notices import notice
+from gpu_engine.core.paths import File
 from gpu_engine.data.bundled import FOLDER, roseate_terns
 from gpu_engine.data.census import Census
 from gpu_engine.data.reading.census import as_path
@@ -19,14 +20,14 @@ from gpu_engine.data.site_history import event_sizes, lasting_sites
 from gpu_engine.estimation.tern_regressions import Coefficients, fit_regressions
 from gpu_engine.models.built_in.tern import TERN
 from gpu_engine.models.definition import Data, Values
-from gpu_engine.models.model import Model, announced, build
+from gpu_engine.models.model import Model, announced
+from gpu_engine.models.spec import ModelSpec, build
 from gpu_engine.models.tables.rate_files import read_movement, read_site_rates
 from gpu_engine.models.tables.site_table import site_arrays
 
 if TYPE_CHECKING:
     import xarray as xr
 
-File = str | PathLike[str] | None
 TABLES = ("adult_survival", "juvenile_survival", "productivity", "movement", "juvenile_movement")
 LARGE_FOUNDING = 10  # times the median one
 SCALE_BOUNDS = (0.0, 20.0)
@@ -53,16 +54,18 @@ class CensusFit:
 def fit_census(
     census: "xr.Dataset | None" = None,
     *,
-    adult_survival: File = None,
-    juvenile_survival: File = None,
-    productivity: File = None,
-    movement: File = None,
-    juvenile_movement: File = None,
+    adult_survival: File | None = None,
+    juvenile_survival: File | None = None,
+    productivity: File | None = None,
+    movement: File | None = None,
+    juvenile_movement: File | None = None,
     preset: str | None = None,
     years: int = 50,
     seed: int = 1,
     backend: str = "auto",
     threads: int | None = None,
+    client: Any = None,
+    progress: bool = False,
 ) -> CensusFit:
     """Calibrate the tern model on a census, and on any files of estimated rates.
 
@@ -72,20 +75,15 @@ def fit_census(
     data = None if census is None else Data(Census.from_dataset(census))
     given = adult_survival, juvenile_survival, productivity, movement, juvenile_movement
     files = {name: as_path(file) for name, file in zip(TABLES, given, strict=True) if file}
-    return fit_by_the_paper(build(TERN, preset, {}, data), files, years, seed, backend, threads)
+    how = {"backend": backend, "threads": threads, "client": client, "progress": progress}
+    return fit_by_the_paper(build(TERN, preset, {}, data), files, years=years, seed=seed, **how)
 
 
-def fit_by_the_paper(
-    start: Model,
-    files: Mapping[str, Path],
-    years: int,
-    seed: int,
-    backend: str,
-    threads: int | None,
-) -> CensusFit:
+def fit_by_the_paper(start: ModelSpec, files: Mapping[str, Path], **search: Any) -> CensusFit:
+    """`search` holds arguments of `tipping_point`, which finds `juvenile_scale`."""
     if start.name != "tern":
         raise InputError(f"A census calibrates the model 'tern', not {start.name!r}.")
-    census = start._data.require_census()
+    census = start.data.require_census()
     if census is roseate_terns():
         files = {name: FOLDER / f"{name}.csv" for name in TABLES} | dict(files)
     if not (np.diff(census.years) == 1).any():
@@ -104,15 +102,14 @@ def fit_by_the_paper(
     sites = pd.DataFrame(site_arrays(None, census), pd.Index(census.sites, name="site")).map(
         _rounded
     )
-    data = Data(census, {**start._data.tables, "site_rates": sites.to_dict("index")})
+    data = Data(census, {**start.data.tables, "site_rates": sites.to_dict("index")})
     values = {name: _rounded(value) for own in found.values() for name, value in own.items()}
-    model = build(start._definition, start.preset, {**start.parameters, **values}, data)
-    if scale := _juvenile_scale(model, years, seed, backend, threads):
+    model = start.rebuilt(values, data)
+    if scale := _juvenile_scale(model, search):
         found["historical_mean"] = scale
-        model = model.replace(**scale)
-    announced(model)
+        model = model.replace(scale)
     return CensusFit(
-        model,
+        announced(model),
         _coefficient_table(found, model.parameters),
         sites.assign(persistent=census.persistent),
     )
@@ -136,11 +133,9 @@ def _event_parameters(census: Census) -> Coefficients:
     return found
 
 
-def _juvenile_scale(
-    model: Model, years: int, seed: int, backend: str, threads: int | None
-) -> Coefficients:
+def _juvenile_scale(model: ModelSpec, search: Mapping[str, Any]) -> Coefficients:
     """With no persistent sites, the rule is applied to the total."""
-    census = model._data.require_census()
+    census = model.data.require_census()
     measure = "final_persistent_pairs" if census.persistent.any() else "final_total"
     pairs = census.pairs[census.persistent if census.persistent.any() else slice(None)]
     level = float(np.nansum(pairs[:, ~np.isnan(pairs).all(axis=0)], axis=0).mean())
@@ -150,15 +145,15 @@ def _juvenile_scale(
         warnings.simplefilter("ignore", NoSingleCrossingWarning)
         warnings.filterwarnings("ignore", ".*a colony passed")  # at the top of the search
         found = tipping_point(
-            model, "juvenile_scale", SCALE_BOUNDS, years, seed,
-            measure=measure, level=level, replicates=4_000, backend=backend, threads=threads,
+            Model(model), "juvenile_scale", SCALE_BOUNDS,
+            measure=measure, level=level, replicates=4_000, **search,
         )  # fmt: skip
     if found.crossings:
         return {"juvenile_scale": float(f"{found.crossings[0][0]:.4g}")}
-    warnings.warn(
+    notice(
         f"No juvenile_scale up to {SCALE_BOUNDS[1]:g} brings the median to the historical mean of "
         f"{level:,.0f} pairs, so it is left as it was; check the rates, and start_year.",
-        stacklevel=4,
+        UserWarning,
     )
     return {}
 

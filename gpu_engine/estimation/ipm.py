@@ -4,7 +4,6 @@ import importlib.util
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +13,8 @@ import xarray as xr
 
 from gpu_engine.core.errors import InputError
 from gpu_engine.core.limits import require_memory, whole_number
-from gpu_engine.core.paths import require_file_place, writing_file
+from gpu_engine.core.notices import notice
+from gpu_engine.core.paths import File, require_file_place, writing_file
 from gpu_engine.data.census import Census
 from gpu_engine.data.reading.census import as_path
 from gpu_engine.data.reading.choices import Choices, texts
@@ -30,9 +30,8 @@ from gpu_engine.models.model import Model
 from gpu_engine.models.tables.rate_files import read_broods
 
 if TYPE_CHECKING:
-    from gpu_engine.present.canvas import Picture
+    from matplotlib.figure import Figure
 
-File = str | PathLike[str]
 REPORTED = (
     *RATES,
     *("juvenile_fidelity", "young_fidelity", "adult_fidelity", "recruitment"),
@@ -62,31 +61,19 @@ class IpmFit:
         mixed = worst["r_hat"] < HIGHEST_R_HAT and worst["effective_size"] >= FEWEST_EFFECTIVE
         return mixed and worst["divergent_share"] <= MOST_DIVERGENT
 
-    def _warn_if_unconverged(self) -> None:
-        if not self.converged:
-            warnings.warn(
-                "THE CHAINS HAVE NOT CONVERGED; do not rely on these estimates. R-hat is up to "
-                "{r_hat:.3f}, effective sizes are down to {effective_size:.0f}, and "
-                "{divergent_share:.1%} of the draws diverged. Run more warmup and draws.".format(
-                    **self.diagnostics
-                ),
-                NotConvergedWarning,
-                stacklevel=3,
-            )
-
     def to_model(self, *, draws: int = 1_000, **parameters: Any) -> Model:
         """An age-structured model from the last count on, each replicate with its own draw."""
-        self._warn_if_unconverged()
+        _warn_if_unconverged(self)
         fitted = posterior_tables(
             self.inference.posterior, whole_number("draws", draws, 1, MOST_DRAWS)
         )
         fitted["first_breeding"] = self._data.first_breeding
         return fitted_model(self._data.census, fitted, parameters)
 
-    def plot(self, path: File | None = None) -> "Picture":
+    def plot(self, path: File | None = None) -> "Figure":
         from gpu_engine.present.fit_pictures import ipm_picture
 
-        return ipm_picture(self, self._data.census, None if path is None else Path(path))
+        return ipm_picture(self, self._data, path)
 
     def save(self, path: File, *, overwrite: bool = False) -> None:
         """As netCDF, for `arviz.from_netcdf`, with the derived results as a group."""
@@ -97,6 +84,18 @@ class IpmFit:
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
         return f"<IpmFit of {len(self._data.census.sites)} colonies, {state}>"
+
+
+def _warn_if_unconverged(fit: IpmFit) -> None:
+    if not fit.converged:
+        notice(
+            "THE CHAINS HAVE NOT CONVERGED; do not rely on these estimates. R-hat is up to "
+            "{r_hat:.3f}, effective sizes are down to {effective_size:.0f}, and "
+            "{divergent_share:.1%} of the draws diverged. Run more warmup and draws.".format(
+                **fit.diagnostics
+            ),
+            NotConvergedWarning,
+        )
 
 
 def fit_ipm(
@@ -159,7 +158,7 @@ def fit_ipm(
     found, statistics = sample(data, *size, seed, progress)
     rng = np.random.default_rng(seed)
     fit = _summarise(label(found, data, rng), statistics, data, rng)
-    fit._warn_if_unconverged()
+    _warn_if_unconverged(fit)
     return fit
 
 

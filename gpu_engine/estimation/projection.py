@@ -5,7 +5,9 @@ from typing import Any
 
 from gpu_engine.data.census import Census
 from gpu_engine.models.built_in.age_structured import AGE_STRUCTURED
-from gpu_engine.models.model import Model, announced, assemble
+from gpu_engine.models.model import Model, announced
+from gpu_engine.models.spec import assemble
+from gpu_engine.models.start_year import starting_in
 
 
 def fitted_model(census: Census, fitted: Mapping[str, Any], parameters: Mapping[str, Any]) -> Model:
@@ -14,5 +16,5 @@ def fitted_model(census: Census, fitted: Mapping[str, Any], parameters: Mapping[
     if "rates" in parameters:  # which replace the fitted ones
         draws = draws.filter(like="_sd")
     given = {**fitted, "draws": None if draws.empty else draws, **parameters}
-    start = {"start_year": census.counted_years[-1]}
-    return announced(assemble(AGE_STRUCTURED, None, census, start | given))
+    start = starting_in(census.counted_years[-1])
+    return announced(assemble(AGE_STRUCTURED, None, census, {**start, **given}))

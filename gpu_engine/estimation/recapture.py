@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +11,7 @@ import pandas as pd
 
 from gpu_engine.core.errors import InputError, require_known
 from gpu_engine.core.limits import whole_number
+from gpu_engine.core.paths import File
 from gpu_engine.data.reading.census import as_path
 from gpu_engine.data.reading.choices import Choices, texts
 from gpu_engine.data.reading.histories import RingingChoices, as_marray, read_ringing
@@ -23,9 +22,9 @@ from gpu_engine.estimation.recapture_model import Form, RecaptureModel
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
 
     from gpu_engine.models.model import Model
-    from gpu_engine.present.canvas import Picture
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,17 +95,17 @@ class RecaptureFit:
 
         return projection(self._maximum, census, draws, seed, parameters)
 
-    def plot(self, path: str | PathLike[str] | None = None) -> "Picture":
+    def plot(self, path: File | None = None) -> "Figure":
         from gpu_engine.present.fit_pictures import recapture_picture
 
-        return recapture_picture(self.estimates, None if path is None else Path(path))
+        return recapture_picture(self.estimates, path)
 
     def __repr__(self) -> str:
         return f"<RecaptureFit of {self.parameter_count} parameters, AICc {self.aicc:.2f}>"
 
 
 def fit_recapture(
-    path: str | PathLike[str],
+    path: File,
     first_breeding: int | None = None,
     last_recruitment: int | None = None,
     *,

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from gpu_engine.core.arrays import Array
+from gpu_engine.core.intervals import Z_95
 from gpu_engine.estimation.likelihood import Maximum
 from gpu_engine.estimation.recapture_model import STEP, Name, RecaptureModel
-from gpu_engine.present.blocks import Z_95
 
 BOUNDARY, UNIDENTIFIABLE = "on a boundary", "not identifiable"
 WITH_CAPTURE, WITH_RESIDENCY = "includes capture", "includes residency"

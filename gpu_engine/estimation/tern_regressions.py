@@ -1,6 +1,5 @@
 """Fits the tern model's regressions to tables of estimated rates, as its paper did."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from gpu_engine.core.errors import InputError
+from gpu_engine.core.notices import notice
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import quality
 
@@ -52,10 +52,10 @@ def _logit_fit(name: str, rows: pd.DataFrame, terms: Sequence[str]) -> tuple[Coe
         if enough and np.linalg.matrix_rank(wider, 1e-8) == wider.shape[1]:
             design, spreads[term] = wider, spread
         else:
-            warnings.warn(
+            notice(
                 f"The estimates of {name.replace('_', ' ')} are too few to show an effect of "
                 f"{term}, which is left at 0.",
-                stacklevel=4,
+                UserWarning,
             )
     value = np.clip(rows["value"].to_numpy(float), 1e-6, 1 - 1e-6)
 

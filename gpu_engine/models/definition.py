@@ -74,6 +74,27 @@ class Setup:
     yearly_effort: float = 1  # a rough cost of one replicate's year, in site-years of `tern`
 
 
+@dataclass(frozen=True)
+class Calendar:
+    """The parameters, if a model has them, that place a run in time."""
+
+    start: str | None = None  # the year of the first census
+    warm_up: str | None = None  # the first years, which are run but not measured
+
+    def first_year(self, values: Values) -> int | None:
+        year = values.get(self.start or "")
+        return None if year is None else int(year)
+
+    def fewest_years(self, values: Values) -> int:
+        return 1 + int(values.get(self.warm_up or "", 0))
+
+    def check_run(self, values: Values, years: int) -> None:
+        if years < self.fewest_years(values):
+            raise InputError(
+                f"{self.warm_up} is part of the {years} years run, so it must be fewer."
+            )
+
+
 class Reference(Protocol):
     """See cpu_reference."""
 
@@ -129,6 +150,7 @@ class ModelDefinition:
     set_up: Callable[[Values, Data], Setup]
     # Fills in defaults that come from the data, and refuses values that conflict with it.
     resolve: Callable[[Values, Data], Values] = _unchanged
+    calendar: Calendar = Calendar()
     default_data: Callable[[], Data] = Data
     # For each table that `model()` takes: checks it against the census, and gives its JSON form.
     tables: Mapping[str, Callable[[Any, Census], Any]] = field(default_factory=dict)

@@ -7,16 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gpu_engine.core.arrays import Array
 from gpu_engine.core.errors import InputError, require_known
 from gpu_engine.core.limits import require_memory, whole_number
-from gpu_engine.engine.plan import Coordinate
-from gpu_engine.models.model import Model
+from gpu_engine.models.spec import Columns, ModelSpec
+from gpu_engine.models.variables import Labelled, of_parameter
 
 Region = tuple[slice, ...]
-Columns = Mapping[str, Array]  # the varied parameters' values, point by point
 
 DESIGNS = ("grid", "sobol", "lhs", "table")
 MOST_POINTS = 2**30  # as far as a Sobol sequence goes
@@ -56,29 +54,21 @@ class Design:
             for axis, (name, values) in enumerate(self.values.items())
         }
 
-    def coords(self, model: Model) -> dict[str, Coordinate]:
-        return {
-            name: (name if self.kind == "grid" else "point", values, parameter_attrs(model, name))
-            for name, values in self.values.items()
-        }
-
-
-def parameter_attrs(model: Model, name: str) -> dict[str, str]:
-    return {"long_name": name.replace("_", " "), "units": model._definition.parameter(name).unit}
-
-
-def table_for(model: Model, columns: Columns) -> Array:
-    """Every parameter's value at each point."""
-    table = np.tile(model._row, (len(next(iter(columns.values()))), 1))
-    for place, parameter in enumerate(model._definition.parameters):
-        if parameter.name in columns:
-            table[:, place] = columns[parameter.name]
-    return table
+    def coords(self, model: ModelSpec) -> dict[str, Labelled]:
+        coords = {}
+        for name, values in self.values.items():
+            dim = name if self.kind == "grid" else "point"
+            coords[name] = of_parameter(model.definition.parameter(name), dim).label(values)
+        return coords
 
 
 def make_design(
-    model: Model, vary: Any, kind: str | None = None, points: int | None = None, seed: int = 0
+    model: ModelSpec, vary: Any, kind: str | None = None, points: int | None = None, seed: int = 0
 ) -> Design:
+    import pandas as pd
+
+    if isinstance(vary, Design):  # a stored one, whose points are not to be drawn again
+        return Design(vary.kind, {k: checked_values(model, k, x) for k, x in vary.values.items()})
     is_table = isinstance(vary, pd.DataFrame)
     if not (is_table or isinstance(vary, Mapping)) or not list(vary):
         raise InputError("Name a parameter to vary, as in {'adult_survival': [0.7, 0.8, 0.9]}.")
@@ -102,8 +92,8 @@ def make_design(
     return design
 
 
-def checked_values(model: Model, name: str, given: Any) -> Array:
-    parameter = model._definition.parameter(name)
+def checked_values(model: ModelSpec, name: str, given: Any) -> Array:
+    parameter = model.definition.parameter(name)
     if not parameter.scannable:
         raise InputError(f"{name} changes the form of the model, so it cannot be varied; set it.")
     try:
@@ -120,11 +110,11 @@ def checked_values(model: Model, name: str, given: Any) -> Array:
     # longer than this names none.
     tried = np.unique(values)[:10_000] if parameter.integer else values[:0]
     for value in (values.min(), values.max(), *values[np.floor(values) < values][:1], *tried):
-        model.replace(**{name: value})
+        model.replace({name: value})
     return values.astype(np.int64) if parameter.integer else values
 
 
-def checked_bounds(model: Model, name: str, given: Any) -> tuple[float, float]:
+def checked_bounds(model: ModelSpec, name: str, given: Any) -> tuple[float, float]:
     values = checked_values(model, name, given)
     if len(values) != 2 or not -math.inf < values[0] < values[1] < math.inf:
         raise InputError(f"The bounds of {name} must be a low and a higher value, not {given}.")
@@ -132,12 +122,12 @@ def checked_bounds(model: Model, name: str, given: Any) -> tuple[float, float]:
 
 
 def scale_to_bounds(
-    model: Model, bounds: Mapping[str, tuple[float, float]], unit: Array
+    model: ModelSpec, bounds: Mapping[str, tuple[float, float]], unit: Array
 ) -> Columns:
     """Spread points of the unit cube over the bounds; whole numbers get equal shares."""
     columns = {}
     for fraction, (name, (low, high)) in zip(unit.T, bounds.items(), strict=True):
-        if model._definition.parameter(name).integer:
+        if model.definition.parameter(name).integer:
             columns[name] = np.minimum(np.floor(low + fraction * (high + 1 - low)), high)
         else:
             columns[name] = np.minimum(low + fraction * (high - low), high)
@@ -145,7 +135,7 @@ def scale_to_bounds(
 
 
 def _space_filling(
-    model: Model, bounds: Mapping[str, tuple[float, float]], kind: str, points: int, seed: int
+    model: ModelSpec, bounds: Mapping[str, tuple[float, float]], kind: str, points: int, seed: int
 ) -> Columns:
     from scipy.stats import qmc
 

@@ -16,7 +16,7 @@ MOST_DRAWS = 100_000
 DRAWN = -math.inf  # in a design point, leaves a parameter to its column; as in kernels/draws.cuh
 ROW_LABELS = ("draw", "chain")
 
-Columns = Mapping[str, list[float]]
+DrawColumns = Mapping[str, list[float]]
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,12 @@ class Draws:
         return filled
 
 
-def drawn(data: Data) -> Columns:
-    columns: Columns = data.tables.get("draws", {})
+def drawn(data: Data) -> DrawColumns:
+    columns: DrawColumns = data.tables.get("draws", {})
     return columns
 
 
-def with_draws(data: Data, columns: Columns) -> Data:
+def with_draws(data: Data, columns: DrawColumns) -> Data:
     tables = {name: table for name, table in data.tables.items() if name != "draws"}
     return replace(data, tables=tables | ({"draws": dict(columns)} if columns else {}))
 
@@ -87,11 +87,11 @@ def as_columns(given: Any) -> dict[str, list[Any]]:
     return columns
 
 
-def check_draws(columns: Mapping[str, list[Any]], definition: ModelDefinition) -> Columns:
+def check_draws(columns: Mapping[str, list[Any]], definition: ModelDefinition) -> DrawColumns:
     checked: dict[str, list[Any]] = {}
     for name, column in columns.items():
         parameter = definition.parameter(name)
-        if not parameter.scannable or name == "start_year":
+        if not parameter.scannable or name == definition.calendar.start:
             raise InputError(f"{name} must be the same in every replicate; set it instead.")
         checked[name] = []
         try:

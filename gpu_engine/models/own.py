@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpu_engine.core.errors import InputError
+from gpu_engine.core.paths import File
 from gpu_engine.data.census import Census
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Parameter, quasi_extinction_threshold
@@ -40,7 +40,7 @@ def register_model(
     name: str,
     *,
     parameters: Sequence[Parameter],
-    kernel: str | PathLike[str],
+    kernel: File,
     reference: Callable[..., Any],
     measures: Sequence[Measure] = (),
     census: Any = None,

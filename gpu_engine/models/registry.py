@@ -1,15 +1,13 @@
 """The models, by name."""
 
+from gpu_engine.core.discovery import modules_of
 from gpu_engine.core.errors import require_known
-from gpu_engine.models.built_in.age_structured import AGE_STRUCTURED
-from gpu_engine.models.built_in.site_fidelity import SITE_FIDELITY
-from gpu_engine.models.built_in.sociable import SOCIABLE
-from gpu_engine.models.built_in.tern import TERN
+from gpu_engine.models import built_in
 from gpu_engine.models.definition import ModelDefinition
 
-DEFINITIONS = {
-    definition.name: definition for definition in (TERN, AGE_STRUCTURED, SITE_FIDELITY, SOCIABLE)
-}
+MAIN_MODEL = "tern"
+_found = [x for m in modules_of(built_in) for x in vars(m).values() if type(x) is ModelDefinition]
+DEFINITIONS = {own.name: own for own in sorted(_found, key=lambda own: own.name != MAIN_MODEL)}
 BUILT_IN = tuple(DEFINITIONS)
 
 

@@ -6,12 +6,20 @@ from typing import Any
 import numpy as np
 
 from gpu_engine.core.errors import InputError
+from gpu_engine.data.bundled import roseate_terns
 from gpu_engine.data.census import Census
 from gpu_engine.data.species import find_species
 from gpu_engine.models.definition import Data, ModelDefinition, Values
 from gpu_engine.models.draws import drawn
 
 STAND_IN_COLONY = Census(("colony",), (0,), np.array([[1000.0]]), None, None, np.zeros(1, bool))
+
+
+def with_real_counts(data: Data) -> Data:
+    """In place of the stand-in colony, for the one species whose counts ship."""
+    if data.tables["species"] != "Roseate tern":
+        raise InputError("Give the counts too, as in `colony forecast counts.csv --species NAME`.")
+    return replace(data, census=roseate_terns())
 
 
 def with_species(

@@ -1,6 +1,5 @@
 """For models that start from a year of their census. The kernel side is `starting_pairs`."""
 
-import warnings
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
@@ -9,9 +8,10 @@ import numpy as np
 
 from gpu_engine.core.arrays import Array
 from gpu_engine.core.errors import InputError
+from gpu_engine.core.notices import notice
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import filled_counts
-from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values
+from gpu_engine.models.definition import Calendar, Data, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Parameter
 
 PARAMETER = Parameter(
@@ -23,11 +23,17 @@ PARAMETER = Parameter(
     "The census to start from; the first if unset",
     integer=True,
 )
+CALENDAR = Calendar(start=PARAMETER.name)
 INPUTS = ("counts", "census_years", "census_length")
 
 
 class UncountedStartWarning(UserWarning):
     pass
+
+
+def starting_in(year: int | None) -> Values:
+    """The change that makes any model with a census start in that year."""
+    return {PARAMETER.name: year}
 
 
 def resolve(values: Values, census: Census) -> Values:
@@ -42,11 +48,10 @@ def resolve(values: Values, census: Census) -> Values:
     if values.get("start_from") == "history":
         missing, when, start = np.all(so_far, axis=1), "up to", "empty"
     if missing.any():
-        warnings.warn(
+        notice(
             f"{missing.sum()} of the sites had no count {when} {year}, among them "
             f"{census.sites[missing.argmax()]!r}; each starts {start}.",
             UncountedStartWarning,
-            stacklevel=5,
         )
     return {**values, "start_year": year}
 
@@ -58,10 +63,14 @@ def inputs(census: Census) -> dict[str, Array]:
 
 def with_start_year(definition: ModelDefinition, named: Collection[str]) -> ModelDefinition:
     """A model that does not declare `start_year` gains it when it is named."""
-    if PARAMETER.name not in named or any(p.name == PARAMETER.name for p in definition.parameters):
+    is_declared = any(p.name == PARAMETER.name for p in definition.parameters)
+    if definition.calendar.start or not (is_declared or PARAMETER.name in named):
         return definition
+    dated = replace(definition, calendar=replace(definition.calendar, start=PARAMETER.name))
+    if is_declared:
+        return dated
     return replace(
-        definition,
+        dated,
         parameters=(*definition.parameters, replace(PARAMETER, scannable=False)),
         resolve=partial(_resolve_too, definition),
         set_up=partial(_set_up_at_start_year, definition),

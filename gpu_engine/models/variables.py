@@ -1,9 +1,17 @@
-"""The variables that a result can hold."""
+"""The catalogue: every variable that a result can hold, with its dimensions, name and units."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from gpu_engine.models.definition import Measure, ModelDefinition
+import numpy as np
 
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.formats import BACKEND_CODES, STATUSES
+from gpu_engine.models.definition import Frequency, Measure, ModelDefinition
+from gpu_engine.models.parameters import Parameter
+
+QUANTILES = np.array([0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975])
 KEEP_LEVELS = ("summary", "replicates", "trajectories")
 # Arguments of `model()`, and names that results and the kernel's structs already use.
 RESERVED_NAMES = (
@@ -23,8 +31,37 @@ ENGINE_MEASURES = (
 )
 
 
+class Labelled(NamedTuple):
+    """An array as xarray takes it and gives it."""
+
+    dims: tuple[str, ...]
+    values: Array
+    attrs: dict[str, str]
+
+
+class Description(NamedTuple):
+    long_name: str
+    units: str | None = None
+    dims: tuple[str, ...] = ()
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"long_name": self.long_name} | ({} if self.units is None else {"units": self.units})
+
+    def label(self, values: Any, leading: tuple[str, ...] = ()) -> Labelled:
+        return Labelled(leading + self.dims, np.asarray(values), self.attrs)
+
+
+def label_all(
+    described: Mapping[str, Description], arrays: Mapping[str, Any], leading: tuple[str, ...] = ()
+) -> dict[str, Labelled]:
+    return {k: own.label(arrays[k], leading) for k, own in described.items() if k in arrays}
+
+
 @dataclass(frozen=True)
 class Variable:
+    """One that the engine tallies."""
+
     name: str
     slot: str
     statistic: str  # a key of statistics.STATISTICS
@@ -44,11 +81,12 @@ class Variable:
         return leading.get(self.statistic, ()) + self.row_dims
 
     @property
-    def attrs(self) -> dict[str, str]:
-        return {"long_name": self.long_name, "units": self.units}
+    def description(self) -> Description:
+        return Description(self.long_name, self.units, self.dims)
 
 
 # fmt: off
+TOTALS = Variable("totals", "total_pairs", "values", ("year",), "total pairs", "pairs")
 COUNTED = (
     Variable("counted_total", "counted_total", "quantiles", ("year",),
              "total that a count of every site would find", "pairs"),
@@ -126,3 +164,105 @@ def list_variables(definition: ModelDefinition) -> list[Variable]:
         Variable("pairs", "pairs", "values", by_site, "pairs", "pairs", keep="trajectories"),
         *COUNTED * definition.has_count_error,
     ]
+
+
+# What the analyses work out from those. A dimension that they all share is left out.
+
+
+def of_parameter(parameter: Parameter, *dims: str) -> Description:
+    return Description(parameter.name.replace("_", " "), parameter.unit, dims)
+
+
+def of_frequency(frequency: Frequency) -> Description:
+    long_name = f"{frequency.dimension.replace('_', ' ')} (the last class is open-ended)"
+    return Description(long_name, frequency.units, (frequency.dimension,))
+
+
+def _coded(what: str, names: Sequence[str]) -> Description:
+    return Description(f"{what}: " + ", ".join(f"{k} {name}" for k, name in enumerate(names)))
+
+
+def _with_limits(names: Sequence[str], own: Description) -> dict[str, Description]:
+    prefixes = zip(names, ("", "lower 95% limit of ", "upper 95% limit of "), strict=True)
+    return {name: own._replace(long_name=prefix + own.long_name) for name, prefix in prefixes}
+
+
+def _estimated(name: str, long_name: str, units: str) -> dict[str, Description]:
+    median = "median " * (units == "ratio")
+    return {
+        name: Description(median + long_name, units),
+        f"{name}_quantiles": Description(long_name, units, ("quantile",)),
+        f"{name}_se": Description(f"Monte Carlo standard error of the {median}{long_name}", units),
+    }
+
+
+def of_tipping_map(parameter: Parameter) -> dict[str, Description]:
+    names = "value", "low", "high"
+    described = {"status": _coded("crossings", STATUSES)}
+    for name, own in _with_limits(names, of_parameter(parameter)).items():
+        described |= {name: own, f"crossing_{name}": own._replace(dims=("crossing",))}
+    return described
+
+
+# fmt: off
+DIMENSIONS = {
+    name: Description(long_name, dims=(name,)) for name, long_name in (
+        ("year", "year"), ("site", "site"), ("quantile", "quantile over replicates"),
+        ("origin", "the last year known to a forecast"), ("horizon", "years ahead"),
+    )
+}
+OF_SCAN = {
+    "backend_used": _coded("back end", BACKEND_CODES),
+    "finished": Description("whether the point has been run"),
+}
+OF_COMPARISON = {
+    **_estimated("size_ratio", "ratio of final size, impacted over baseline", "ratio"),
+    **_estimated("growth_ratio", "ratio of yearly growth, impacted over baseline", "ratio"),
+    **_estimated("centile_of_median",
+                 "centile of the impacted median among the baseline's totals", "%"),
+    **_estimated("centile_of_baseline",
+                 "centile of the baseline's median among the impacted totals", "%"),
+    **_estimated("target_probability", "chance of ending at or over the target", "probability"),
+    "ratio_replicates": Description("replicates with a ratio: those whose baseline survives",
+                                    "replicates"),
+    "growth_from": Description("the last census before the impact, from which growth is counted",
+                               "year"),
+}
+OF_SENSITIVITY = {
+    name: own
+    for k, text in (("elasticity", "elasticity"), ("first_order", "first-order Sobol index"),
+                    ("total_order", "total Sobol index"))
+    for name, own in _with_limits((k, f"{k}_low", f"{k}_high"), Description(text, "1")).items()
+}
+OF_SOURCE_SINK = {
+    "growth": Description("yearly growth of the mean, with dispersal", "factor"),
+    "growth_closed": Description("yearly growth of the mean, with no dispersal", "factor"),
+    "source_probability": Description("chance of growing with no dispersal", "probability"),
+    "source_probability_se": Description("its Monte Carlo standard error", "probability"),
+    "verdict": Description("the likelier", ""),
+    "total_if_closed": Description("mean final total with it closed off", "pairs"),
+    "total_if_closed_se": Description("its Monte Carlo standard error", "pairs"),
+}
+_AHEAD, _BY_SITE = ("horizon",), ("horizon", "site")
+OF_ORIGIN = {
+    "counted_total": Description("forecast of the scored sites' total", "pairs",
+                                 (*_AHEAD, "quantile")),
+    "counted_pairs": Description("forecast of each site's count", "pairs", (*_BY_SITE, "quantile")),
+    "observed_total": Description("total counted at the scored sites", "pairs", _AHEAD),
+    "observed_pairs": Description("count, at the sites that are scored", "pairs", _BY_SITE),
+    "total_crps": Description("CRPS of the total", "pairs", _AHEAD),
+    "total_crps_walk": Description("the random walk's CRPS of the total", "pairs", _AHEAD),
+    "site_crps": Description("CRPS of each site", "pairs", _BY_SITE),
+    "site_crps_walk": Description("the random walk's CRPS of each site", "pairs", _BY_SITE),
+    "total_inside": Description("whether the total is inside the 90% band", "1", _AHEAD),
+    "site_inside": Description("whether a large site is inside the 90% band", "1", _BY_SITE),
+    "converged": Description("whether the calibration converged", "1"),
+}
+OF_HINDCAST = {
+    "total_ratio": Description("CRPS of the totals, over the random walk's", "1"),
+    "total_coverage": Description("share of the totals inside the 90% band", "1"),
+    "site_ratio": Description("CRPS of the sites, over the random walk's", "1"),
+    "site_coverage": Description("share of the sites inside the 90% band", "1"),
+}
+SETTLERS = Description("emigrants after transfer", "animals", ("site",))
+# fmt: on

@@ -1,6 +1,5 @@
 """Pictures of estimated rates."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,10 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from gpu_engine.core.paths import require_picture_place
-from gpu_engine.data.census import Census
-from gpu_engine.present.canvas import BLUE, ORANGE, PALETTE, VERMILLION, Picture, picture
-from gpu_engine.present.site_map import short
+from gpu_engine.core.paths import File
+from gpu_engine.estimation.integrated.data import IpmData
+from gpu_engine.present.canvas import Picture, picture
+from gpu_engine.present.drawing import BLUE, ORANGE, PALETTE, VERMILLION, short
 
 if TYPE_CHECKING:
     from gpu_engine.estimation.ipm import IpmFit
@@ -25,9 +24,7 @@ def _whole_years(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
 
 
-def recapture_picture(estimates: pd.DataFrame, path: Path | None) -> Picture:
-    if path:
-        require_picture_place(path)
+def recapture_picture(estimates: pd.DataFrame, path: File | None) -> Picture:
     shown = estimates[~estimates["parameter"].isin(["survival_to_breeding", "recruitment_slope"])]
     groups = list(shown.groupby("parameter", sort=False))
     with picture(path) as figure:
@@ -73,10 +70,9 @@ def _correlations(axes: Axes, derived: xr.Dataset) -> None:
     axes.set(xlim=(-1, 1), xlabel="Correlation")
 
 
-def ipm_picture(fit: "IpmFit", census: Census, path: Path | None) -> Picture:
+def ipm_picture(fit: "IpmFit", data: IpmData, path: File | None) -> Picture:
     """A column for each of the largest colonies."""
-    if path:
-        require_picture_place(path)
+    census = data.census
     largest = np.sort(np.argsort(-np.nanmax(census.pairs, axis=1))[:MOST_COLONIES])
     posterior, has_movement = fit.inference.posterior, len(census.sites) > 1
     with picture(path) as figure:
@@ -102,9 +98,7 @@ def ipm_picture(fit: "IpmFit", census: Census, path: Path | None) -> Picture:
             growth.axhline(1, color="black", lw=0.6)
             _band(young, yearly["yearly_productivity"], BLUE, "")
             for name, colour in zip(yearly["age_class"].values, PALETTE, strict=False):
-                last = (
-                    fit._data.first_breeding if name == "juvenile" else 1
-                )  # later ones have no data
+                last = data.first_breeding if name == "juvenile" else 1  # later ones have no data
                 _band(
                     survival,
                     yearly["yearly_survival"].sel(age_class=name).isel(year=slice(-last)),

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import xarray as xr
-
 from gpu_engine.estimation.forecasting.calibration import Calibration
+from gpu_engine.models.model import spec_of
 from gpu_engine.present.canvas import Picture
 from gpu_engine.present.forecast_words import calibration_summary, hindcast_details, outlook
 from gpu_engine.present.page import Section, embedded, site_sections, write_page
+from gpu_engine.present.view import view_of
+from gpu_engine.results.kinds import Hindcast, Run
 
 
 def write_forecast_page(
@@ -16,16 +17,17 @@ def write_forecast_page(
     title: str,
     opening: Sequence[str],
     fit: Calibration,
-    run: xr.Dataset,
-    skill: xr.Dataset | None,
+    run: Run,
+    skill: Hindcast | None,
     picture: Picture,
 ) -> None:
     """`opening` is how far the forecast can be trusted."""
+    model, views = spec_of(fit.model), [view_of(run)]
     sections = [
         Section("How far to trust it", list(opening)),
-        Section("Forecast", outlook(run, fit.model), embedded(picture)),
+        Section("Forecast", outlook(run.dataset, model), embedded(picture)),
         *([] if skill is None else [Section("Past forecasts", hindcast_details(skill))]),
         Section("What the counts say", calibration_summary(fit)),
-        *site_sections(fit.model, [run]),
+        *site_sections(model, views),
     ]
-    write_page(path, title, sections, [run], [])
+    write_page(path, title, sections, views, [])

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import interpolated_counts
-from gpu_engine.present.canvas import VERMILLION, Picture, picture
-from gpu_engine.present.fan import draw_bands, label_totals
-from gpu_engine.results.provenance import recorded_census
+from gpu_engine.present.canvas import Picture, picture
+from gpu_engine.present.drawing import VERMILLION, draw_bands, label_totals
 
 
 def _filled_totals(census: Census) -> dict[int, float]:
@@ -58,13 +56,10 @@ def _draw_past_forecasts(axes: Axes, skill: xr.Dataset, census: Census) -> None:
         free_from, label = origin, ""
 
 
-def draw_hindcast(figure: Figure, skill: xr.Dataset) -> str:
-    axes, census = figure.subplots(), recorded_census(skill.attrs)
-    assert census is not None
+def draw_history(axes: Axes, census: Census, skill: xr.Dataset | None) -> None:
     _draw_counts(axes, census)
-    _draw_past_forecasts(axes, skill, census)
-    label_totals(axes, skill["observed_total"].assign_attrs(long_name="pairs counted"))
-    return ""
+    if skill is not None:
+        _draw_past_forecasts(axes, skill, census)
 
 
 def forecast_picture(
@@ -72,9 +67,7 @@ def forecast_picture(
 ) -> Picture:
     with picture(path) as figure:
         axes, totals = figure.subplots(), run["counted_total"]
-        _draw_counts(axes, census)
-        if skill is not None:
-            _draw_past_forecasts(axes, skill, census)
+        draw_history(axes, census, skill)
         draw_bands(axes, run["year"].values, totals)
         # The far tail of a long forecast would leave no room to see the counts.
         roomy = max(

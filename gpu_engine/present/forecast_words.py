@@ -1,15 +1,15 @@
 """A forecast, its calibration and its hindcast, in sentences and tables."""
 
-import json
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpu_engine.data.census import Census
-from gpu_engine.models.model import Model
+from gpu_engine.models.spec import ModelSpec
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import chance, within
+from gpu_engine.results.kinds import Hindcast
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -88,17 +88,13 @@ def horizon_table(skill: "xr.Dataset") -> Table:
     return Table(header, rows)
 
 
-def hindcast_details(skill: "xr.Dataset") -> Blocks:
+def hindcast_details(skill: Hindcast) -> Blocks:
     return [
-        horizon_table(skill),
+        horizon_table(skill.dataset),
         "Errors are multiples of the random walk's, so under 1 is better. They are continuous "
         "ranked probability scores, which punish a band for missing and for being wide.",
-        *json.loads(skill.attrs["notes"]),
+        *skill.notes,
     ]
-
-
-def hindcast_summary(skill: "xr.Dataset") -> Blocks:
-    return [verdict(skill), *hindcast_details(skill), *json.loads(skill.attrs["warnings"])]
 
 
 def _last_count(census: Census) -> str:
@@ -109,7 +105,7 @@ def _last_count(census: Census) -> str:
     return f"The last count was {np.nansum(counts):,.0f} pairs in {year}{where}."
 
 
-def outlook(run: "xr.Dataset", model: Model) -> Blocks:
+def outlook(run: "xr.Dataset", model: ModelSpec) -> Blocks:
     years, replicates = run["year"].values, run.attrs["replicates"]
     rows = []
     for step in sorted({*(k for k in YEARS_SHOWN if k < len(years)), len(years) - 1}):
@@ -118,12 +114,12 @@ def outlook(run: "xr.Dataset", model: Model) -> Blocks:
             within(*own[k].values, most_decimals=0) for k in ("total_pairs", "counted_total")
         )
         rows.append((str(years[step]), *true, counted[1]))
-    threshold = json.loads(run.attrs["parameters"])["quasi_extinction_threshold"]
+    threshold = model.parameters["quasi_extinction_threshold"]
     decline = chance(run["decline_probability"].item(), replicates)
     ever = chance(run["quasi_extinction_ever"].values[-1], replicates)
-    far_ahead = model._definition.far_ahead(model.parameters)
+    far_ahead = model.definition.far_ahead(model.parameters)
     return [
-        _last_count(model._data.require_census()),
+        _last_count(model.data.require_census()),
         Table(("Year", "Pairs at all sites", "90% band", "A count would find (90% band)"), rows),
         f"Chance of fewer pairs in {years[-1]} than in {years[0]}: {decline}\n"
         f"Chance of ever falling below {threshold:,.12g} pairs by then: {ever}",

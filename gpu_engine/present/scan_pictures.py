@@ -1,6 +1,5 @@
 """Pictures of scans: response curves, heat maps and scattered points."""
 
-import json
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,8 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from gpu_engine.core.errors import InputError, require_known
-from gpu_engine.present.canvas import BLUE, VERMILLION, axis_label, mark_present
-from gpu_engine.present.fan import draw_bands, draw_fan
+from gpu_engine.present.drawing import (
+    BLUE,
+    VERMILLION,
+    axis_label,
+    draw_bands,
+    draw_fan,
+    mark_present,
+)
+from gpu_engine.results.kinds import Scan
 
 PREFERRED = ("final_total_quantiles", "total_pairs", "mean_final_total", "decline_probability")
 COLOURS = colormaps["cividis"].with_extremes(bad="white")
@@ -22,13 +28,13 @@ START_BOUNDARY = "Median final total = start"
 
 
 def draw_scan(
-    figure: Figure, scan: xr.Dataset, name: str | None, level: float | None, at: Mapping[str, float]
+    figure: Figure, record: Scan, name: str | None, level: float | None, at: Mapping[str, float]
 ) -> str:
     """Draws what suits the scan, and returns a note on what was held fixed."""
-    present = json.loads(scan.attrs["present"])
-    scan, varied, notes = _slice(scan, at, present)
+    present = record.present
+    scan, varied, notes = _slice(record, at)
     if not varied and "total_pairs" in scan and name in (None, "total_pairs"):
-        draw_fan(figure.subplots(), scan)
+        draw_fan(figure.subplots(), scan, record.census)
         return ", ".join(notes)
     if not varied:
         raise InputError("--at fixes every parameter, which leaves nothing to draw; free one.")
@@ -48,12 +54,10 @@ def draw_scan(
     return ", ".join(notes)
 
 
-def _slice(
-    scan: xr.Dataset, at: Mapping[str, float], present: Mapping[str, float | None]
-) -> tuple[xr.Dataset, list[str], list[str]]:
+def _slice(record: Scan, at: Mapping[str, float]) -> tuple[xr.Dataset, list[str], list[str]]:
     """A grid is cut down to two parameters: at the values asked for, then nearest today's."""
-    varied = json.loads(scan.attrs["varied"])
-    if scan.attrs["design"] != "grid":
+    scan, varied, present = record.dataset, record.varied, record.present
+    if record.design != "grid":
         if at:
             raise InputError("--at cuts through a grid, and this scan is of scattered points.")
         return scan, varied, []

@@ -4,7 +4,7 @@ import math
 
 from cpu_reference.scenarios import Action
 from gpu_engine.data.reading.table import listing
-from gpu_engine.models.model import Model
+from gpu_engine.models.spec import ModelSpec
 from gpu_engine.present.blocks import Table
 
 VERBS = {
@@ -19,24 +19,22 @@ VERBS = {
 }
 
 
-def scenario_table(model: Model) -> Table:
+def scenario_table(model: ModelSpec) -> Table:
     rows = []
-    for scenario in model._scenarios:
+    for scenario in model.scenarios:
         strength = model.parameters[scenario.strength]
         name = scenario.name + ("" if strength in (None, 1) else f" (strength {strength:g})")
         rows.append((name, " ".join(_sentence(action, model) for action in scenario.actions)))
     return Table(("Scenario", "What happens"), rows, numeric=False)
 
 
-def _sentence(action: Action, model: Model) -> str:
-    present = model._present
+def _sentence(action: Action, model: ModelSpec) -> str:
+    present = model.present
     amount = f"{present.get(action.amount_name or '', 0):,.6g}" + f" (SD {action.sd:g})" * bool(
         action.sd
     )
     what = VERBS[action.kind].format(rate=(action.rate or "").replace("_", " "), amount=amount)
-    sites = [
-        site for site, covered in zip(model._setup.sites, action.sites, strict=True) if covered
-    ]
+    sites = [site for site, covered in zip(model.setup.sites, action.sites, strict=True) if covered]
     where = "across all sites" if action.sites.all() else f"at {listing(sites, 8)}"
     first, last = action.first_year, action.last_year
     when = f" from {first}" * math.isfinite(first) + f" up to {last}" * math.isfinite(last)

@@ -6,19 +6,16 @@ from matplotlib.axes import Axes
 from gpu_engine.core.arrays import Array
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import filled_counts
-from gpu_engine.present.canvas import BLUE, Picture, picture
+from gpu_engine.present.canvas import Picture, picture
+from gpu_engine.present.drawing import BLUE, short
 
-MOST_LABELS, LONGEST_LABEL = 12, 32
+MOST_LABELS = 12
 
 
 def sites_by_size(census: Census, year: int) -> Array:
     counts = filled_counts(census)
     order: Array = np.lexsort((-counts.max(axis=1), -counts[:, census.years.index(year)]))
     return order
-
-
-def short(name: str) -> str:
-    return name if len(name) <= LONGEST_LABEL else f"{name[: LONGEST_LABEL - 1]}…"
 
 
 def site_map(census: Census, year: int) -> Picture:

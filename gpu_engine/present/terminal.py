@@ -1,17 +1,6 @@
 """Sentences and plain tables on stdout."""
 
-from typing import TYPE_CHECKING
-
 from gpu_engine.present.blocks import Blocks, Table
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-def print_summary(result: "xr.Dataset") -> None:
-    from gpu_engine.present.views.scan import summarise
-
-    print_blocks(summarise(result))
 
 
 def print_blocks(blocks: Blocks) -> None:

@@ -14,8 +14,8 @@ from gpu_engine.core.arrays import Array
 from gpu_engine.engine.scan import scan
 from gpu_engine.engine.simulate import simulate
 from gpu_engine.models.model import Model
-from gpu_engine.present.blocks import decimals_for
 from gpu_engine.present.canvas import picture
+from gpu_engine.present.digits import decimals_for
 
 ABOUT = 0.1  # how far from a figure that a paper gives as "about" still agrees
 SECTIONS = 20

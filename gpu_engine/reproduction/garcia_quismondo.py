@@ -8,10 +8,9 @@ import xarray as xr
 
 from gpu_engine.analysis.tipping import tipping_point
 from gpu_engine.core.arrays import Array
-from gpu_engine.models.model import Model, model
-from gpu_engine.present.blocks import Z_95
-from gpu_engine.present.canvas import BLUE
-from gpu_engine.present.fan import draw_bands
+from gpu_engine.core.intervals import Z_95
+from gpu_engine.models.model import Model, model, spec_of
+from gpu_engine.present.drawing import BLUE, draw_bands
 from gpu_engine.reproduction.findings import (
     Bench,
     Finding,
@@ -199,7 +198,9 @@ def _bird_island(bench: Bench, preset: str) -> Iterator[Finding]:
         panels[0].legend(fontsize="small")
     # The paper sets aside the pairs that Bird Island itself provided.
     start = whole["mean_pairs"][0]
-    kept = 1 - start.sel(site=terns._scenarios[0].actions[0].sites).item() / start.sum().item()
+    kept = (
+        1 - start.sel(site=spec_of(terns).scenarios[0].actions[0].sites).item() / start.sum().item()
+    )
     measures = {
         "Final total per starting pair": without["final_total"] / kept,
         "Share in large colonies": without["persistent_share"],

@@ -11,7 +11,7 @@ from gpu_engine.analysis.transfer import transfer
 from gpu_engine.core.arrays import Array
 from gpu_engine.models.built_in.site_fidelity import SITES, places
 from gpu_engine.models.model import Model, model
-from gpu_engine.present.canvas import BLUE, VERMILLION
+from gpu_engine.present.drawing import BLUE, VERMILLION
 from gpu_engine.reproduction.findings import (
     Bench,
     Finding,

@@ -8,7 +8,7 @@ from scipy.signal import find_peaks
 
 from gpu_engine.core.arrays import Array
 from gpu_engine.models.model import model
-from gpu_engine.present.canvas import BLUE, PALETTE
+from gpu_engine.present.drawing import BLUE, PALETTE
 from gpu_engine.reproduction.findings import Bench, Finding, about, between, estimate, over, printed
 
 NAME, BURN_IN, YEARS = "russell-rosales", 100, 1_100

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_engine.core.arrays import Array
 from gpu_engine.models.model import model
-from gpu_engine.present.canvas import BLUE, VERMILLION
+from gpu_engine.present.drawing import BLUE, VERMILLION
 from gpu_engine.reproduction.findings import Bench, Claim, Finding, estimate, over, under
 
 YEARS, REPLICATES = 24, 100_000

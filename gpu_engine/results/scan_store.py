@@ -13,26 +13,22 @@ import numpy as np
 import xarray as xr
 
 from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, notice
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.formats import CREATOR
 from gpu_engine.core.limits import disk_shortage
+from gpu_engine.core.notices import notice
 from gpu_engine.core.paths import OVERWRITE
 from gpu_engine.models.registry import find_definition
 from gpu_engine.results import zarr_store
 from gpu_engine.results.chunk_writer import ChunkWriter
-from gpu_engine.results.provenance import CREATOR
+from gpu_engine.results.kinds import Scan
 
 STAGING = ".staging-"
-BACKEND_CODES = ("unfinished", "cuda", "cpu", "reference")  # the values of `backend_used`
-
-
-def backends_used(scan: xr.Dataset) -> list[str]:
-    return [BACKEND_CODES[code] for code in np.unique(scan["backend_used"].values) if code]
 
 
 @dataclass(frozen=True)
 class Claim:
     finished: Array
-    chunks: tuple[int, ...]
     writer: ChunkWriter
 
 
@@ -56,7 +52,7 @@ def claim_store(
                     f"{path} was made with {difference}; choose another name or {OVERWRITE}."
                 )
             chunks = tuple(stored["finished"].encoding["chunks"])
-            yield Claim(stored["finished"].values, chunks, ChunkWriter(staging, chunks))
+            yield Claim(stored["finished"].values, ChunkWriter(staging, chunks))
         finally:
             shutil.rmtree(staging, ignore_errors=True)
 
@@ -100,7 +96,7 @@ def _differences(stored: xr.Dataset, asked: xr.Dataset, backend: str) -> Iterato
             yield f"{len(old):,} values of {name}, not {len(new):,}"
         elif (changed := np.flatnonzero(old != new)).size:
             yield f"{name} {old[changed[0]]} in place of {new[changed[0]]}"
-    for used in backends_used(stored):
+    for used in Scan.of(stored).backends_used:
         if backend not in ("auto", used):
             yield f"the back end {used}, not {backend}"
     if not stored["finished"].values.all():

@@ -16,8 +16,8 @@ from filelock import FileLock, Timeout
 from zarr.codecs import BloscCodec
 
 from gpu_engine.core.errors import InputError
+from gpu_engine.core.formats import CREATOR, STORE_FORMAT
 from gpu_engine.core.paths import OVERWRITE, require_writable
-from gpu_engine.results.provenance import CREATOR, FORMAT_VERSION
 
 COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 5}
 
@@ -40,10 +40,10 @@ def require_store(path: Path) -> dict[str, Any]:
     if attributes is None:
         problem = f"is not a {CREATOR} store" if path.exists() else "does not exist"
         raise InputError(f"{path} {problem}; give the folder that --out wrote.")
-    if attributes["format_version"] > FORMAT_VERSION:
+    if attributes["format_version"] > STORE_FORMAT:
         raise InputError(
             f"{path} has format version {attributes['format_version']} and this release reads up "
-            f"to {FORMAT_VERSION}; upgrade {CREATOR}."
+            f"to {STORE_FORMAT}; upgrade {CREATOR}."
         )
     return attributes
 
@@ -131,7 +131,7 @@ def add_dataset(store: Path, dataset: xr.Dataset) -> None:
     dataset.to_zarr(store, mode="a", consolidated=False)
 
 
-def save(dataset: xr.Dataset, path: Path, overwrite: bool) -> None:
+def save_store(dataset: xr.Dataset, path: Path, overwrite: bool) -> None:
     with building(path, overwrite) as draft:
         add_dataset(draft, dataset)
 

@@ -5,9 +5,11 @@ from typing import Any
 import xarray as xr
 
 from gpu_engine.analysis.comparison import compare
-from gpu_engine.analysis.tipping import TippingPoint, tipping_point
+from gpu_engine.analysis.tipping import tipping_point
 from gpu_engine.engine.scan import scan
 from gpu_engine.engine.simulate import simulate
+from gpu_engine.models.model import spec_of
+from gpu_engine.results.tipping_point import TippingPoint
 from gpu_engine.studies.study import Study
 
 SCAN_VARIABLES = [
@@ -19,7 +21,7 @@ SCAN_VARIABLES = [
 def main_result(study: Study, replicates: int | None = None, **how: Any) -> xr.Dataset:
     """Its scenarios compared, or a forecast if it has none. `how` overrides the study."""
     how |= {} if replicates is None else {"replicates": replicates}
-    if study.model._scenarios:
+    if spec_of(study.model).scenarios:
         return compare(study.model, **study.compare | how)
     return simulate(study.model, **study.simulate | how)
 

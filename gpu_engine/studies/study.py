@@ -2,20 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from gpu_engine.core.errors import InputError, blaming
+from gpu_engine.core.paths import File
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import SiteNames
 from gpu_engine.data.reading import ranges
 from gpu_engine.data.reading.census import as_path, load_census
 from gpu_engine.data.reading.choices import Choices
 from gpu_engine.models.definition import ModelDefinition
-from gpu_engine.models.model import Model, announced, assemble
+from gpu_engine.models.model import Model, announced, spec_of
 from gpu_engine.models.registry import find_definition
+from gpu_engine.models.spec import ModelSpec, assemble
 from gpu_engine.studies.shipped import shipped_studies
 
 Content = dict[str, Any]  # as in the file, with its paths resolved
@@ -36,16 +37,16 @@ class Study:
     tipping_point: dict[str, Any] = field(default_factory=dict)
 
 
-def read_study(path: str | PathLike[str]) -> Study:
+def read_study(path: File) -> Study:
     """Read a TOML study file, or one of the worked studies by its name."""
     content = read_content(path)
     with blaming(path):
         study = make_study(content, find_definition(content.get("model", "tern")))
-    announced(study.model)
+    announced(spec_of(study.model))
     return study
 
 
-def read_content(name: str | PathLike[str]) -> Content:
+def read_content(name: File) -> Content:
     from gpu_engine.studies.schema import parse_study
 
     path = shipped_studies().get(str(name)) or as_path(name)
@@ -91,9 +92,9 @@ def make_study(content: Content, definition: ModelDefinition) -> Study:
     sized = run | {key: content[key] for key in ["replicates"] if key in content}
     scan, tipping = _scan(content.get("scan", {}), model), content.get("tipping", {})
     if tipping:
-        model._definition.parameter(tipping["parameter"])
+        model.definition.parameter(tipping["parameter"])
     return Study(
-        model,
+        Model(model),
         " ".join(content.get("question", "").split()),
         simulate=sized,
         compare=sized | content.get("compare", {}),
@@ -118,7 +119,7 @@ def census_of(data: Mapping[str, Any], definition: ModelDefinition) -> Census | 
     return census
 
 
-def _scan(section: Mapping[str, Any], model: Model) -> dict[str, Any]:
+def _scan(section: Mapping[str, Any], model: ModelSpec) -> dict[str, Any]:
     if not section:
         return {}
     settings = {key: section[key] for key in SCAN_SETTINGS if key in section}
@@ -126,7 +127,7 @@ def _scan(section: Mapping[str, Any], model: Model) -> dict[str, Any]:
     vary = {}
     for name, values in section.items():
         if name not in settings:
-            model._definition.parameter(name)
+            model.definition.parameter(name)
             vary[name] = parse("[scan]", name, values) if isinstance(values, str) else values
     if not vary:
         raise InputError('[scan] varies nothing; add a line such as productivity = "0.8:1.2:9".')

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +10,18 @@ import pandas as pd
 import tomli_w
 
 from gpu_engine.core.errors import InputError
-from gpu_engine.core.paths import require_file_place, writing_file
+from gpu_engine.core.formats import STUDY_FORMAT
+from gpu_engine.core.paths import File, require_file_place, writing_file
 from gpu_engine.data.census import Census
-from gpu_engine.models.model import Model, require_model
+from gpu_engine.models.model import Model, spec_of
+from gpu_engine.models.spec import ModelSpec
 from gpu_engine.models.species import species_values
 from gpu_engine.results.csv_table import frame_text
-from gpu_engine.studies.schema import STUDY_FORMAT
 
 
-def write_study(model: Model, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+def write_study(model: Model, path: File, *, overwrite: bool = False) -> None:
     """Save a model as a TOML study. Its own counts and tables go in CSV files named after it."""
-    require_model(model)
-    save_study(model, Path(path), overwrite)
+    save_study(spec_of(model), Path(path), overwrite)
 
 
 def require_study_place(path: Path, overwrite: bool) -> None:
@@ -39,7 +38,7 @@ def require_room_for_study(path: Path, overwrite: bool) -> None:
 
 
 def save_study(
-    model: Model,
+    model: ModelSpec,
     path: Path,
     overwrite: bool,
     settings: Mapping[str, Any] | None = None,
@@ -69,18 +68,21 @@ def companion(study: str, table: str) -> str:
 
 
 def study_files(
-    model: Model, name: str, settings: Mapping[str, Any], reading: Mapping[str, Any] | None = None
+    model: ModelSpec,
+    name: str,
+    settings: Mapping[str, Any],
+    reading: Mapping[str, Any] | None = None,
 ) -> dict[str, str]:
     """The text of each file, with the study itself last."""
-    definition, census, tables = model._definition, model._data.census, model._data.tables
+    definition, census, tables = model.definition, model.data.census, model.data.tables
     default = definition.default_data()
     is_own = census and not (default.census and census.to_json() == default.census.to_json())
     frames = _census_frames(census) if census and is_own and not reading else {}
     for key, frame_of in (("rates", pd.DataFrame), ("dispersal", _route_frame)):
         if any(tables.get(key, {}).values()) and (is_own or tables[key] != default.tables.get(key)):
             frames[key] = frame_of(tables[key])
-    if model._drawn:
-        frames["draws"] = pd.DataFrame(model._drawn)
+    if model.drawn:
+        frames["draws"] = pd.DataFrame(model.drawn)
     names = {key: companion(name, key) for key in frames}
     data: dict[str, Any] = {
         k: x for k, x in (reading or {}).items() if k not in (*tables, "draws")
@@ -89,8 +91,8 @@ def study_files(
         data["persistent"] = [str(site) for site in np.array(census.sites)[census.persistent]]
 
     # A species' figures are written out, so that a later release's table cannot change the study.
-    fixed = species_values(definition, model._data).keys() - model._drawn.keys()
-    parameters = {k: x for k, x in model.parameters.items() if k in fixed or k in model._changes}
+    fixed = species_values(definition, model.data).keys() - model.drawn.keys()
+    parameters = {k: x for k, x in model.parameters.items() if k in fixed or k in model.changes}
     content = {
         "format_version": STUDY_FORMAT,
         "model": model.name,

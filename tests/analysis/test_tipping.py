@@ -8,7 +8,8 @@ from scipy import stats
 
 import gpu_engine as ge
 from gpu_engine.models.built_in.tern import TERN
-from gpu_engine.models.model import build
+from gpu_engine.models.model import spec_of
+from gpu_engine.models.spec import build
 from tests.support import census
 
 
@@ -29,7 +30,9 @@ def toy(log_growth, noise=0.1):
 
     definition = dataclasses.replace(TERN, reference=Toy, measures=(), frequencies=())
     values = {"productivity": 1, "adult_survival": 0.5, "quasi_extinction_threshold": 1e6}
-    return build(definition, None, values, ge.model(census=census([[10**6]]))._data)
+    return ge.Model(
+        build(definition, None, values, spec_of(ge.model(census=census([[10**6]]))).data)
+    )
 
 
 def toy_tipping(model, bounds=(0, 2), parameter="productivity", **settings):

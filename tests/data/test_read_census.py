@@ -12,6 +12,7 @@ import gpu_engine as ge
 from gpu_engine.data.bundled import FOLDER
 from gpu_engine.data.reading import decoding
 from gpu_engine.data.reading.coordinates import read_degrees
+from gpu_engine.models.model import spec_of
 
 SITES = ["Bird Island, MA", "Île aux Dames", "007"]
 YEARS = [1998, 1999, 2000]
@@ -300,7 +301,7 @@ def test_a_heading_can_give_the_hemisphere():
 def test_a_distance_matrix_is_joined_by_name(file, matrix):
     census = ge.read_census(file("site,2000,2001\nA,50,60\nB,30,0\nC,5,9\n"), file(matrix))
     assert census.distance.values.tolist() == [[0, 1.5, 2], [1.5, 0, 3], [2, 3, 0]]
-    inputs = ge.model(census=census.sel(site=["C", "A"]))._setup.inputs
+    inputs = spec_of(ge.model(census=census.sel(site=["C", "A"]))).setup.inputs
     assert inputs["distances"].tolist() == [[0, 2], [2, 0]]
 
 

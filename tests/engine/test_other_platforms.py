@@ -7,6 +7,7 @@ import pytest
 import gpu_engine as ge
 from gpu_engine.engine.backends.compilers import SIMD, zig
 from gpu_engine.engine.backends.source import kernel_source
+from gpu_engine.models.model import spec_of
 from gpu_engine.models.registry import DEFINITIONS
 from tests.support import probe
 
@@ -15,7 +16,9 @@ needs_nvrtc = pytest.mark.skipif(sys.platform == "darwin", reason="macOS has no 
 
 
 BUILDS = DEFINITIONS | {
-    f"{name} with scenarios": ge.model(name, scenarios={"any": {"remove_birds": 1}})._definition
+    f"{name} with scenarios": spec_of(
+        ge.model(name, scenarios={"any": {"remove_birds": 1}})
+    ).definition
     for name in ("tern", "age-structured")
 }
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 import gpu_engine as ge
 from gpu_engine.engine import scan as scanning
+from gpu_engine.models.model import spec_of
 from tests.support import on, on_all
 
 GRID = {
@@ -48,7 +49,7 @@ def test_points_with_many_replicates():
 
 def test_every_parameter_can_be_scanned():
     model = ge.model(adult_survival_sd=0.01, count_error=0.1)
-    numbers = {name: x for name, x in model._present.items() if not isinstance(x, str)}
+    numbers = {name: x for name, x in spec_of(model).present.items() if not isinstance(x, str)}
     table = pd.DataFrame([numbers] * (len(numbers) + 1))
     for row, (name, value) in enumerate(numbers.items(), start=1):
         table.loc[row, name] = value + 1 if isinstance(value, int) else 0.9 * value + 0.001

@@ -6,9 +6,10 @@ import pytest
 from scipy import stats
 
 import gpu_engine as ge
-from gpu_engine.core.errors import each_notice_once
+from gpu_engine.core.notices import each_notice_once
 from gpu_engine.estimation.forecasting.calibration import USUAL_GROWTH_SD
 from gpu_engine.estimation.forecasting.posterior import FREEDOM, T_SCALE
+from gpu_engine.models.model import spec_of
 from tests.support import STEADY, census, colonies, simulated_counts
 
 pytestmark = [pytest.mark.verification, pytest.mark.filterwarnings("ignore")]
@@ -76,7 +77,7 @@ def test_chosen_parameters_of_the_tern_model():
 
 def test_the_usual_parameters_when_the_truth_is_drawn_from_their_priors():
     start, rng, rows = colonies(START), np.random.default_rng(1), []
-    priors = start._definition.priors(start.parameters, start._data)
+    priors = spec_of(start).definition.priors(start.parameters, spec_of(start).data)
     belief = stats.t(FREEDOM, scale=T_SCALE * USUAL_GROWTH_SD)
     while len(rows) < 100:
         truth = {name: float(prior.value_at(rng.normal())) for name, prior in priors.items()}

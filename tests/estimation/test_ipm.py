@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import gpu_engine as ge
+from gpu_engine.models.model import spec_of
 from tests.ringing import nw_europe
 from tests.support import census
 
@@ -72,7 +73,7 @@ def test_the_fit_is_saved_drawn_and_projected(small, tmp_path):
     with pytest.warns(UserWarning, match="NOT CONVERGED"):
         ge.write_study(fit.to_model(), tmp_path / "fit.toml")
     model = ge.read_study(tmp_path / "fit.toml").model
-    posterior, inputs = fit.inference.posterior, model._setup.inputs
+    posterior, inputs = fit.inference.posterior, spec_of(model).setup.inputs
     assert inputs["rates"][3, 1, 0] == pytest.approx(
         posterior.adult_survival[..., 1].values.ravel(), abs=1e-6
     )

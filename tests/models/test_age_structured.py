@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import gpu_engine as ge
+from gpu_engine.models.model import spec_of
 from tests.support import census, on
 
 on_both = on("cpu", "reference")
@@ -188,4 +189,4 @@ def test_one_draw_serves_rates_recruitment_and_dispersal(backend):
     assert set(moved) == {0, 400}
     assert abs(stayed[moved == 0].mean() - 200) < 5
     assert not stayed[moved > 0].any()
-    assert model._present["recruitment_1"] == 0.5
+    assert spec_of(model).present["recruitment_1"] == 0.5

@@ -12,6 +12,7 @@ from gpu_engine.analysis.equivalence import case_model, compare, sample
 from gpu_engine.data.census import Census
 from gpu_engine.engine.backends.choice import BACKENDS
 from gpu_engine.engine.backends.compilers import supported_simd
+from gpu_engine.models.model import spec_of
 from gpu_engine.models.registry import DEFINITIONS
 from tests.support import census, on
 
@@ -87,10 +88,10 @@ def test_points_that_differ_in_every_parameter_share_a_vector(name):
     changes = {
         p.name: (value - 1 if p.integer else 0.7 * value)
         for p in definition.parameters
-        if p.scannable and p.name != "start_year" and (value := base._present[p.name])
+        if p.scannable and p.name != "start_year" and (value := spec_of(base).present[p.name])
     }
     changes["recruitment_1" if name == "age-structured" else "quasi_extinction_threshold"] = 1
-    table = {key: [base._present[key], value] * 16 for key, value in changes.items()}
+    table = {key: [spec_of(base).present[key], value] * 16 for key, value in changes.items()}
     points = ge.scan(base, table, 3, 9, backend="cpu", design="table", variables=["pairs"])
     for point in (0, 1):
         model = base.replace(**{key: values[point] for key, values in table.items()})

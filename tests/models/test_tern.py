@@ -12,6 +12,7 @@ from scipy.special import expit
 import gpu_engine as ge
 from cpu_reference import tern as reference
 from gpu_engine.models.built_in.tern import TERN
+from gpu_engine.models.model import spec_of
 from tests.support import census, on, on_all, run_probe
 
 
@@ -31,7 +32,7 @@ def test_the_bundled_census():
 def test_quality_turnover_and_distance_come_from_the_census():
     counts = [[10, 0, 0, 30, np.nan, 0], [30, 10, 0, 10, 5, 5], [0, 0, 0, 0, 0, 0]]
     places = {"latitude": [0, 0, 90], "longitude": [0, 90, 0]}
-    inputs = ge.model(census=census(counts, [False, True, False], **places))._setup.inputs
+    inputs = spec_of(ge.model(census=census(counts, [False, True, False], **places))).setup.inputs
     np.testing.assert_allclose(inputs["quality"], [1 / 5, 4 / 5, 0])
     np.testing.assert_allclose(inputs["colonisation"], [1 / 2, 0, 0])
     np.testing.assert_allclose(inputs["abandonment"], [1, 0, 0])
@@ -40,7 +41,7 @@ def test_quality_turnover_and_distance_come_from_the_census():
 
 def test_years_that_are_not_consecutive_give_no_turnover():
     counts = census([[5, 0, 5]]).assign_coords(year=[2000, 2005, 2006])
-    inputs = ge.model(census=counts)._setup.inputs
+    inputs = spec_of(ge.model(census=counts)).setup.inputs
     assert (inputs["abandonment"][0], inputs["colonisation"][0]) == (0, 1)
 
 

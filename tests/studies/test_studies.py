@@ -13,6 +13,7 @@ from scipy.special import expit
 
 import gpu_engine as ge
 from gpu_engine.data.bundled import FOLDER
+from gpu_engine.models.model import spec_of
 from gpu_engine.studies.shipped import shipped_studies
 from tests.support import census
 
@@ -60,7 +61,7 @@ def test_ordinary_forms(tmp_path, form):
     study = ge.read_study(write_study(tmp_path, FORMS[form]))
     assert (study.question, study.simulate) == ("Île aux Dames?", {"years": 5})
     assert study.model.parameters["productivity"] == 1.1
-    assert study.model._scenarios[0].actions[0].sites.tolist() == [False, True]
+    assert spec_of(study.model).scenarios[0].actions[0].sites.tolist() == [False, True]
 
 
 @pytest.mark.parametrize(
@@ -87,7 +88,7 @@ def test_refusals(tmp_path, old, new, message):
 
 def test_format_1_still_reads_whole():
     study = ge.read_study(FORMAT_1 / "colonies.toml")
-    inputs = study.model._setup.inputs
+    inputs = spec_of(study.model).setup.inputs
     assert study.model.census.pairs.values.tolist() == [[400, 0], [60, 70]]
     assert inputs["rates"][0, :, 0].tolist() == [[0.9, 1.0], [0.5, 0.6]]
     assert inputs["dispersal"][:, 1, 0].tolist() == [[0.3, 0.4], [0, 0], [0, 0]]
@@ -100,9 +101,9 @@ def test_format_1_still_reads_whole():
     }
     assert study.scan["vary"] == {"storm_chance": [0, 0.25, 0.5]}
     assert study.tipping_point["bounds"] == [0, 1]
-    assert study.model._present["storm_adult_survival"] == 0.7
+    assert spec_of(study.model).present["storm_adult_survival"] == 0.7
     terns = ge.read_study(FORMAT_1 / "terns.toml").model
-    assert terns._setup.inputs["quality"][0] == 0.5
+    assert spec_of(terns).setup.inputs["quality"][0] == 0.5
     assert terns.census.persistent.sum() == 1
 
 
@@ -155,9 +156,11 @@ def test_a_written_study_gives_the_same_model(tmp_path):
         ge.write_study(model, tmp_path / "copy.toml", overwrite=True)
         copy = ge.read_study(tmp_path / "copy.toml").model
         assert copy.parameters == model.parameters
-        assert copy._setup.sites == model._setup.sites
-        for name in model._definition.inputs:
-            np.testing.assert_array_equal(copy._setup.inputs[name], model._setup.inputs[name])
+        assert spec_of(copy).setup.sites == spec_of(model).setup.sites
+        for name in spec_of(model).definition.inputs:
+            np.testing.assert_array_equal(
+                spec_of(copy).setup.inputs[name], spec_of(model).setup.inputs[name]
+            )
     with pytest.raises(ge.InputError, match="already exists"):
         ge.write_study(models[0], tmp_path / "copy.toml")
 

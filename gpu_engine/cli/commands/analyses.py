@@ -7,18 +7,22 @@ from typing import Annotated, Any
 import typer
 
 from gpu_engine.cli import options
-from gpu_engine.cli.subject import Subject, on_subject
-from gpu_engine.core.errors import InputError, notice
+from gpu_engine.cli.app import WithParameters, app
+from gpu_engine.cli.delivery import print_summary
+from gpu_engine.cli.subject import How, Subject, on_subject
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.notices import notice
 from gpu_engine.data.reading import ranges
-from gpu_engine.present.terminal import print_summary
 
 Out = Annotated[Path | None, typer.Option(metavar="PATH", help="Keep the result in this .zarr.")]
 Measure = Annotated[str, typer.Option(metavar="NAME", help="The variable to follow.")]
 
 
+@app.command(cls=WithParameters)
 @on_subject("tipping_point")
 def tipping(
     subject: Subject,
+    how: How,
     vary: Annotated[
         list[str] | None, typer.Option(metavar=ranges.BOUNDS, help="The parameter to search along.")
     ] = None,
@@ -36,8 +40,6 @@ def tipping(
     ] = None,
     years: options.Years = 50,
     seed: options.Seed = 1,
-    backend: options.BackendName = "auto",
-    threads: options.Threads = None,
     out: Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -57,8 +59,7 @@ def tipping(
     options.require_store_name(out)
     ((parameter, bounds),) = searched.items()
     common: dict[str, Any] = {"years": years, "seed": seed, "measure": measure, "level": level}
-    common |= {"backend": backend, "threads": threads, "progress": True}
-    common |= {} if replicates is None else {"replicates": replicates}
+    common |= how | ({} if replicates is None else {"replicates": replicates})
 
     if others:
         from gpu_engine.analysis.tipping_map import tipping_map
@@ -79,9 +80,11 @@ def _say_where(out: Path | None) -> None:
         notice(f"Wrote the result to {out}; `colony plot` draws it.")
 
 
+@app.command(cls=WithParameters)
 @on_subject("sensitivity")
 def sensitivity(
     subject: Subject,
+    how: How,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -94,8 +97,6 @@ def sensitivity(
     replicates: options.Replicates = 32,
     years: options.Years = 50,
     seed: options.Seed = 1,
-    backend: options.BackendName = "auto",
-    threads: options.Threads = None,
     out: Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -108,9 +109,8 @@ def sensitivity(
     from gpu_engine.analysis.sensitivity import sensitivity as analyse
 
     result = analyse(
-        chosen, {name: bounds.get(name) for name in names} or None, years, seed,
-        measure=measure, points=points, replicates=replicates, backend=backend, threads=threads,
-        store=out, overwrite=overwrite, progress=True,
+        chosen, {name: bounds.get(name) for name in names} or None, years, seed, measure=measure,
+        points=points, replicates=replicates, store=out, overwrite=overwrite, **how,
     )  # fmt: skip
     print_summary(result)
     _say_where(out)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gpu_engine.cli.app import app
 from gpu_engine.cli.subject import find_model
 from gpu_engine.core.errors import BackendError, InputError
 
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from gpu_engine.models.definition import ModelDefinition
 
 
+@app.command()
 def doctor(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="The model to check.")] = "tern",
     verify: Annotated[

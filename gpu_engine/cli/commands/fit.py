@@ -6,14 +6,17 @@ from typing import Annotated, Any
 import typer
 
 from gpu_engine.cli import options
-from gpu_engine.cli.subject import Subject, on_subject
-from gpu_engine.core.errors import notice
+from gpu_engine.cli.app import fitting
+from gpu_engine.cli.subject import How, Subject, on_subject
+from gpu_engine.core.notices import notice
 from gpu_engine.present.terminal import print_blocks
 
 
+@fitting.command()
 @on_subject("fit", counts="tern")
 def census(
     subject: Subject,
+    how: How,
     adult_survival: Annotated[
         Path | None, options.file_option("Estimates by site and year.")
     ] = None,
@@ -27,8 +30,6 @@ def census(
     juvenile_movement: Annotated[Path | None, options.file_option("The same for recruits.")] = None,
     years: options.Years = 50,
     seed: options.Seed = 1,
-    backend: options.BackendName = "auto",
-    threads: options.Threads = None,
     out: Annotated[Path, typer.Option(metavar="PATH", help="The study to write.")] = Path(
         "study.toml"
     ),
@@ -39,19 +40,24 @@ def census(
     MODEL may be the counts themselves.
     """
     from gpu_engine.estimation.census_fit import TABLES, fit_by_the_paper
+    from gpu_engine.models.model import spec_of
     from gpu_engine.present.fit_words import census_summary
     from gpu_engine.studies.writing import require_study_place, save_study
 
     require_study_place(out, overwrite)
     given = adult_survival, juvenile_survival, productivity, movement, juvenile_movement
     files = {name: file for name, file in zip(TABLES, given, strict=True) if file}
-    fit = fit_by_the_paper(subject.model, files, years, seed, backend, threads)
+    fit = fit_by_the_paper(subject.spec, files, years=years, seed=seed, **how)
     kept: dict[str, Any] = {
         key: subject.content[key] for key in ("question", "replicates") if key in subject.content
     }
     kept |= subject.carried_over
     save_study(
-        fit.model, out, overwrite, kept | {"years": years, "seed": seed}, subject.content["data"]
+        spec_of(fit.model),
+        out,
+        overwrite,
+        kept | {"years": years, "seed": seed},
+        subject.content["data"],
     )
     print_blocks(census_summary(fit))
     notice(

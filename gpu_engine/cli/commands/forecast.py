@@ -1,21 +1,19 @@
 """`colony forecast`."""
 
-import json
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from gpu_engine.cli import options
-from gpu_engine.cli.subject import FOR_A_SPECIES, Subject, on_subject
-from gpu_engine.core.errors import InputError, notice
+from gpu_engine.cli.app import app
+from gpu_engine.cli.subject import FOR_A_SPECIES, How, Subject, on_subject
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.notices import notice
 from gpu_engine.core.paths import require_file_place, require_picture_place
 from gpu_engine.data.reading import ranges
 from gpu_engine.present.terminal import print_blocks
-
-if TYPE_CHECKING:
-    from gpu_engine.models.model import Model
 
 ENDINGS = (".png", ".toml", ".html")
 NAME = "colony-forecast"
@@ -40,9 +38,11 @@ def _complete(name: str, given: dict[str, Any]) -> list[str]:
     return assumed
 
 
+@app.command()
 @on_subject("simulate", counts=FOR_A_SPECIES, complete=_complete)
 def forecast(
     subject: Subject,
+    how: How,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar=ranges.BOUNDS, help="Fit only this, within bounds. Repeat for more."),
@@ -53,8 +53,6 @@ def forecast(
     hindcast: Annotated[
         bool, typer.Option(help="Score the model on earlier years, which takes most of the time.")
     ] = True,
-    backend: options.BackendName = "auto",
-    threads: options.Threads = None,
     out: Annotated[
         Path, typer.Option(metavar="NAME", help="Write NAME.png, NAME.toml and NAME.html.")
     ] = Path(NAME),
@@ -70,58 +68,54 @@ def forecast(
     from gpu_engine.estimation.forecasting.findings import CalibrationWarning
     from gpu_engine.estimation.forecasting.hindcast import hindcast as score
     from gpu_engine.estimation.forecasting.hindcast import usual_origins
+    from gpu_engine.models.model import Model, spec_of
+    from gpu_engine.models.species import STAND_IN_COLONY, with_real_counts
+    from gpu_engine.models.start_year import starting_in
     from gpu_engine.present import forecast_words as words
     from gpu_engine.present.forecast_page import write_forecast_page
     from gpu_engine.present.forecast_picture import forecast_picture
+    from gpu_engine.results.kinds import Hindcast, Run
     from gpu_engine.studies.writing import save_study
 
-    model = _with_real_counts(subject.model)
-    census = with_counts(model)._data.require_census()
+    spec = subject.spec
+    if spec.data.census is STAND_IN_COLONY:
+        spec = spec.rebuilt(starting_in(None), with_real_counts(spec.data))
+    model, census = Model(spec), with_counts(spec).data.require_census()
     bounds = options.bounds("--vary", vary) or None
     options.require_unset(subject.settings, bounds or ())
     picture, study, page = _places(out, overwrite)
-    make_plan(model, replicates, years, seed)  # so that a mistake is found before the long work
-    for note in [*model._notes, *subject.assumed]:
+    make_plan(spec, replicates, years, seed)  # so that a mistake is found before the long work
+    for note in [*spec.notes, *subject.assumed]:
         notice(note)
 
     warnings.simplefilter("ignore", CalibrationWarning)  # they are printed with the result
-    how: dict[str, Any] = {"seed": seed, "backend": backend, "threads": threads, "progress": True}
-    fit = calibrate(model, vary=bounds, **how)
-    if "start_year" not in fit.model.parameters:
+    fit = calibrate(model, vary=bounds, seed=seed, **how)
+    fitted = spec_of(fit.model)
+    if fitted.first_year is None:
         raise InputError(f"The model {model.name} does not start from its counts; choose another.")
-    skill = score(model, vary=bounds, **how) if hindcast and usual_origins(census) else None
-    run = simulate(fit.model, replicates, years, **how)
+    is_scored = hindcast and usual_origins(census)
+    scores = score(model, vary=bounds, seed=seed, **how) if is_scored else None
+    skill = None if scores is None else Hindcast.of(scores)
+    run = simulate(fit.model, replicates, years, seed, **how)
 
     opening = [
-        words.verdict(skill) if hindcast else "This forecast was not scored against a random walk.",
+        words.verdict(scores)
+        if hindcast
+        else "This forecast was not scored against a random walk.",
         *fit.diagnostics["warnings"],
-        *([] if skill is None else json.loads(skill.attrs["warnings"])),
+        *(skill.warnings if skill else []),
     ]
-    title = subject.study.question or _title(model, run["year"].values[-1])
+    about = spec.data.tables.get("species", f"The {model.name} model")
+    title = subject.study.question or f"{about}: a forecast to {run['year'].values[-1]}"
     settings = {"question": title, "years": years, "replicates": replicates, "seed": seed}
-    save_study(fit.model, study, overwrite, settings | subject.carried_over)
-    drawn = forecast_picture(run, skill, census, title, picture)
-    write_forecast_page(page, title, [*opening, *subject.assumed], fit, run, skill, drawn)
-    hindsight = [] if skill is None else json.loads(skill.attrs["notes"])
+    save_study(fitted, study, overwrite, settings | subject.carried_over)
+    drawn = forecast_picture(run, scores, census, title, picture)
+    write_forecast_page(page, title, [*opening, *subject.assumed], fit, Run(run), skill, drawn)
+    hindsight = skill.notes if skill else []
     print_blocks(
-        [*opening, *hindsight, *words.outlook(run, fit.model), *words.calibration_summary(fit)]
+        [*opening, *hindsight, *words.outlook(run, fitted), *words.calibration_summary(fit)]
     )
     notice(f"Wrote {picture}, {page} and {study}, which every other command takes as its model.")
-
-
-def _with_real_counts(model: "Model") -> "Model":
-    from dataclasses import replace
-
-    from gpu_engine.data.bundled import roseate_terns
-    from gpu_engine.models.model import build
-    from gpu_engine.models.species import STAND_IN_COLONY
-
-    if model._data.census is not STAND_IN_COLONY:
-        return model
-    if model._data.tables["species"] != "Roseate tern":
-        raise InputError("Give the counts too, as in `colony forecast counts.csv --species NAME`.")
-    data = replace(model._data, census=roseate_terns())
-    return build(model._definition, model.preset, {**model.parameters, "start_year": None}, data)
 
 
 def _places(out: Path, overwrite: bool) -> tuple[Path, Path, Path]:
@@ -136,8 +130,3 @@ def _places(out: Path, overwrite: bool) -> tuple[Path, Path, Path]:
     require_picture_place(picture)
     require_file_place(picture, overwrite)
     return picture, study, page
-
-
-def _title(model: "Model", last_year: int) -> str:
-    subject = model._data.tables.get("species", f"The {model.name} model")
-    return f"{subject}: a forecast to {last_year}"

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gpu_engine.cli.app import app
 from gpu_engine.cli.subject import find_model, is_study, open_subject
 from gpu_engine.present.blocks import Table
 from gpu_engine.present.terminal import print_table
@@ -28,6 +29,7 @@ def parameter_rows(definition: "ModelDefinition") -> list[tuple[str, ...]]:
     ]
 
 
+@app.command()
 def models(
     name: Annotated[
         str | None,
@@ -60,11 +62,11 @@ def models(
 def _describe_study(name: str) -> None:
     from gpu_engine.present.scenario_words import scenario_table
 
-    study = open_subject(name, {}).study
-    model = study.model
-    print(f"{shipped_studies().get(name, name)}: {study.question}\n{model!r}")
+    subject = open_subject(name, {})
+    study, model = subject.study, subject.spec
+    print(f"{shipped_studies().get(name, name)}: {study.question}\n{study.model!r}")
     print(f"`colony models {model.name}` lists the model's own parameters.\n")
-    if added := model._definition.scenario_parameters:
+    if added := model.definition.scenario_parameters:
         print_table(scenario_table(model))
         print()
-        print_table(Table(HEADER, parameter_rows(model._definition)[-added:], numeric=False))
+        print_table(Table(HEADER, parameter_rows(model.definition)[-added:], numeric=False))

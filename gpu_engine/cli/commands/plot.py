@@ -6,12 +6,15 @@ from typing import Annotated
 import typer
 
 from gpu_engine.cli import options
+from gpu_engine.cli.app import app
 from gpu_engine.cli.subject import is_study, open_subject
-from gpu_engine.core.errors import InputError, notice
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.notices import notice
 from gpu_engine.core.paths import require_picture_place
 from gpu_engine.data.reading.ranges import number
 
 
+@app.command()
 def plot(
     store: Annotated[
         Path, typer.Argument(metavar="STORE", help="A result's .zarr, or a study to run.")

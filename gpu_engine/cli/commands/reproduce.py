@@ -7,7 +7,9 @@ from typing import Annotated
 import typer
 
 from gpu_engine.cli import options
-from gpu_engine.core.errors import InputError, notice, require_known
+from gpu_engine.cli.app import app
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core.notices import notice
 from gpu_engine.core.paths import require_writable
 from gpu_engine.present.blocks import Table
 from gpu_engine.present.terminal import print_blocks
@@ -22,6 +24,7 @@ PAPERS = {
 HEADER = ("Where", "Measure", "Published", "Ours ± MC error", "Verdict")
 
 
+@app.command()
 def reproduce(
     paper: Annotated[
         str | None, typer.Argument(metavar="PAPER", help=f"{', '.join(PAPERS)}; all if left out.")

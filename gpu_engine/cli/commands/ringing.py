@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gpu_engine.cli import options
+from gpu_engine.cli.app import fitting
 from gpu_engine.cli.subject import is_study, on_counts
-from gpu_engine.core.errors import InputError, notice, require_known
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core.notices import notice
 from gpu_engine.core.paths import require_file_place, writing_file
 from gpu_engine.present.terminal import print_blocks
 
@@ -52,6 +54,7 @@ Settings = Annotated[
 ]
 
 
+@fitting.command()
 def recapture(
     file: Annotated[
         Path | None,
@@ -145,6 +148,7 @@ def _group(texts: list[str] | None) -> list[str] | str | None:
     return names[0] if names and len(names) == 1 else names
 
 
+@fitting.command()
 @on_counts
 def ipm(
     data: dict[str, Any],
@@ -253,7 +257,7 @@ def _write_table(estimates: "pd.DataFrame", out: Path | None) -> None:
 
 
 def _write_study(model: "Model", path: Path, overwrite: bool) -> None:
-    from gpu_engine.studies.writing import save_study
+    from gpu_engine.studies.writing import write_study
 
-    save_study(model, path, overwrite)
+    write_study(model, path, overwrite=overwrite)
     notice(f"Wrote {path}, in which each replicate has its own draw of the rates.")

@@ -6,22 +6,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gpu_engine.cli import options
-from gpu_engine.cli.subject import Subject, is_study, on_subject
+from gpu_engine.cli.app import WithParameters, app
+from gpu_engine.cli.delivery import print_summary
+from gpu_engine.cli.subject import How, Subject, is_study, on_subject
 from gpu_engine.core.errors import InputError
 from gpu_engine.data.reading import ranges
-from gpu_engine.present.terminal import print_summary
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the dask cluster at this address.")
-]
 
-
+@app.command(cls=WithParameters)
 @on_subject("scan")
 def scan(
     subject: Subject,
+    how: How,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -39,9 +38,6 @@ def scan(
     replicates: options.Replicates = 1_000,
     years: options.Years = 50,
     seed: options.Seed = 1,
-    backend: options.BackendName = "auto",
-    threads: options.Threads = None,
-    scheduler: Scheduler = None,
     keep: options.Keep = "summary",
     variables: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="Keep only these variables.")
@@ -61,7 +57,6 @@ def scan(
 
     They are a grid, a space-filling design or a table of parameter values.
     """
-    chosen = subject.model
     options.require_store_name(out)
     planned_values = None if vary or table else subject.study.scan.get("vary")
     if (bool(vary) == bool(table) and not planned_values) or (table and design != "grid"):
@@ -70,7 +65,7 @@ def scan(
     if table:
         from gpu_engine.models.tables.point_files import read_points
 
-        values, design = read_points(table, chosen._definition), "table"
+        values, design = read_points(table, subject.spec.definition), "table"
     else:
         values = planned_values or (options.axes if design == "grid" else options.bounds)(
             "--vary", vary
@@ -78,20 +73,21 @@ def scan(
     options.require_unset(subject.settings, values)
     kept_years = [ranges.number(year) for year in options.listed(keep_years) or []] or None
 
-    from gpu_engine.engine.scan import Scan, executor_for, plan_scan
+    from gpu_engine.engine.execution import Execution
+    from gpu_engine.engine.scan import plan_scan
 
-    plan, planned = plan_scan(
-        chosen, values, replicates, years, seed, keep, design, points,
+    planned = plan_scan(
+        subject.model, values, replicates, years, seed, keep, design, points,
         options.listed(variables), kept_years,
     )  # fmt: skip
-    with executor_for(plan, planned, backend, threads, scheduler) as executor:
-        job = Scan(plan, planned, executor, progress=True)
+    with Execution(**how, store=out, overwrite=overwrite, resumes=True) as execution:
         if dry_run:
-            print(job.estimate(planned.size))
+            print(planned.estimate(execution, planned.design.size))
         else:
-            _print_outcome(job.run(out, overwrite), out)
+            _print_outcome(planned.run(execution), out)
 
 
+@app.command()
 def replay(
     store: Annotated[Path, typer.Argument(metavar="STORE", help="An earlier result.")],
     out: Annotated[
@@ -101,7 +97,7 @@ def replay(
         str | None, typer.Option(metavar="B", help="The back end, if not the one that made it.")
     ] = None,
     threads: options.Threads = None,
-    scheduler: Scheduler = None,
+    scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Repeat a stored result, from the store alone."""

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gpu_engine.cli.app import app
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.terminal import print_blocks
 
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from gpu_engine.data.species import Rate, Species
 
 
+@app.command()
 def species(
     name: Annotated[
         list[str] | None, typer.Argument(metavar="NAME", help="Show this one in full.")

@@ -2,7 +2,6 @@
 
 import math
 import statistics
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -14,8 +13,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, notice
+from gpu_engine.core.errors import InputError
 from gpu_engine.core.limits import LARGEST_COLONY, MOST_SITES
+from gpu_engine.core.notices import notice
+from gpu_engine.core.paths import File
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import site_key
 from gpu_engine.data.reading.choices import Choices
@@ -39,8 +40,8 @@ LAYOUT_WORDS = {"years-across": "years across", "years-down": "years down"}
 
 
 def read_census(
-    path: str | PathLike[str],
-    sites: str | PathLike[str] | None = None,
+    path: File,
+    sites: File | None = None,
     *,
     columns: Mapping[str, str | Sequence[str]] | None = None,
     where: Mapping[str, object] | None = None,
@@ -214,8 +215,8 @@ def _warn_of_hidden_total(census: Census) -> None:
     pairs = np.nan_to_num(census.pairs)
     if np.count_nonzero(pairs.any(axis=1)) > 2 and np.count_nonzero(pairs.any(axis=0)) > 1:
         for site in np.flatnonzero((2 * pairs == pairs.sum(axis=0)).all(axis=1)):
-            warnings.warn(
+            notice(
                 f"{census.sites[site]!r} equals the sum of the other sites in every year; if it "
                 "is their total, name it Total or remove it.",
-                stacklevel=4,
+                UserWarning,
             )

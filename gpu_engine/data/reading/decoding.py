@@ -5,8 +5,9 @@ import re
 import unicodedata
 from pathlib import Path
 
-from gpu_engine.core.errors import InputError, notice
+from gpu_engine.core.errors import InputError
 from gpu_engine.core.limits import format_bytes
+from gpu_engine.core.notices import notice
 
 LARGEST_FILE = 50_000_000
 MARKS = (

@@ -85,7 +85,7 @@ def split_workbook(path: Path, content: bytes) -> dict[str, list[Row]]:
 def _sheet_rows(sheet: Any, formulas: Any) -> list[Row]:
     lines: dict[int, dict[int, str]] = {}
     # iter_rows() would walk every blank up to a stray formatted cell, perhaps a million rows down.
-    for (line, column), cell in sheet._cells.items():
+    for (line, column), cell in sheet._cells.items():  # noqa: SLF001
         value = cell.value
         if value is None and cell.data_type == "n":
             value = formulas.cell(line, column).value  # a formula never calculated is no blank

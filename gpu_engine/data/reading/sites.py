@@ -1,7 +1,6 @@
 """Reads where sites are: by coordinates, or by a labelled matrix of distances."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from gpu_engine.core.arrays import Array
 from gpu_engine.core.errors import InputError, blaming
+from gpu_engine.core.notices import notice
 from gpu_engine.data.census import Census, great_circle
 from gpu_engine.data.names import SiteNames, site_key
 from gpu_engine.data.reading.choices import KEY_JOINER, USUAL, Choices
@@ -120,10 +120,10 @@ def settle_attributes(
         for site, found, chosen in zip(sites, own, settled[axis], strict=True):
             for value, attribute in zip(found, given[axis][site].values(), strict=True):
                 if great_circle(np.zeros(2), np.array([value, chosen]))[0, 1] > SAME_PLACE_KM:
-                    warnings.warn(
+                    notice(
                         f"{attribute.where}, gives {site!r} the {axis} {value:g}, and other rows "
                         f"{chosen:g}, which was used; mend the wrong one.",
-                        stacklevel=3,
+                        UserWarning,
                     )
     return settled
 
@@ -150,8 +150,8 @@ def warn_of_far_sites(census: Census) -> None:
     apart = distances[np.median(distances, axis=1).argmin()]  # from the most central site
     typical = np.sort(apart)[max(1, 3 * (len(apart) - 1) // 4)]
     for site in np.flatnonzero(apart > max(FAR_FACTOR * typical, FAR_KM))[:10]:
-        warnings.warn(
+        notice(
             f"{census.sites[site]!r} is {apart[site]:,.0f} km from the middle of the other sites; "
             "check its position for a wrong sign or swapped coordinates.",
-            stacklevel=3,
+            UserWarning,
         )

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from gpu_engine.core.errors import BackendError, notice, require_known
+from gpu_engine.core.errors import BackendError, require_known
+from gpu_engine.core.notices import notice
 from gpu_engine.engine.backends.cpu import CpuBackend
 from gpu_engine.engine.backends.cuda import CudaBackend
 from gpu_engine.engine.backends.job import Backend
@@ -39,3 +40,19 @@ def _first_that_works(definition: ModelDefinition) -> Backend:
             return backend
     notice(f"Using the slow reference back end, because {cause}; for speed, {GET_A_COMPILER}.")
     return ReferenceBackend(definition)
+
+
+class Backends:
+    """Opens the back end asked for once for each kernel, and keeps to what `auto` first chose."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._opened: dict[object, Backend] = {}
+
+    def of(self, model: ModelDefinition) -> Backend:
+        # Models of one kernel can each have a definition of their own.
+        key = model.kernel, tuple(p.name for p in model.parameters), model.measures, model.inputs
+        if key not in self._opened:
+            self._opened[key] = open_backend(self._name, model)
+            self._name = self._opened[key].name
+        return self._opened[key]

@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 from numpy.ctypeslib import ndpointer
 
-from gpu_engine.core.errors import BackendError, notice
+from gpu_engine.core.errors import BackendError
 from gpu_engine.core.limits import MOST_THREADS
+from gpu_engine.core.notices import notice
 from gpu_engine.engine.backends.compilers import Compiler, Simd, choose_simd, compilers
 from gpu_engine.engine.backends.job import WARP, Block, Job, Stop
 from gpu_engine.engine.backends.launch import whole_block_launch

@@ -1,7 +1,6 @@
 """Fits a model to its own counts, and carries the doubt of the fit as draws."""
 
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,18 +10,20 @@ import pandas as pd
 from gpu_engine.core.arrays import Array
 from gpu_engine.core.errors import InputError
 from gpu_engine.core.limits import LARGEST_SEED, whole_number
-from gpu_engine.engine.plan import make_plan
-from gpu_engine.engine.progress import share_bar
-from gpu_engine.engine.runner import Runner, open_runner
+from gpu_engine.core.notices import notice
+from gpu_engine.engine.execution import Execution
+from gpu_engine.engine.progress import Advance, progress_bar
 from gpu_engine.estimation.forecasting import findings
 from gpu_engine.estimation.forecasting.choice import Vary, choose_priors, within_range
-from gpu_engine.estimation.forecasting.origins import Origin, can_restart, own_seed, remade
+from gpu_engine.estimation.forecasting.origins import can_restart, own_seed, remade
 from gpu_engine.estimation.forecasting.posterior import Problem, find_posterior
 from gpu_engine.estimation.forecasting.predictions import Predictions
 from gpu_engine.estimation.forecasting.usual_growth import UsualGrowth
 from gpu_engine.models import counting, priors, unexplained
 from gpu_engine.models.draws import MOST_DRAWS, with_draws
-from gpu_engine.models.model import Model, require_model
+from gpu_engine.models.model import Model, spec_of
+from gpu_engine.models.spec import ModelSpec
+from gpu_engine.models.start_year import starting_in
 from gpu_engine.models.unexplained import USUAL_GROWTH
 
 DRAWS, REPLICATES = 256, 96
@@ -59,6 +60,7 @@ def calibrate(
     seed: int = 1,
     backend: str = "auto",
     threads: int | None = None,
+    client: Any = None,
     progress: bool = False,
 ) -> Calibration:
     """Fit a model to the counts of its census, by how well it predicts each from those before.
@@ -68,55 +70,41 @@ def calibrate(
     except that `count_error` is always fitted unless it is set.
 
     `draws` is the size of the sample that carries the fit's doubt, and `replicates` the runs from
-    each year that judge one candidate. The same `seed` gives the same fit. `backend`, `threads`
-    and `progress` are as for `simulate`.
+    each year that judge one candidate. The same `seed` gives the same fit. The other
+    arguments are as for `simulate`.
     """
-    calibrator = Calibrator.open(model, vary, draws, replicates, backend, threads)
-    with share_bar(progress, "Calibrating") as advance:
-        fit = calibrator.fit(model, whole_number("seed", seed, 0, LARGEST_SEED), advance)
+    counted, seed = with_counts(spec_of(model)), whole_number("seed", seed, 0, LARGEST_SEED)
+    with Execution(backend, threads, client) as execution:
+        calibrator = Calibrator(counted, vary, draws, replicates, execution)
+        with progress_bar(progress, "Calibrating", 1) as advance:
+            fit = calibrator.fit(counted, seed, advance)
     for sentence in fit.diagnostics["warnings"]:
-        warnings.warn(sentence, findings.CalibrationWarning, stacklevel=2)
+        notice(sentence, findings.CalibrationWarning)
     return fit
 
 
-def with_counts(model: Model) -> Model:
+def with_counts(model: ModelSpec) -> ModelSpec:
     """The same model, with the parameters of count error if it lacked them."""
-    require_model(model)
-    if model._data.census is None:
+    if model.data.census is None:
         raise InputError(f"The model {model.name} has no counts to fit or score; give it a census.")
     defaults = {parameter.name: parameter.default for parameter in counting.PARAMETERS}
     return remade(model, {**defaults, **model.parameters})
 
 
-@dataclass(frozen=True)
 class Calibrator:
-    """Checked settings and an open back end, to fit one model on any part of its census."""
+    """Checked settings, to fit a model that has count error on any part of its census."""
 
-    vary: Vary
-    draws: int
-    replicates: int
-    runner: Runner
-    restarts: bool
-
-    @classmethod
-    def open(
-        cls,
-        model: Model,
-        vary: Vary,
-        draws: int,
-        replicates: int,
-        backend: str,
-        threads: int | None,
-    ) -> "Calibrator":
-        model = with_counts(model)
+    def __init__(
+        self, model: ModelSpec, vary: Vary, draws: int, replicates: int, execution: Execution
+    ) -> None:
         choose_priors(model, vary)
-        draws = whole_number("draws", draws, 16, MOST_DRAWS)
-        replicates = whole_number("replicates", replicates, 16, 100_000)
-        return cls(vary, draws, replicates, *open_for_counts(model, backend, threads))
+        self.vary, self.execution = vary, execution
+        self.draws = whole_number("draws", draws, 16, MOST_DRAWS)
+        self.replicates = whole_number("replicates", replicates, 16, 100_000)
+        self.restarts = can_restart(model, execution)
 
-    def fit(self, model: Model, seed: int, advance: Callable[[float], None]) -> Calibration:
-        model = with_counts(model)
-        if model._definition.has_unexplained_change:
+    def fit(self, model: ModelSpec, seed: int, advance: Advance) -> Calibration:
+        if model.definition.has_unexplained_change:
             model = remade(model, unexplained.FROM_HISTORY)
         candidates = _Candidates(self, model, seed)
         rng = np.random.default_rng(own_seed(seed, 2))
@@ -126,7 +114,7 @@ class Calibrator:
         estimates = candidates.estimates(columns, posterior.scores)
         diagnostics: dict[str, Any] = {
             "converged": posterior.converged,
-            "counted_years": len(model._data.require_census().counted_years),
+            "counted_years": len(model.data.require_census().counted_years),
             "rounds": posterior.rounds,
             "moved_share": posterior.moved_share,
             **findings.misfit_of_totals(candidates.errors_of_totals(posterior.best)),
@@ -134,33 +122,23 @@ class Calibrator:
         }
         diagnostics["warnings"] = [
             *findings.cautions(estimates, diagnostics),
-            *findings.cautions_on_the_start(model._data.require_census(), self.restarts),
+            *findings.cautions_on_the_start(model.data.require_census(), self.restarts),
         ]
-        fitted = self._fitted_model(model, columns, rng)
+        fitted = Model(self._fitted_model(model, columns, rng))
         return Calibration(
             fitted, estimates, pd.DataFrame(columns).rename_axis("draw"), diagnostics
         )
 
     def _fitted_model(
-        self, model: Model, columns: Mapping[str, Array], rng: np.random.Generator
-    ) -> Model:
+        self, model: ModelSpec, columns: Mapping[str, Array], rng: np.random.Generator
+    ) -> ModelSpec:
         """Each draw also takes a row of any draws that the model came with."""
-        rows = rng.integers(max(map(len, model._drawn.values()), default=1), size=self.draws)
-        kept = {name: np.array(column)[rows] for name, column in model._drawn.items()}
+        rows = rng.integers(max(map(len, model.drawn.values()), default=1), size=self.draws)
+        kept = {name: np.array(column)[rows] for name, column in model.drawn.items()}
         draws = {name: column.tolist() for name, column in {**kept, **columns}.items()}
-        last = model._data.require_census().counted_years[-1]
-        start = {"start_year": last} if self.restarts else {}
-        return remade(model, start, with_draws(model._data, draws))
-
-
-def open_for_counts(model: Model, backend: str, threads: int | None) -> tuple[Runner, bool]:
-    """A back end for the model as it is run from an origin, and whether it can start there."""
-    last = Origin.at(model, model._data.require_census().counted_years[-1])
-    plan = last.plan("counted_pairs", [last.first_year], 1, 0)
-    runner = open_runner(plan, backend, threads)
-    if can_restart(model, runner):
-        return runner, True
-    return open_runner(make_plan(model, 1, plan.years, 0), runner.backend.name, threads), False
+        last = model.data.require_census().counted_years[-1]
+        start = starting_in(last) if self.restarts else {}
+        return remade(model, start, with_draws(model.data, draws))
 
 
 def _rounded(values: Array) -> Array:
@@ -171,12 +149,12 @@ def _rounded(values: Array) -> Array:
 class _Candidates:
     """Turns standard normal scores into parameter values, and those into predictions."""
 
-    def __init__(self, calibrator: Calibrator, model: Model, seed: int) -> None:
+    def __init__(self, calibrator: Calibrator, model: ModelSpec, seed: int) -> None:
         self._model, self._priors = model, choose_priors(model, calibrator.vary)
-        runner, restarts = calibrator.runner, calibrator.restarts
-        self._predictions = Predictions(model, runner, restarts, calibrator.replicates, seed)
-        has_growth = model._definition.has_unexplained_change and USUAL_GROWTH not in self._priors
-        self._growth = UsualGrowth(model, runner, seed) if has_growth else None
+        execution, restarts = calibrator.execution, calibrator.restarts
+        self._predictions = Predictions(model, execution, restarts, calibrator.replicates, seed)
+        has_growth = model.definition.has_unexplained_change and USUAL_GROWTH not in self._priors
+        self._growth = UsualGrowth(model, execution, seed) if has_growth else None
         # The belief about growth joins the usual priors, as one more observation.
         self._doubts_growth = has_growth and calibrator.vary is None
         observed = np.append(self._predictions.observed, [0.0] * self._doubts_growth)

@@ -9,14 +9,14 @@ import numpy as np
 from gpu_engine.core.errors import InputError
 from gpu_engine.models import counting, priors, unexplained
 from gpu_engine.models.design import checked_bounds, checked_values
-from gpu_engine.models.model import Model
 from gpu_engine.models.priors import Prior
+from gpu_engine.models.spec import ModelSpec
 from gpu_engine.models.start_year import UncountedStartWarning
 
 Vary = Mapping[str, Any] | Sequence[str] | None
 
 
-def choose_priors(model: Model, vary: Vary) -> dict[str, Prior]:
+def choose_priors(model: ModelSpec, vary: Vary) -> dict[str, Prior]:
     """The model must already have the parameters of count error."""
     usual = counting.priors(model.parameters) | _declared(model)
     if vary is None:
@@ -37,20 +37,18 @@ def choose_priors(model: Model, vary: Vary) -> dict[str, Prior]:
         return {k: _prior(model, k, given, usual) for k, given in {**unset, **vary}.items()}
 
 
-def _declared(model: Model) -> dict[str, Prior]:
+def _declared(model: ModelSpec) -> dict[str, Prior]:
     """Draws, such as those of a ringing study, are a prior. Those of an earlier calibration are
     not, because the counts would be used twice."""
-    declared = model._definition.priors(model.parameters, model._data)
-    drawn = {} if unexplained.USUAL_GROWTH in model._drawn else model._drawn
+    declared = model.definition.priors(model.parameters, model.data)
+    drawn = {} if unexplained.USUAL_GROWTH in model.drawn else model.drawn
     return {k: priors.like(drawn[k]) if k in drawn else prior for k, prior in declared.items()}
 
 
-def _prior(model: Model, name: str, given: Any, usual: Mapping[str, Prior]) -> Prior:
-    parameter = model._definition.parameter(name)
-    if name == "start_year":
-        raise InputError(
-            "start_year cannot be fitted; a calibration starts from every year in turn."
-        )
+def _prior(model: ModelSpec, name: str, given: Any, usual: Mapping[str, Prior]) -> Prior:
+    parameter = model.definition.parameter(name)
+    if name == model.definition.calendar.start:
+        raise InputError(f"{name} cannot be fitted; a calibration starts from every year in turn.")
     if given is None:
         if name not in usual:
             raise InputError(f"{name} has no usual prior; give it a low and a high value.")
@@ -70,6 +68,6 @@ def _prior(model: Model, name: str, given: Any, usual: Mapping[str, Prior]) -> P
     return prior
 
 
-def within_range(model: Model, name: str, values: Any) -> Any:
-    parameter = model._definition.parameter(name)
+def within_range(model: ModelSpec, name: str, values: Any) -> Any:
+    parameter = model.definition.parameter(name)
     return np.clip(np.round(values) if parameter.integer else values, parameter.low, parameter.high)

@@ -1,33 +1,34 @@
 """Forecasts from earlier years, scored against the counts that followed."""
 
-import json
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, notice
+from gpu_engine.core.errors import InputError
 from gpu_engine.core.limits import LARGEST_SEED, MOST_YEARS, require_memory, whole_number
+from gpu_engine.core.notices import notice
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import lasting_sites
+from gpu_engine.engine.execution import Execution
 from gpu_engine.engine.plan import make_plan
-from gpu_engine.engine.progress import Advance, share_bar
-from gpu_engine.engine.runner import Runner
+from gpu_engine.engine.progress import Advance, progress_bar
 from gpu_engine.estimation.forecasting import calibration
 from gpu_engine.estimation.forecasting.calibration import Calibrator
 from gpu_engine.estimation.forecasting.choice import Vary
 from gpu_engine.estimation.forecasting.findings import FEWEST_YEARS, CalibrationWarning
-from gpu_engine.estimation.forecasting.origins import Origin, own_seed, remade
-from gpu_engine.estimation.forecasting.skill import origin_scores, skill_dataset
+from gpu_engine.estimation.forecasting.origins import Origin, can_restart, own_seed, remade
+from gpu_engine.estimation.forecasting.skill import origin_scores, skill_contents
 from gpu_engine.models.definition import Data
-from gpu_engine.models.model import Model
+from gpu_engine.models.model import Model, spec_of
+from gpu_engine.models.spec import ModelSpec
+from gpu_engine.models.start_year import starting_in
 from gpu_engine.models.tables.rate_table import rates_before
-from gpu_engine.results.provenance import provenance
+from gpu_engine.results.kinds import Hindcast
 
 HORIZON = 5
 SPECIES_HINDSIGHT = ("The species' figures", 2018)
@@ -46,6 +47,7 @@ def hindcast(
     seed: int = 1,
     backend: str = "auto",
     threads: int | None = None,
+    client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """Forecast from earlier years with only the counts known then, and score against a random walk.
@@ -57,8 +59,9 @@ def hindcast(
     In the result, `total_ratio` and `site_ratio` are under 1 where the model beats the random walk,
     and `total_coverage` and `site_coverage` are the shares of counts inside its 90% bands.
     """
-    counted = calibration.with_counts(model)
-    census = model._data.require_census()
+    spec = spec_of(model)
+    counted = calibration.with_counts(spec)
+    census = spec.data.require_census()
     horizon = whole_number("horizon", horizon, 1, MOST_YEARS)
     replicates = whole_number("replicates", replicates, 16, 10**7)
     seed = whole_number("seed", seed, 0, LARGEST_SEED)
@@ -67,42 +70,40 @@ def hindcast(
     if vary is not None and not calibrate:
         raise InputError("vary says what to calibrate, so it needs calibrate=True.")
 
-    if calibrate:
-        sizes = calibration.DRAWS, calibration.REPLICATES
-        calibrator = Calibrator.open(model, vary, *sizes, backend, threads)
-        runner, restarts = calibrator.runner, calibrator.restarts
-    else:
-        runner, restarts = calibration.open_for_counts(counted, backend, threads)
-    scored, known_models = [], {year: _known_in(counted, year) for year in years}
+    known_models = {year: _known_in(counted, year) for year in years}
     # A calibration takes time in proportion to its years.
     work = {year: sum(y <= year for y in census.counted_years) for year in years}
-    with share_bar(progress, "Forecasting from earlier years", sum(work.values())) as advance:
+    with (
+        Execution(backend, threads, client) as execution,
+        progress_bar(progress, "Forecasting from earlier years", sum(work.values())) as advance,
+    ):
+        sizes = calibration.DRAWS, calibration.REPLICATES
+        calibrator = Calibrator(counted, vary, *sizes, execution) if calibrate else None
+        restarts = calibrator.restarts if calibrator else can_restart(counted, execution)
+        scored, failed = [], []
         for year, known in known_models.items():
-            converged = True
-            if calibrate:
+            if calibrator:
                 share_done = partial(_advance_by_share, advance, work[year])
                 fit = calibrator.fit(known, own_seed(seed, 3, year), share_done)
-                known, converged = fit.model, fit.diagnostics["converged"]
+                known = spec_of(fit.model)
+                failed += [] if fit.diagnostics["converged"] else [year]
             else:
                 advance(work[year])
+            ahead = list(range(year + 1, year + horizon + 1))
             origin = Origin.at(known, year, restarts)
-            forecast = _forecast(runner, origin, year, horizon, replicates, own_seed(seed, 4, year))
-            scored.append(
-                origin_scores(census, year, forecast) | {"converged": np.array(converged)}
-            )
+            plan = origin.plan("counted_pairs", ahead, replicates, own_seed(seed, 4, year))
+            scores = origin_scores(census, year, execution.evaluate(plan)["counted_pairs"][0])
+            scored.append(scores | {"converged": np.array(year not in failed)})
 
-    result = skill_dataset(census, years, horizon, scored)
-    recorded = replace(make_plan(model, replicates, MOST_YEARS, seed), years=horizon)
-    result.attrs = provenance(recorded, "hindcast", runner.backend.name) | {
-        "calibrated": int(calibrate),
-        "warnings": json.dumps(cautions := _cautions(model, result)),
-        "notes": json.dumps(notes := _hindsight(model, years[0])),
-    }
-    for sentence in notes:
+        contents = skill_contents(census, years, horizon, scored)
+        result = Hindcast(contents, calibrate, _cautions(spec, failed), _hindsight(spec, years[0]))
+        recorded = replace(make_plan(spec, replicates, MOST_YEARS, seed), years=horizon)
+        result = execution.stamp(result, recorded, execution.runner(plan).backend.name)
+    for sentence in result.notes:
         notice(sentence)
-    for sentence in cautions:
-        warnings.warn(sentence, CalibrationWarning, stacklevel=2)
-    return result
+    for sentence in result.warnings:
+        notice(sentence, CalibrationWarning)
+    return result.dataset
 
 
 def _advance_by_share(advance: Advance, whole: float, share: float) -> None:
@@ -148,20 +149,20 @@ def _checked_origins(census: Census, origins: Iterable[int] | None, horizon: int
     return years
 
 
-def _known_in(model: Model, year: int) -> Model:
+def _known_in(model: ModelSpec, year: int) -> ModelSpec:
     """Whatever may have been worked out from later counts is worked out afresh."""
-    census = model._data.require_census().up_to(year)
-    tables = {name: table for name, table in model._data.tables.items() if name != "site_rates"}
+    census = model.data.require_census().up_to(year)
+    tables = {name: table for name, table in model.data.tables.items() if name != "site_rates"}
     if "rates" in tables:
         tables["rates"] = rates_before(tables["rates"], year)
     afresh: dict[str, int | None] = dict.fromkeys(_taken_from_the_census(model))
-    afresh |= {"start_year": year} if "start_year" in model.parameters else {}
+    afresh |= starting_in(year) if model.definition.calendar.start else {}
     return remade(model, afresh, Data(replace(census, persistent=lasting_sites(census)), tables))
 
 
-def _taken_from_the_census(model: Model) -> Iterator[str]:
+def _taken_from_the_census(model: ModelSpec) -> Iterator[str]:
     """The parameters whose values are those that the model would fill in for itself."""
-    for parameter in model._definition.parameters:
+    for parameter in model.definition.parameters:
         name = parameter.name
         if parameter.default is None and model.parameters[name] is not None:
             with suppress(InputError):
@@ -169,37 +170,27 @@ def _taken_from_the_census(model: Model) -> Iterator[str]:
                     yield name
 
 
-def _forecast(
-    runner: Runner, origin: Origin, year: int, horizon: int, replicates: int, seed: int
-) -> Array:
-    """Counts by replicate, horizon and site."""
-    years = list(range(year + 1, year + horizon + 1))
-    plan = origin.plan("counted_pairs", years, replicates, seed)
-    counted: Array = replace(runner, plan=plan).run(origin.model._row[None])["counted_pairs"][0]
-    return counted
-
-
-def _hindsight(model: Model, first_origin: int) -> list[str]:
+def _hindsight(model: ModelSpec, first_origin: int) -> list[str]:
     """What a forecast from an earlier year could not have known, but cannot do without."""
-    of_species = SPECIES_HINDSIGHT if "species" in model._data.tables else None
+    of_species = SPECIES_HINDSIGHT if "species" in model.data.tables else None
     return [
         f"{what} come from data up to {year}, so earlier forecasts have that much hindsight."
-        for what, year in filter(None, (model._definition.hindsight, of_species))
+        for what, year in filter(None, (model.definition.hindsight, of_species))
         if first_origin < year
     ]
 
 
-def _cautions(model: Model, result: xr.Dataset) -> list[str]:
+def _cautions(model: ModelSpec, failed: list[int]) -> list[str]:
     found = []
-    if model._drawn:
+    if model.drawn:
         found.append(
             "This model has draws. If they were fitted to counts after an origin, the scores "
             "flatter it; score the model as it was before that fit."
         )
-    if "site_rates" in model._data.tables:
+    if "site_rates" in model.data.tables:
         found.append(
             "The site_rates given may rest on later counts, so each origin works out its own."
         )
-    if failed := result["origin"].values[~result["converged"].values].tolist():
+    if failed:
         found.append(f"The calibration did not converge at {', '.join(map(str, failed))}.")
     return found

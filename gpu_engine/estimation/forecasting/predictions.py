@@ -8,20 +8,18 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from gpu_engine.core.arrays import Array
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import filled_counts
-from gpu_engine.engine.backends.job import Stop
+from gpu_engine.engine.execution import Execution
 from gpu_engine.engine.plan import Plan
-from gpu_engine.engine.runner import Runner
-from gpu_engine.engine.threads import map_in_order
 from gpu_engine.estimation.forecasting.origins import Origin, own_seed
-from gpu_engine.models.design import Columns, table_for
-from gpu_engine.models.model import Model
+from gpu_engine.models.spec import Columns, ModelSpec
 
 CELLS_AT_ONCE = 2**22  # of simulated counts, for each thread
 
@@ -73,9 +71,9 @@ def _since_own_count(census: Census) -> Iterator[tuple[int, list[Target]]]:
         yield origin, [_target(census, origin, year, by_year[year]) for year in sorted(by_year)]
 
 
-def _steps(model: Model, restarts: bool, replicates: int, seed: int) -> Iterator[Step]:
-    census = model._data.require_census()
-    spans = _since_any_count if model._definition.has_unexplained_change else _since_own_count
+def _steps(model: ModelSpec, restarts: bool, replicates: int, seed: int) -> Iterator[Step]:
+    census = model.data.require_census()
+    spans = _since_any_count if model.definition.has_unexplained_change else _since_own_count
     none = np.zeros(len(census.sites), bool)
     totals = [Target(year, census.in_year(year), none) for year in census.counted_years]
     for year, targets in spans(census) if restarts else [(census.years[-1], totals)]:
@@ -121,9 +119,10 @@ def _moments(step: Step, counted: Array) -> Iterator[tuple[Array, Array]]:
 
 class Predictions:
     def __init__(
-        self, model: Model, runner: Runner, restarts: bool, replicates: int, seed: int
+        self, model: ModelSpec, execution: Execution, restarts: bool, replicates: int, seed: int
     ) -> None:
-        self._runner, self._steps = runner, list(_steps(model, restarts, replicates, seed))
+        self._model, self._execution = model, execution
+        self._steps = list(_steps(model, restarts, replicates, seed))
         observed = [target.observed for step in self._steps for target in step.targets]
         self.observed: Array = np.concatenate([[], *observed])
         self.totals = np.cumsum([0, *map(len, observed)])[:-1]  # their places in `observed`
@@ -131,26 +130,22 @@ class Predictions:
     def of(self, columns: Columns) -> tuple[Array, Array]:
         """The means and standard deviations of `observed`, by candidate."""
         none = np.empty((len(next(iter(columns.values()))), 0))
-        stop = Stop()
-        runner = replace(self._runner, threads=1, stop=stop, progress=None)
-        found = map_in_order(
-            lambda step: self._predict(replace(runner, plan=step.plan), step, columns),
-            self._steps,
-            self._runner.threads,
-            stop,
-        )
-        with closing(found):
-            mean, variance = map(np.hstack, zip((none, none), *found, strict=True))
+        task = partial(_predict, columns)
+        with closing(self._execution.map(task, enumerate(self._steps), self._model)) as done:
+            found = [moments for _, *moments in sorted(done, key=lambda own: own[0])]
+        mean, variance = map(np.hstack, zip((none, none), *found, strict=True))
         return mean, np.sqrt(variance + _least_variance(mean))
 
-    @staticmethod
-    def _predict(runner: Runner, step: Step, columns: Columns) -> tuple[Array, Array]:
-        plan = step.plan
-        table = table_for(plan.model, columns)
-        size = max(1, CELLS_AT_ONCE // (plan.replicates * len(step.targets) * plan.job.sites))
-        parts = []
-        for first in range(0, len(table), size):
-            counted = runner.run(table[first : first + size])["counted_pairs"]
-            parts.append([*map(np.hstack, zip(*_moments(step, counted), strict=True))])
-        mean, variance = map(np.vstack, zip(*parts, strict=True))
-        return mean, variance
+
+def _predict(
+    columns: Columns, execution: Execution, numbered: tuple[int, Step]
+) -> tuple[int, Array, Array]:
+    place, step = numbered
+    plan, table = step.plan, step.plan.model.table(columns)
+    size = max(1, CELLS_AT_ONCE // (plan.replicates * len(step.targets) * plan.job.sites))
+    parts = []
+    for first in range(0, len(table), size):
+        counted = execution.evaluate(plan, table[first : first + size])["counted_pairs"]
+        parts.append([*map(np.hstack, zip(*_moments(step, counted), strict=True))])
+    mean, variance = map(np.vstack, zip(*parts, strict=True))
+    return place, mean, variance

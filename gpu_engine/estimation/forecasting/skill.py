@@ -3,30 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
 
 from gpu_engine.core.arrays import Array
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import filled_counts
-from gpu_engine.engine.statistics import QUANTILES
 from gpu_engine.estimation.forecasting.scores import RandomWalk, crps
+from gpu_engine.models.variables import DIMENSIONS, OF_HINDCAST, OF_ORIGIN, QUANTILES, label_all
+from gpu_engine.results.record import Contents
 
 SMALLEST_COVERED = 50  # pairs at its last count, for a site to enter the coverage
 BAND = np.searchsorted(QUANTILES, [0.05, 0.95])
-# Each by origin, and then by these dimensions.
-BY_ORIGIN = {
-    "counted_total": (("horizon", "quantile"), "forecast of the scored sites' total", "pairs"),
-    "counted_pairs": (("horizon", "site", "quantile"), "forecast of each site's count", "pairs"),
-    "observed_total": (("horizon",), "total counted at the scored sites", "pairs"),
-    "observed_pairs": (("horizon", "site"), "count, at the sites that are scored", "pairs"),
-    "total_crps": (("horizon",), "CRPS of the total", "pairs"),
-    "total_crps_walk": (("horizon",), "the random walk's CRPS of the total", "pairs"),
-    "site_crps": (("horizon", "site"), "CRPS of each site", "pairs"),
-    "site_crps_walk": (("horizon", "site"), "the random walk's CRPS of each site", "pairs"),
-    "total_inside": (("horizon",), "whether the total is inside the 90% band", "1"),
-    "site_inside": (("horizon", "site"), "whether a large site is inside the 90% band", "1"),
-    "converged": ((), "whether the calibration converged", "1"),
-}
 
 
 def _inside(quantiles: Array, observed: Array | float) -> Array:
@@ -41,10 +27,7 @@ def origin_scores(census: Census, origin: int, forecast: Array) -> dict[str, Arr
     known = census.up_to(origin)
     walk = RandomWalk(known)
     sizes = dict(zip(("horizon", "site"), forecast.shape[1:], strict=True), quantile=len(QUANTILES))
-    found = {
-        name: np.full([sizes[dim] for dim in dims], np.nan)
-        for name, (dims, *_) in BY_ORIGIN.items()
-    }
+    found = {k: np.full([sizes[dim] for dim in own.dims], np.nan) for k, own in OF_ORIGIN.items()}
     found["counted_pairs"] = np.moveaxis(np.quantile(forecast, QUANTILES, axis=0), 0, -1)
     was_large = filled_counts(known)[:, -1] >= SMALLEST_COVERED
     for step in range(sizes["horizon"]):
@@ -69,32 +52,17 @@ def origin_scores(census: Census, origin: int, forecast: Array) -> dict[str, Arr
     return found
 
 
-def skill_dataset(
+def skill_contents(
     census: Census, origins: list[int], horizon: int, scored: Sequence[dict[str, Array]]
-) -> xr.Dataset:
-    result = xr.Dataset(
-        {
-            name: (
-                ("origin", *dims),
-                [own[name] for own in scored],
-                {"long_name": text, "units": units},
-            )
-            for name, (dims, text, units) in BY_ORIGIN.items()
-        },
-        {
-            "origin": ("origin", origins, {"long_name": "the last year known to a forecast"}),
-            "horizon": ("horizon", np.arange(horizon) + 1, {"long_name": "years ahead"}),
-            "site": np.array(census.sites, object),
-            "quantile": QUANTILES,
-        },
-    )
-    for kind, of in (("total", "totals"), ("site", "sites")):
-        own, walk, inside = (result[f"{kind}_{k}"] for k in ("crps", "crps_walk", "inside"))
+) -> Contents:
+    found = {name: np.array([own[name] for own in scored]) for name in OF_ORIGIN}
+    for of in ("total", "site"):
+        own, walk, inside = (found[f"{of}_{k}"] for k in ("crps", "crps_walk", "inside"))
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratio, coverage = own.sum() / walk.sum(), inside.sum() / inside.count()
-        for name, value, text in (
-            ("ratio", ratio, f"CRPS of the {of}, over the random walk's"),
-            ("coverage", coverage, f"share of the {of} inside the 90% band"),
-        ):
-            result[f"{kind}_{name}"] = (), value.item(), {"long_name": text, "units": "1"}
-    return result
+            found[f"{of}_ratio"] = np.nansum(own) / np.nansum(walk)
+            found[f"{of}_coverage"] = np.nansum(inside) / np.isfinite(inside).sum()
+    coords = label_all(DIMENSIONS, {"origin": origins, "horizon": np.arange(horizon) + 1})
+    return Contents(
+        label_all(OF_ORIGIN, found, ("origin",)) | label_all(OF_HINDCAST, found),
+        {**coords, "site": np.array(census.sites, object), "quantile": QUANTILES},
+    )

@@ -1,6 +1,5 @@
 """Counts, productivity and resightings, on one set of sites and years."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from gpu_engine.core.arrays import Array
 from gpu_engine.core.errors import InputError, blaming
+from gpu_engine.core.notices import notice
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import SiteNames, site_key
 from gpu_engine.data.reading.table import listing
@@ -151,9 +151,9 @@ def _marrays(
             "No bird was ever seen again, so nothing can be estimated; check the file."
         )
     if unringed := [site for k, site in enumerate(sites) if not released[JUVENILE, k].any()]:
-        warnings.warn(
+        notice(
             f"No chicks were ringed at {listing(map(repr, unringed))}, so juvenile survival there "
             "rests on the counts and the prior.",
-            stacklevel=5,
+            UserWarning,
         )
     return released, seen

@@ -7,7 +7,7 @@ from gpu_engine.core.arrays import Array
 from gpu_engine.estimation.integrated.posterior import pooled
 from gpu_engine.models.tables.dispersal_table import AGE_CLASSES
 
-QUANTILES = [0.025, 0.5, 0.975]
+MIDDLE_95 = [0.025, 0.5, 0.975]
 LARGEST_MEAN = 1e15
 
 
@@ -54,7 +54,7 @@ def derive(posterior: xr.Dataset, first_breeding: int, rng: np.random.Generator)
         "growth_correlation": _correlations(lagged | of_year, growth),
         "size_correlation": _correlations(of_cohort | of_year, pairs),
     }
-    result = {name: x.quantile(QUANTILES, "sample", skipna=False) for name, x in found.items()}
+    result = {name: x.quantile(MIDDLE_95, "sample", skipna=False) for name, x in found.items()}
     result["source_probability"] = (found["mean_growth_closed"] > 1).mean("sample")
     for name in ("growth_correlation", "size_correlation"):
         result[f"{name}_positive"] = (found[name] > 0).mean("sample")

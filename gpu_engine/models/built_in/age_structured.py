@@ -260,6 +260,7 @@ AGE_STRUCTURED = ModelDefinition(
     ),
     set_up=set_up,
     resolve=resolve,
+    calendar=start_year.CALENDAR,
     default_data=nw_europe,
     tables={
         "rates": partial(rate_table.check_rates, rates=RATE_COLUMNS),

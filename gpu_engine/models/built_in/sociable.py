@@ -9,7 +9,15 @@ from cpu_reference.sociable import Sociable
 from gpu_engine.core.arrays import Array
 from gpu_engine.core.errors import InputError
 from gpu_engine.core.limits import MOST_YEARS
-from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values, kernel_file
+from gpu_engine.models.definition import (
+    Calendar,
+    Data,
+    Measure,
+    ModelDefinition,
+    Setup,
+    Values,
+    kernel_file,
+)
 from gpu_engine.models.parameters import (
     Parameter,
     choice,
@@ -102,6 +110,7 @@ SOCIABLE = ModelDefinition(
     inputs=("capacities",),
     set_up=set_up,
     resolve=resolve,
+    calendar=Calendar(warm_up="burn_in"),
     scratch_size=scratch_size,
     equivalence_years=12,
     caveats=(

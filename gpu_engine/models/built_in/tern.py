@@ -273,6 +273,7 @@ TERN = ModelDefinition(
     set_up=set_up,
     default_data=default_data,
     resolve=resolve,
+    calendar=start_year.CALENDAR,
     tables={"site_rates": site_table.check_site_rates},
     present_rates=present_rates,
     changeable_rates=PARAMETERS[: len(RATES)],

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 KEYS = ("site", "year", "draw")
 MOST_CELLS = 2**24  # the kernel finds a cell by float32 arithmetic
 
-Columns = dict[str, list[Any]]
+RateColumns = dict[str, list[Any]]
 
 
 def as_frame(name: str, given: Any) -> "pd.DataFrame":
@@ -41,7 +41,7 @@ def require_colonies(what: str, labels: Iterable[Any], census: Census) -> None:
         raise InputError(f"{site!r} is missing from {what}; give every colony of the census.")
 
 
-def check_rates(given: Any, census: Census, rates: Sequence[Parameter]) -> Columns:
+def check_rates(given: Any, census: Census, rates: Sequence[Parameter]) -> RateColumns:
     """A row per site, and per year or draw if it has those columns."""
     frame = as_frame("rates", given)
     frame = frame.reset_index(
@@ -56,7 +56,7 @@ def check_rates(given: Any, census: Census, rates: Sequence[Parameter]) -> Colum
         raise InputError(f"The rates have two columns of {column}; keep one.")
     require_colonies("the rates", frame["site"], census)
 
-    columns: Columns = {"site": [str(site) for site in frame["site"]]}
+    columns: RateColumns = {"site": [str(site) for site in frame["site"]]}
     for name in frame.columns.drop("site"):
         parameter = declared.get(name) or Parameter(name, 0, -1e6, 1e6, "", "", integer=True)
         columns[name] = []
@@ -69,17 +69,17 @@ def check_rates(given: Any, census: Census, rates: Sequence[Parameter]) -> Colum
     return columns
 
 
-def _axes(columns: Columns, census: Census) -> dict[str, Sequence[Any]]:
+def _axes(columns: RateColumns, census: Census) -> dict[str, Sequence[Any]]:
     years = range(min(columns["year"]), max(columns["year"]) + 1) if "year" in columns else [None]
     return {"site": census.sites, "year": years, "draw": sorted(set(columns.get("draw", [None])))}
 
 
-def _keys(columns: Columns) -> list[tuple[Any, ...]]:
+def _keys(columns: RateColumns) -> list[tuple[Any, ...]]:
     rows = len(columns["site"])
     return list(zip(*(columns.get(key, [None] * rows) for key in KEYS), strict=True))
 
 
-def _require_complete(columns: Columns, census: Census) -> None:
+def _require_complete(columns: RateColumns, census: Census) -> None:
     def describe(key: tuple[Any, ...]) -> str:
         return ", ".join(
             f"{name} {x!r}" for name, x in zip(KEYS, key, strict=True) if x is not None
@@ -97,7 +97,7 @@ def _require_complete(columns: Columns, census: Census) -> None:
             raise InputError(f"The rates have no row for {describe(key)}; add one.")
 
 
-def rates_before(columns: Columns, year: int) -> Columns:
+def rates_before(columns: RateColumns, year: int) -> RateColumns:
     """The rows that were known in that year. A year's rates are known only in the next."""
     if "year" not in columns:
         return columns
@@ -107,7 +107,9 @@ def rates_before(columns: Columns, year: int) -> Columns:
     return {name: list(itertools.compress(column, known)) for name, column in columns.items()}
 
 
-def rate_arrays(columns: Columns | None, census: Census, names: Sequence[str]) -> dict[str, Array]:
+def rate_arrays(
+    columns: RateColumns | None, census: Census, names: Sequence[str]
+) -> dict[str, Array]:
     """`rates` by rate, site, year and draw, with the mean over years as a last year; NaN if not
     given. `rate_shape` is the first year, and the numbers of years and draws."""
     columns = columns or {"site": list(census.sites)}

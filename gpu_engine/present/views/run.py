@@ -1,63 +1,63 @@
-"""What a run comes to, from plain arrays, so that printing it needs no xarray."""
+"""A run: what it comes to, and its fan."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.engine.plan import Plan
-from gpu_engine.engine.statistics import QUANTILES
-from gpu_engine.present.blocks import Blocks, Table, percent, readable
+from gpu_engine.models.variables import QUANTILES
+from gpu_engine.present.blocks import Blocks, Table
+from gpu_engine.present.digits import percent, readable
+from gpu_engine.present.drawing import draw_fan
+from gpu_engine.present.view import Shown, heading, last, spread
+from gpu_engine.results.kinds import Run
 
-MIDDLE_95 = np.searchsorted(QUANTILES, [0.025, 0.5, 0.975])
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
 TIME = "time_to_quasi_extinction_quantiles"
 
 
-def heading(attrs: Mapping[Any, Any], years: Array, sites: int) -> str:
-    return (
-        f"{attrs['model']} ({attrs['preset']}): {attrs['replicates']:,} replicates of "
-        f"{sites:,} site{'s' * (sites != 1)}, {years[0]} to {years[-1]}, seed {attrs['seed']}"
-    )
+class View(Shown[Run]):
+    title, size_in_title = "Forecast", "replicates"
 
-
-def spread(quantiles: Array, show: Callable[[float], str] = readable) -> tuple[str, str]:
-    low, median, high = map(show, quantiles[MIDDLE_95])
-    return median, f"{low} to {high}"
-
-
-def forecast(arrays: Mapping[str, Array], measures: Mapping[str, str], threshold: float) -> Blocks:
-    """`measures` gives the long name of each array of quantiles."""
-    rows = [(text.capitalize(), *spread(arrays[k])) for k, text in measures.items() if k != TIME]
-    decline, ever = (
-        percent(arrays[name].flat[-1], arrays[f"{name}_se"].flat[-1])
-        for name in ("decline_probability", "quasi_extinction_ever")
-    )
-    totals, median_time = arrays["mean_total_pairs"], arrays[TIME][MIDDLE_95[1]]
-    lines = [
-        f"Chance of ending below the starting {readable(totals[0])} pairs: {decline}",
-        f"Chance of ever falling below {threshold:,.12g} pairs: {ever}",
-    ]
-    if median_time < len(totals):
-        lines.append(
-            f"Median time to fall below {threshold:,.12g} pairs: {readable(median_time)} years"
+    def summary(self) -> Blocks:
+        """From the contents alone, so that printing it needs no xarray."""
+        run: Mapping[Any, Any] = self.record.contents.data_vars
+        threshold = self.record.parameters["quasi_extinction_threshold"]
+        rows = [
+            (own.attrs["long_name"].capitalize(), *spread(own))
+            for name, own in run.items()
+            if own.dims == ("quantile",) and name != TIME
+        ]
+        decline, ever = (
+            percent(*last(run, name)) for name in ("decline_probability", "quasi_extinction_ever")
         )
-    minimum = readable(arrays["expected_minimum_abundance"].item())
-    lines.append(f"Expected minimum abundance: {minimum} pairs")
-    return [Table(("Measure", "Median", "95% of replicates"), rows), "\n".join(lines)]
+        totals, median_time = run["mean_total_pairs"].values, run[TIME].values[QUANTILES == 0.5][0]
+        lines = [
+            f"Chance of ending below the starting {readable(totals[0])} pairs: {decline}",
+            f"Chance of ever falling below {threshold:,.12g} pairs: {ever}",
+        ]
+        if median_time < len(totals):
+            lines.append(
+                f"Median time to fall below {threshold:,.12g} pairs: {readable(median_time)} years"
+            )
+        minimum = readable(run["expected_minimum_abundance"].values.item())
+        lines.append(f"Expected minimum abundance: {minimum} pairs")
+        table = Table(("Measure", "Median", "95% of replicates"), rows)
+        return [heading(self.record), table, "\n".join(lines)]
 
+    def draw(self, figure: Figure) -> str:
+        draw_fan(figure.subplots(), self.record.dataset, self.record.census)
+        return ""
 
-def of_plan(plan: Plan, by_point: Mapping[str, Array]) -> Blocks:
-    model = plan.model
-    attrs = {
-        "model": model.name,
-        "preset": model.preset,
-        "replicates": plan.replicates,
-        "seed": plan.seed,
-    }
-    measures = {v.name: v.long_name for v in plan.variables if v.dims == ("quantile",)}
-    arrays = {name: values[0] for name, values in by_point.items()}
-    return [
-        heading(attrs, plan.coords["year"][1], plan.job.sites),
-        *forecast(arrays, measures, model.parameters["quasi_extinction_threshold"]),
-    ]
+    def site_columns(self) -> dict[str, xr.DataArray]:
+        final = self.record.dataset["mean_pairs"].isel(year=-1)
+        return {f"Mean in {final['year'].item()}": final}
+
+    def study_settings(self) -> dict[str, Any]:
+        return super().study_settings() | {"replicates": self.record.attrs["replicates"]}
+
+    def command(self, study: str) -> str:
+        return self._command_on(study, "run")

@@ -1,43 +1,71 @@
-"""Pictures of tipping maps and sensitivity analyses."""
+"""A tipping map: its crossings, and its boundary."""
 
-import json
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.figure import Figure
-from matplotlib.typing import ColorType
 
-from gpu_engine.present.canvas import BLUE, ORANGE, axis_label, mark_present
+from gpu_engine.core.formats import STATUSES
+from gpu_engine.present.blocks import Blocks, Table
+from gpu_engine.present.drawing import BLUE, axis_label, mark_present
+from gpu_engine.present.view import Shown
+from gpu_engine.results.kinds import TippingMap
 
-# Without its palest end, which is hard to see as a line.
-LINE_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 128)))
-
-
-def draw_tipping_map(figure: Figure, result: xr.Dataset) -> str:
-    axes = figure.subplots()
-    across, *third = sorted(map(str, result["status"].dims), key=lambda dim: result.sizes[dim] == 1)
-    if third:
-        values = result[third[0]].values
-        shades = ScalarMappable(Normalize(values[0], values[-1]), LINE_COLOURS)
-        for index, colour in enumerate(shades.to_rgba(values)):
-            _draw_boundary(axes, result.isel({third[0]: index}), across, tuple(colour))
-        figure.colorbar(shades, ax=axes, label=axis_label(result[third[0]]))
-    else:
-        _draw_boundary(axes, result, across, BLUE)
-    colour = "grey" if third else BLUE
-    axes.plot([], [], color=colour, label="Tipping point")
-    axes.fill_between([], [], color=colour, alpha=0.3, lw=0, label="95% Monte Carlo interval")
-    present = json.loads(result.attrs["present"])
-    axes.set(xlabel=axis_label(result[across]), ylabel=axis_label(result["value"]))
-    mark_present(axes, present[across], present[result.attrs["parameter"]])
-    return f"where {result.attrs['criterion']}"
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-def _draw_boundary(axes: Axes, result: xr.Dataset, across: str, colour: ColorType) -> None:
+class View(Shown[TippingMap]):
+    title = "Tipping map"
+
+    def summary(self) -> Blocks:
+        record, result = self.record, self.record.dataset
+        labels, statuses = record.across.values(), result["status"].values
+        found = np.stack(
+            [result[f"crossing_{name}"].values for name in ("value", "low", "high")], -1
+        )
+        rows = []
+        for index in np.ndindex(statuses.shape):
+            place = [f"{values[k]:g}" for values, k in zip(labels, index, strict=True)]
+            crossings = [
+                (f"{value:.5g}", f"{low:.5g} to {high:.5g}")
+                for value, low, high in found[index]
+                if not np.isnan(value)
+            ]
+            rows += [(*place, *cells) for cells in crossings or [(STATUSES[statuses[index]], "")]]
+        return [
+            f"Where {record.criterion}, from {record.replicates_used:,} replicates:",
+            Table((*record.across, record.parameter, "95% interval"), rows),
+        ]
+
+    def draw(self, figure: Figure) -> str:
+        from matplotlib import cm, colormaps, colors
+
+        record, result = self.record, self.record.dataset
+        axes = figure.subplots()
+        across, *third = sorted(record.across, key=lambda dim: result.sizes[dim] == 1)
+        if third:
+            values = result[third[0]].values
+            # Without its palest end, which is hard to see as a line.
+            colours = colors.ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 128)))
+            shades = cm.ScalarMappable(colors.Normalize(values[0], values[-1]), colours)
+            for index, colour in enumerate(shades.to_rgba(values)):
+                _draw_boundary(axes, result.isel({third[0]: index}), across, tuple(colour))
+            figure.colorbar(shades, ax=axes, label=axis_label(result[third[0]]))
+        else:
+            _draw_boundary(axes, result, across, BLUE)
+        colour = "grey" if third else BLUE
+        axes.plot([], [], color=colour, label="Tipping point")
+        axes.fill_between([], [], color=colour, alpha=0.3, lw=0, label="95% Monte Carlo interval")
+        axes.set(xlabel=axis_label(result[across]), ylabel=axis_label(result["value"]))
+        mark_present(axes, record.present[across], record.present[record.parameter])
+        return f"where {record.criterion}"
+
+
+def _draw_boundary(axes: Axes, result: xr.Dataset, across: str, colour: Any) -> None:
     x = result[across].values
     for crossing in range(result.sizes["crossing"]):
         own = result.isel(crossing=crossing)
@@ -46,22 +74,3 @@ def _draw_boundary(axes: Axes, result: xr.Dataset, across: str, colour: ColorTyp
         # Where there are several crossings, a line could join the wrong ones.
         style = "." if result.sizes["crossing"] > 1 else ".-" if len(x) < 30 else "-"
         axes.plot(x, own["crossing_value"].values, style, color=colour, linewidth=1)
-
-
-def draw_sensitivity(figure: Figure, result: xr.Dataset) -> str:
-    result = result.sortby("total_order")
-    places = np.arange(result.sizes["parameter"])
-    figure.set_figheight(max(3.5, 1.8 + 0.45 * len(places)))
-    left, right = figure.subplots(1, 2, sharey=True)
-
-    def bars(axes: Axes, name: str, offset: float, height: float, colour: str, label: str) -> None:
-        values, reach = result[name].values, (result[f"{name}_high"] - result[name]).values
-        axes.barh(places + offset, values, height, xerr=reach, color=colour, label=label)
-
-    bars(left, "elasticity", 0, 0.6, "grey", "")
-    bars(right, "first_order", 0.18, 0.36, ORANGE, "First order")
-    bars(right, "total_order", -0.18, 0.36, BLUE, "Total")
-    left.set_yticks(places, [name.replace("_", " ") for name in result["parameter"].values])
-    left.set_xlabel("Elasticity (% per 1% change)")
-    right.set_xlabel("Sobol index (share of variance)")
-    return f"sensitivity of the {result.attrs['measure_name']}, with 95% intervals"

@@ -1,0 +1,50 @@
+"""Where a command's result goes: the terminal, a store or a table, and a picture."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gpu_engine.core.errors import InputError
+from gpu_engine.core.notices import notice
+from gpu_engine.core.paths import require_file_place
+from gpu_engine.present.terminal import print_blocks
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from gpu_engine.results.record import Record
+
+
+class Delivery:
+    """The places are checked at once, before the work that would fill them."""
+
+    def __init__(self, out: Path | None, overwrite: bool, picture: Path | None) -> None:
+        self.out, self.picture = out, picture
+        self.store = out if out and out.suffix.lower() == ".zarr" else None
+        if out and not self.store:
+            if out.suffix.lower() != ".csv":
+                raise InputError(f"--out must end in .zarr or .csv, unlike {str(out)!r}.")
+            from gpu_engine.results.csv_table import provenance_path
+
+            require_file_place(out, overwrite)
+            require_file_place(provenance_path(out), overwrite)
+
+    def send(self, record: "Record") -> None:
+        if self.out and not self.store:
+            from gpu_engine.results.csv_table import write_csv
+
+            write_csv(record.dataset, self.out)
+        print_summary(record)
+        if self.out:
+            notice(f"Wrote the result to {self.out}.")
+        if self.picture:
+            from gpu_engine.present.plot import plot
+
+            plot(record.dataset, self.picture)
+            notice(f"Drew the chart in {self.picture}.")
+
+
+def print_summary(result: "Record | xr.Dataset") -> None:
+    from gpu_engine.present.view import view_of
+    from gpu_engine.results.kinds import record_of
+
+    print_blocks(view_of(record_of(result)).summary())

@@ -1,0 +1,3 @@
+"""Intervals around estimates."""
+
+Z_95 = 1.96

@@ -1,0 +1,158 @@
+"""A model's definition with its data and parameter values, and how they are put together."""
+
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpu_engine.core.arrays import Array
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core.notices import notice
+from gpu_engine.data.census import Census
+from gpu_engine.models import draws as drawing
+from gpu_engine.models.actions import check_scenarios
+from gpu_engine.models.counting import with_count_error
+from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values
+from gpu_engine.models.scenarios import Scenario, scenarios_of, with_scenarios
+from gpu_engine.models.species import STAND_IN_COLONY, species_notes, with_species
+from gpu_engine.models.start_year import with_start_year
+
+Columns = Mapping[str, Array]  # some parameters' values, point by point
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelSpec:
+    definition: ModelDefinition
+    preset: str
+    parameters: Values
+    data: Data
+
+    @property
+    def name(self) -> str:
+        return self.definition.name
+
+    @property
+    def first_year(self) -> int | None:
+        """The calendar year that a run starts in, if it has one."""
+        return self.definition.calendar.first_year(self.parameters)
+
+    def replace(self, changes: Values) -> "ModelSpec":
+        """As its user asks: any draws of those parameters are dropped."""
+        data = drawing.without_draws(self.data, changes)
+        for name, value in changes.items():
+            was_unset = name in self.parameters and self.parameters[name] is None
+            if was_unset and value is not None and f"{name}_factor" in drawing.drawn(data):
+                notice(
+                    f"The {name} given is multiplied by the draws of {name}_factor; set that to 1 "
+                    "to use it as it is.",
+                    UserWarning,
+                )
+        return self.rebuilt(changes, data)
+
+    def rebuilt(self, changes: Values, data: Data | None = None) -> "ModelSpec":
+        values = {**self.parameters, **changes}
+        return build(self.definition, self.preset, values, data or self.data)
+
+    @property
+    def drawn(self) -> drawing.DrawColumns:
+        return drawing.drawn(self.data)
+
+    @property
+    def changes(self) -> Values:
+        """The values that are neither the preset's nor drawn."""
+        usual = {p.name: p.default for p in self.definition.parameters}
+        usual |= self.definition.presets[self.preset]
+        return {k: x for k, x in self.parameters.items() if x != usual[k] and k not in self.drawn}
+
+    @cached_property
+    def setup(self) -> Setup:
+        return self.definition.set_up(self.parameters, self.data)
+
+    @cached_property
+    def scenarios(self) -> list[Scenario]:
+        return scenarios_of(self.definition, self.data)
+
+    @property
+    def notes(self) -> list[str]:
+        of_species = species_notes(self.definition, self.parameters, self.data)
+        return [*of_species, *self.definition.notes(self.parameters, self.data)]
+
+    @cached_property
+    def present(self) -> Values:
+        """The values, with today's rates in place of those left unset."""
+        rates = self.definition.present_rates(self.parameters, self.setup.inputs)
+        rates = {**rates, **{k: x for s in self.scenarios for k, x in s.as_written.items()}}
+        rates |= {s.strength: float(s.is_on(self.parameters)) for s in self.scenarios}
+        return {k: rates.get(k) if x is None else x for k, x in self.parameters.items()}
+
+    def today(self, names: Iterable[str]) -> Values:
+        """To mark on a picture. A scenario's numbers are no part of the present."""
+        imagined = {parameter.name for own in self.scenarios for parameter in own.parameters}
+        return {name: None if name in imagined else self.present[name] for name in names}
+
+    def table(self, columns: Columns | None = None) -> Array:
+        """A row for each point of `columns`, or the model's own row: a number per parameter."""
+        values = {**self.parameters, **dict.fromkeys(self.drawn, drawing.DRAWN)}
+        row = [p.encode(values[p.name]) for p in self.definition.parameters]
+        points = len(next(iter(columns.values()))) if columns else 1
+        table = np.tile(np.array(row, float), (points, 1))
+        for place, parameter in enumerate(self.definition.parameters):
+            if columns and parameter.name in columns:
+                table[:, place] = columns[parameter.name]
+        return table
+
+
+def assemble(
+    definition: ModelDefinition, preset: str | None, census: Census | None, given: Values
+) -> ModelSpec:
+    """`given` holds parameters, tables, scenarios, draws and a species as the user wrote them."""
+    # A user's own model may have parameters of these names.
+    free = {"draws", "species"} - {parameter.name for parameter in definition.parameters}
+    draws, species = (given.get(key) if key in free else None for key in ("draws", "species"))
+    given = {key: value for key, value in given.items() if key not in free}
+    if species is not None and census is None:
+        census = STAND_IN_COLONY
+    data, parameters = Data(census) if census else definition.default_data(), dict(given)
+    tables = dict(data.tables)
+    for table, check in definition.tables.items():
+        if (own := parameters.pop(table, None)) is not None:
+            tables[table] = check(own, data.require_census())
+    if (scenarios := parameters.pop("scenarios", None)) not in (None, {}):
+        if not definition.changeable_rates:
+            raise InputError(f"{definition.name} takes no scenarios; use tern or age-structured.")
+        rates = definition.changeable_rates
+        tables["scenarios"] = check_scenarios(scenarios, data.require_census(), rates)
+    data = Data(data.census, tables)
+    if draws is not None:
+        columns = drawing.as_columns(draws)
+        definition = _extended(definition, data, [*parameters, *columns])
+        checked = drawing.check_draws(columns, definition)
+        data = drawing.without_draws(drawing.with_draws(data, checked), parameters)
+    if species is not None:
+        parameters, data = with_species(definition, species, parameters, data)
+    return build(definition, preset, parameters, data)
+
+
+def _extended(definition: ModelDefinition, data: Data, named: Collection[str]) -> ModelDefinition:
+    return with_scenarios(with_start_year(with_count_error(definition, named), named), data)
+
+
+def build(
+    definition: ModelDefinition, preset: str | None, parameters: Values, data: Data | None
+) -> ModelSpec:
+    data = data or definition.default_data()
+    parameters = {**parameters, **drawing.medians(data)}
+    definition = _extended(definition, data, parameters)
+    preset = next(iter(definition.presets)) if preset is None else preset
+    require_known(f"{definition.name} preset", preset, definition.presets)
+    defaults = {parameter.name: parameter.default for parameter in definition.parameters}
+    values = {
+        name: definition.parameter(name).check(value)
+        for name, value in {**defaults, **definition.presets[preset], **parameters}.items()
+    }
+    for end in (min, max) if drawing.drawn(data) else ():
+        with warnings.catch_warnings(action="ignore"):
+            definition.resolve(values | {k: end(x) for k, x in drawing.drawn(data).items()}, data)
+    return ModelSpec(definition, preset, dict(definition.resolve(values, data)), data)

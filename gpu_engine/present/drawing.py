@@ -1,0 +1,63 @@
+"""Colours, labels and marks that pictures share. Importing them loads no matplotlib."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpu_engine.core.arrays import Array
+from gpu_engine.data.census import Census
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+# Okabe & Ito's colours, which colour-blind readers can tell apart.
+BLUE, VERMILLION, ORANGE = "#0072B2", "#D55E00", "#E69F00"
+PALETTE = (BLUE, VERMILLION, "#009E73", "#CC79A7", ORANGE, "#56B4E9")
+LONGEST_LABEL = 32
+BANDS = ((0.025, 0.975, 0.15), (0.1, 0.9, 0.28), (0.25, 0.75, 0.45))  # low, high, opacity
+
+
+def draw_bands(axes: Axes, x: Array, quantiles: xr.DataArray) -> None:
+    for low, high, opacity in BANDS:
+        edges = quantiles.sel(quantile=low).values, quantiles.sel(quantile=high).values
+        label = f"Middle {high - low:.0%}"
+        axes.fill_between(x, *edges, color=BLUE, alpha=opacity, linewidth=0, label=label)
+    axes.plot(x, quantiles.sel(quantile=0.5).values, color=BLUE, label="Median")
+
+
+def draw_fan(axes: Axes, run: xr.Dataset, census: Census | None) -> None:
+    years = run["year"].values
+    draw_bands(axes, years, run["total_pairs"])
+    if census and years[0] in census.years:
+        counted = ~np.isnan(census.pairs).all(axis=0)
+        totals = np.nansum(census.pairs, axis=0)[counted]
+        observed = np.array(census.years)[counted]
+        axes.plot(observed, totals, "o", color="black", markersize=3.5, label="Observed")
+    label_totals(axes, run["total_pairs"])
+
+
+def label_totals(axes: Axes, totals: xr.DataArray) -> None:
+    axes.set(xlabel="Year", ylabel=axis_label(totals), ylim=(0, None))
+    axes.locator_params("x", steps=[1, 2, 5, 10], integer=True)
+    axes.yaxis.set_major_formatter("{x:,g}" if axes.get_ylim()[1] < 100 else "{x:,.0f}")
+
+
+def axis_label(variable: xr.DataArray) -> str:
+    name = str(variable.attrs.get("long_name", variable.name))
+    units = variable.attrs.get("units")
+    return name[0].upper() + name[1:] + (f" ({units})" if units and units not in name else "")
+
+
+def mark_present(axes: Axes, x: float | None, y: float | None) -> None:
+    """Marks today's rates, if they are in view."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    if x is not None and y is not None and left <= x <= right and bottom <= y <= top:
+        style: dict[str, Any] = {"color": VERMILLION, "markeredgecolor": "white", "markersize": 15}
+        axes.plot(x, y, "*", label="Present day", **style)
+
+
+def short(name: str) -> str:
+    return name if len(name) <= LONGEST_LABEL else f"{name[: LONGEST_LABEL - 1]}…"

@@ -1,0 +1,59 @@
+"""Elasticities and Sobol indices."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpu_engine.present.blocks import Blocks, Table
+from gpu_engine.present.drawing import BLUE, ORANGE
+from gpu_engine.present.view import Shown
+from gpu_engine.results.kinds import Sensitivity
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class View(Shown[Sensitivity]):
+    title = "Sensitivity"
+
+    def summary(self) -> Blocks:
+        result, bounds, present = self.record.dataset, self.record.bounds, self.record.present
+        rows = []
+        for name in result.sortby("total_order", ascending=False)["parameter"].values:
+            own = result.sel(parameter=name)
+            cells = [
+                "undefined"
+                if own[key].isnull()
+                else f"{own[key].item():.2f} ± {(own[f'{key}_high'] - own[key]).item():.2f}"
+                for key in ("elasticity", "first_order", "total_order")
+            ]
+            given = bounds[name]
+            span = "{:g} to {:g}".format(*given) if given else f"±{Sensitivity.spread:.0%}"
+            rows.append((name, f"{present[name] or 0:.3g}", cells[0], span, *cells[1:]))
+        return [
+            f"Sensitivity of the {self.record.measure_name}, with 95% intervals:",
+            Table(("Parameter", "Today", "Elasticity", "Range", "First order", "Total"), rows),
+        ]
+
+    def draw(self, figure: Figure) -> str:
+        result = self.record.dataset.sortby("total_order")
+        places = np.arange(result.sizes["parameter"])
+        figure.set_figheight(max(3.5, 1.8 + 0.45 * len(places)))
+        left, right = figure.subplots(1, 2, sharey=True)
+
+        def bars(
+            axes: Axes, name: str, offset: float, height: float, colour: str, label: str
+        ) -> None:
+            values, reach = result[name].values, (result[f"{name}_high"] - result[name]).values
+            axes.barh(places + offset, values, height, xerr=reach, color=colour, label=label)
+
+        bars(left, "elasticity", 0, 0.6, "grey", "")
+        bars(right, "first_order", 0.18, 0.36, ORANGE, "First order")
+        bars(right, "total_order", -0.18, 0.36, BLUE, "Total")
+        left.set_yticks(places, [name.replace("_", " ") for name in result["parameter"].values])
+        left.set_xlabel("Elasticity (% per 1% change)")
+        right.set_xlabel("Sobol index (share of variance)")
+        return f"sensitivity of the {self.record.measure_name}, with 95% intervals"

@@ -1,0 +1,134 @@
+"""The kinds of result. docs/stores.md describes their attributes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core.formats import BACKEND_CODES, CREATOR
+from gpu_engine.models.definition import Values
+from gpu_engine.models.design import Design
+from gpu_engine.models.spec import Columns
+from gpu_engine.models.variables import KEEP_LEVELS, Variable, catalogue
+from gpu_engine.results.record import Record
+
+Bounds = tuple[float, float]
+
+
+def record_of(result: object) -> Record:
+    if isinstance(result, Record):
+        return result
+    import xarray as xr
+
+    if not isinstance(result, xr.Dataset) or result.attrs.get("creator") != CREATOR:
+        raise InputError(
+            "This is not a result; give a whole Dataset as `simulate` or the like made it."
+        )
+    kinds = {own.kind: own for own in Record.__subclasses__()}
+    require_known("kind of result", result.attrs["kind"], kinds)
+    return kinds[result.attrs["kind"]].of(result)
+
+
+def _tallied(record: Record) -> dict[str, Variable]:
+    known = catalogue(record.model.definition)
+    return {str(name): known[str(name)] for name in record.contents.data_vars if name in known}
+
+
+class Run(Record):
+    kind, verb = "run", "simulate"
+
+    def arguments(self) -> dict[str, Any]:
+        levels = (variable.keep for variable in _tallied(self).values())
+        return super().arguments() | {"keep": max(levels, key=KEEP_LEVELS.index)}
+
+
+@dataclass(frozen=True)
+class Scan(Record):
+    kind, verb = "scan", "scan"
+    design: str
+    varied: list[str]
+    present: Values
+
+    @property
+    def backends_used(self) -> list[str]:
+        codes = np.unique(self.dataset["backend_used"].values)
+        return [BACKEND_CODES[code] for code in codes if code]
+
+    def arguments(self) -> dict[str, Any]:
+        scan, used = self.dataset, self.backends_used
+        return super().arguments() | {
+            "backend": used[0] if len(used) == 1 else "auto",
+            "vary": Design(self.design, {name: scan[name].values for name in self.varied}),
+            "variables": list(_tallied(self)),
+            "keep_years": scan["year"].values.tolist() if "year" in scan.coords else None,
+        }
+
+
+@dataclass(frozen=True)
+class Comparison(Record):
+    kind, verb = "comparison", "compare"
+    target: float
+    paired: bool
+
+    @property
+    def scenarios(self) -> list[str]:
+        """Without the baseline."""
+        return [str(name) for name in self.dataset["scenario"].values[1:]]
+
+    def arguments(self) -> dict[str, Any]:
+        own = {"scenarios": self.scenarios, "target": self.target, "paired": self.paired}
+        return super().arguments() | own
+
+
+@dataclass(frozen=True)
+class TippingMap(Record):
+    kind, verb = "tipping_map", "tipping_map"
+    parameter: str
+    bounds: Bounds
+    measure: str
+    level: float
+    criterion: str
+    present: Values
+    replicates_used: int
+
+    @property
+    def across(self) -> Columns:
+        return {str(name): self.dataset[name].values for name in self.dataset["status"].dims}
+
+    def arguments(self) -> dict[str, Any]:
+        names = "parameter", "bounds", "across", "measure", "level"
+        return super().arguments() | {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True)
+class Sensitivity(Record):
+    kind, verb = "sensitivity", "sensitivity"
+    spread: ClassVar = 0.05  # of today's value, each way, where the bounds are None
+    measure: str
+    measure_name: str
+    points: int
+    bounds: Mapping[str, Bounds | None]
+    present: Values
+
+    def arguments(self) -> dict[str, Any]:
+        own = {"parameters": self.bounds, "measure": self.measure, "points": self.points}
+        return super().arguments() | own
+
+
+class SourceSink(Record):
+    kind, verb = "source_sink", "source_sink"
+
+
+@dataclass(frozen=True)
+class Hindcast(Record):
+    kind, verb = "hindcast", "hindcast"
+    calibrated: bool
+    warnings: list[str]
+    notes: list[str]
+
+    def arguments(self) -> dict[str, Any]:
+        raise InputError(
+            "A hindcast does not record its priors; `hindcast` repeats it from its model."
+        )

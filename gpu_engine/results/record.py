@@ -1,0 +1,105 @@
+"""What every kind of result has: labelled arrays, and attributes that say how it was made."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+from gpu_engine.core.formats import CREATOR, STORE_FORMAT
+from gpu_engine.data.census import Census
+from gpu_engine.models.definition import Data, Values
+from gpu_engine.models.registry import find_definition
+from gpu_engine.models.spec import ModelSpec, build
+from gpu_engine.models.variables import Labelled
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+PLAIN = (str, int, float, bool)
+
+
+class Contents(NamedTuple):
+    """A Dataset's parts. Loading xarray takes longer than a small run does."""
+
+    data_vars: Mapping[str, Labelled]
+    coords: Mapping[str, Any]
+    attrs: Mapping[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Record:
+    """A kind of result adds a field for each further attribute. Those that are not text or
+    numbers are stored as JSON, so that a result can also be saved as netCDF."""
+
+    kind: ClassVar[str]
+    verb: ClassVar[str]  # the public function that makes it
+    contents: "Contents | xr.Dataset"
+
+    def arguments(self) -> dict[str, Any]:
+        """Those that make the verb repeat this result from `model`."""
+        return {k: self.attrs[k] for k in ("replicates", "years", "seed", "backend")}
+
+    @property
+    def attrs(self) -> Mapping[Any, Any]:
+        return self.contents.attrs
+
+    @cached_property
+    def dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        return xr.Dataset(*self.contents) if isinstance(self.contents, Contents) else self.contents
+
+    @property
+    def parameters(self) -> Values:
+        values: Values = json.loads(self.attrs["parameters"])
+        return values
+
+    @cached_property
+    def census(self) -> Census | None:
+        return None if self.attrs["census"] == "null" else Census.from_json(self.attrs["census"])
+
+    @cached_property
+    def model(self) -> ModelSpec:
+        """A user's own model must have been registered."""
+        data = Data(self.census, json.loads(self.attrs.get("tables", "{}")))
+        definition = find_definition(self.attrs["model"])
+        return build(definition, self.attrs["preset"], self.parameters, data)
+
+    @classmethod
+    def of(cls, dataset: "xr.Dataset") -> Self:
+        found = {}
+        for own in fields(cls)[1:]:
+            stored: Any = dataset.attrs[own.name]
+            kind: Any = own.type
+            found[own.name] = kind(stored) if kind in PLAIN else json.loads(stored)
+        return cls(dataset, **found)
+
+    def stamped(self, model: ModelSpec, **run: int | str) -> Self:
+        """With all its attributes. `run` is the replicates, years, seed and back end."""
+        census = model.data.census.to_json() if model.data.census else "null"
+        tables = json.dumps(model.data.tables, sort_keys=True) if model.data.tables else ""
+        versions = {name: version(name) for name in (CREATOR, "numpy")}
+        attrs = {
+            "creator": CREATOR,
+            "format_version": STORE_FORMAT,
+            "kind": self.kind,
+            "model": model.name,
+            "preset": model.preset,
+            "parameters": json.dumps(model.parameters),
+            "census": census,
+            **({"tables": tables} if tables else {}),
+            "data_hash": hashlib.sha256((census + tables).encode()).hexdigest(),
+            **run,
+            "versions": json.dumps({**versions, "python": platform.python_version()}),
+        }
+        for own in fields(self)[1:]:
+            value = getattr(self, own.name)
+            value = int(value) if own.type is bool else value
+            attrs[own.name] = value if own.type in PLAIN else json.dumps(value)
+        assert isinstance(self.contents, Contents)
+        return replace(self, contents=self.contents._replace(attrs=attrs))
