@@ -7,18 +7,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, require_known
-from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_REPLICATES, require_memory, whole_number
-from gpu_engine.core.notices import notice
-from gpu_engine.core.paths import File
-from gpu_engine.engine.execution import Execution
-from gpu_engine.engine.plan import Plan, make_plan
-from gpu_engine.models.model import Model, spec_of
-from gpu_engine.models.parameters import Parameter
+from gpu_engine.core import (
+    Array,
+    File,
+    InputError,
+    by_sections,
+    notice,
+    require_known,
+    require_memory,
+    whole_number,
+)
+from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_REPLICATES
+from gpu_engine.engine import Execution, Plan, make_plan
+from gpu_engine.models import QUANTILES, Model, ModelSpec, Parameter, label_all, spec_of
 from gpu_engine.models.scenarios import BASELINE, Scenario, parameter_name
-from gpu_engine.models.spec import ModelSpec
-from gpu_engine.models.variables import OF_COMPARISON, QUANTILES, TOTALS, label_all
+from gpu_engine.models.variables import OF_COMPARISON, TOTALS
 from gpu_engine.results.kinds import Comparison
 from gpu_engine.results.record import Contents
 
@@ -160,9 +163,4 @@ def _centile_of_median(sample: Array, among: Array) -> float:
 
 
 def _estimate(name: str, statistic: Callable[..., Any], *samples: Array) -> dict[str, float]:
-    sections = min(SECTIONS, len(samples[0]))
-    if sections < 2:
-        return {name: statistic(*samples) if sections else np.nan, f"{name}_se": np.nan}
-    parts = zip(*(np.array_split(sample, sections) for sample in samples), strict=True)
-    scatter = np.std([statistic(*part) for part in parts], ddof=1)
-    return {name: statistic(*samples), f"{name}_se": float(scatter / np.sqrt(sections))}
+    return dict(zip((name, f"{name}_se"), by_sections(statistic, SECTIONS, *samples), strict=True))

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_engine.analysis.response import FEWEST_REPLICATES, Reading, Response
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.core.intervals import Z_95
-from gpu_engine.models.spec import Columns
+from gpu_engine.models import Columns
 
 SURVEY_POINTS = 17
 CLEAR_SCORE = 3.0  # standard errors, for a point to count as on one side of the level

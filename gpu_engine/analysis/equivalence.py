@@ -10,11 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.engine.simulate import simulate
-from gpu_engine.models.definition import ModelDefinition
-from gpu_engine.models.model import Model, spec_of
-from gpu_engine.models.spec import assemble
+from gpu_engine.models import Model, ModelDefinition, assemble, spec_of
 
 REFERENCE_REPLICATES = 8_192
 CANDIDATE_REPLICATES = 32_768

@@ -1,35 +1,21 @@
 """Sets a run beside the counts that were made after its start."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from gpu_engine.engine.execution import Execution
-from gpu_engine.engine.plan import Plan, make_plan
+from gpu_engine.engine import Execution, Plan, make_plan
 from gpu_engine.models.counting import is_counted
 
 MOST_REPLICATES, MOST_CELLS = 2_000, 2**24
 BAND = (0.025, 0.975)
 
 
-@dataclass(frozen=True)
-class LaterCounts:
-    inside: int  # the yearly totals inside the run's 95% band
-    years: int
+def check_later_counts(run: Plan, execution: Execution) -> tuple[int, int] | None:
+    """How many of the later yearly totals lie inside the run's 95% band, and of how many.
 
-    @property
-    def contradict_the_run(self) -> bool:
-        return self.inside < self.years / 2
-
-    def __str__(self) -> str:
-        return (
-            f"Later counts inside the 95% band: {self.inside} of {self.years} yearly "
-            f"total{'s' * (self.years > 1)}, over the sites counted in each year"
-        )
-
-
-def check_later_counts(run: Plan, execution: Execution) -> LaterCounts | None:
-    """It runs the first replicates again, since a summary has no totals for only some sites."""
+    It runs the first replicates again, since a summary has no totals for only some sites.
+    """
     model = run.model
     census, start = model.data.census, model.first_year
     if census is None or start is None:
@@ -46,4 +32,4 @@ def check_later_counts(run: Plan, execution: Execution) -> LaterCounts | None:
     totals = pairs.sum(axis=2, where=~np.isnan(counts), dtype=float)
     low, high = np.quantile(totals, BAND, axis=0)
     counted = np.nansum(counts, axis=1)
-    return LaterCounts(int(((low <= counted) & (counted <= high)).sum()), len(later))
+    return int(((low <= counted) & (counted <= high)).sum()), len(later)

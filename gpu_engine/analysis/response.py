@@ -6,13 +6,10 @@ from numbers import Real
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, require_known
-from gpu_engine.core.limits import MOST_REPLICATES, show, whole_number
-from gpu_engine.engine.execution import Execution
-from gpu_engine.engine.plan import make_plan
-from gpu_engine.models.spec import Columns, ModelSpec
-from gpu_engine.models.variables import Variable, catalogue
+from gpu_engine.core import Array, InputError, require_known, show, whole_number
+from gpu_engine.core.limits import MOST_REPLICATES
+from gpu_engine.engine import Execution, make_plan
+from gpu_engine.models import Columns, ModelSpec, Variable, catalogue
 
 FEWEST_REPLICATES = 32
 DEFAULT_MEASURE = "decline_probability"  # at one half, the median final total is the start

@@ -10,16 +10,11 @@ import xarray as xr
 from scipy import stats
 
 from gpu_engine.analysis.response import estimates
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, require_known
-from gpu_engine.core.limits import require_memory, whole_number
-from gpu_engine.core.paths import File
-from gpu_engine.engine.execution import Execution
-from gpu_engine.engine.plan import make_plan
-from gpu_engine.models.design import checked_bounds, scale_to_bounds
-from gpu_engine.models.model import Model, spec_of
-from gpu_engine.models.spec import ModelSpec
-from gpu_engine.models.variables import OF_SENSITIVITY, label_all
+from gpu_engine.core import Array, File, InputError, require_known, require_memory, whole_number
+from gpu_engine.engine import Execution, make_plan
+from gpu_engine.models import Model, ModelSpec, checked_bounds, label_all, spec_of
+from gpu_engine.models.design import scale_to_bounds
+from gpu_engine.models.variables import OF_SENSITIVITY
 from gpu_engine.results.kinds import Bounds, Sensitivity
 from gpu_engine.results.record import Contents
 

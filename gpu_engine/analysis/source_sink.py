@@ -5,14 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.limits import require_memory
-from gpu_engine.core.paths import File
-from gpu_engine.engine.execution import Execution
-from gpu_engine.engine.plan import make_plan
-from gpu_engine.models.model import Model, spec_of
-from gpu_engine.models.variables import OF_SOURCE_SINK, label_all
+from gpu_engine.core import Array, File, InputError, require_memory
+from gpu_engine.engine import Execution, make_plan
+from gpu_engine.models import Model, label_all, spec_of
+from gpu_engine.models.variables import OF_SOURCE_SINK
 from gpu_engine.results.kinds import SourceSink
 from gpu_engine.results.record import Contents
 

@@ -5,11 +5,10 @@ from typing import Any
 
 from gpu_engine.analysis.crossings import Search
 from gpu_engine.analysis.response import DEFAULT_MEASURE, Criterion, Response
+from gpu_engine.core import notice
 from gpu_engine.core.formats import STATUSES
-from gpu_engine.core.notices import notice
-from gpu_engine.engine.execution import Execution, warn_if_capped
-from gpu_engine.models.design import checked_bounds
-from gpu_engine.models.model import Model, spec_of
+from gpu_engine.engine import Execution, warn_if_capped
+from gpu_engine.models import Model, checked_bounds, spec_of
 from gpu_engine.results.tipping_point import TippingPoint
 
 

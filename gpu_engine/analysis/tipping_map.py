@@ -11,14 +11,11 @@ from numpy.typing import ArrayLike
 from gpu_engine.analysis.crossings import Bracket, Search
 from gpu_engine.analysis.response import DEFAULT_MEASURE, Criterion, Response
 from gpu_engine.analysis.tipping import status_code
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.limits import whole_number
-from gpu_engine.core.paths import File
-from gpu_engine.engine.execution import Execution
-from gpu_engine.models.design import Design, checked_bounds, make_design
-from gpu_engine.models.model import Model, spec_of
-from gpu_engine.models.variables import label_all, of_tipping_map
+from gpu_engine.core import Array, File, InputError, whole_number
+from gpu_engine.engine import Execution
+from gpu_engine.models import Model, checked_bounds, label_all, spec_of
+from gpu_engine.models.design import Design, make_design
+from gpu_engine.models.variables import of_tipping_map
 from gpu_engine.results.kinds import TippingMap
 from gpu_engine.results.record import Contents
 

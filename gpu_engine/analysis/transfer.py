@@ -7,12 +7,10 @@ from scipy.integrate import solve_ivp
 
 from cpu_reference.common import ratio
 from cpu_reference.site_fidelity import connectivity, equilibrium, nearness
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.limits import LARGEST_SEED, whole_number
+from gpu_engine.core import Array, InputError, whole_number
+from gpu_engine.core.limits import LARGEST_SEED
+from gpu_engine.models import Model, Parameter, spec_of
 from gpu_engine.models.built_in.site_fidelity import distances
-from gpu_engine.models.model import Model, spec_of
-from gpu_engine.models.parameters import Parameter
 from gpu_engine.models.variables import SETTLERS
 
 TIME = Parameter("time", None, 0, 1e12, "", "")

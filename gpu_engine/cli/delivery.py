@@ -3,14 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.notices import notice
-from gpu_engine.core.paths import require_file_place
+import gpu_engine as ge
+from gpu_engine.core import Dataset, notice
+from gpu_engine.core.paths import require_ending, require_file_place
 from gpu_engine.present.terminal import print_blocks
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from gpu_engine.results.record import Record
 
 
@@ -21,14 +19,16 @@ class Delivery:
         self.out, self.picture = out, picture
         self.store = out if out and out.suffix.lower() == ".zarr" else None
         if out and not self.store:
-            if out.suffix.lower() != ".csv":
-                raise InputError(f"--out must end in .zarr or .csv, unlike {str(out)!r}.")
+            require_ending("--out", out, ".zarr", ".csv")
             from gpu_engine.results.csv_table import provenance_path
 
             require_file_place(out, overwrite)
             require_file_place(provenance_path(out), overwrite)
 
-    def send(self, record: "Record") -> None:
+    def send(self, result: "Record | Dataset") -> None:
+        from gpu_engine.results.kinds import record_of
+
+        record = record_of(result)
         if self.out and not self.store:
             from gpu_engine.results.csv_table import write_csv
 
@@ -37,13 +37,11 @@ class Delivery:
         if self.out:
             notice(f"Wrote the result to {self.out}.")
         if self.picture:
-            from gpu_engine.present.plot import plot
-
-            plot(record.dataset, self.picture)
+            ge.plot(record.dataset, self.picture)
             notice(f"Drew the chart in {self.picture}.")
 
 
-def print_summary(result: "Record | xr.Dataset") -> None:
+def print_summary(result: "Record | Dataset") -> None:
     from gpu_engine.present.view import view_of
     from gpu_engine.results.kinds import record_of
 

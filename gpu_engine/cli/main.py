@@ -10,9 +10,9 @@ import typer
 
 from gpu_engine.cli import commands
 from gpu_engine.cli.app import app
+from gpu_engine.core import BackendError, InputError, notice
 from gpu_engine.core.discovery import modules_of
-from gpu_engine.core.errors import BackendError, InputError
-from gpu_engine.core.notices import each_notice_once, notice
+from gpu_engine.core.notices import each_notice_once
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 

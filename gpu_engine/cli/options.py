@@ -2,43 +2,45 @@
 
 import os
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.notices import notice
+from gpu_engine.core import InputError, notice
 from gpu_engine.core.paths import require_picture_place
 from gpu_engine.data.reading import ranges
 from gpu_engine.data.reading.ranges import count
 
 
-def count_option(meaning: str, metavar: str) -> Any:
-    return typer.Option(help=meaning, parser=count, metavar=metavar)
+def option(metavar: str | None, meaning: str, default: Any = None, flag: str = "") -> Any:
+    return typer.Option(default, *[flag] * bool(flag), metavar=metavar, help=meaning)
 
 
-def file_option(meaning: str) -> Any:
-    return typer.Option(metavar="FILE", help=meaning)
+def whole(metavar: str, meaning: str, default: int | None = None) -> Any:
+    return typer.Option(default, metavar=metavar, help=meaning, parser=count)
 
 
-Replicates = Annotated[int, count_option("How many times to run the model.", "N")]
-Years = Annotated[int, count_option("Years to run after the starting census.", "T")]
-Seed = Annotated[int, count_option("The same seed gives the same result.", "S")]
-Threads = Annotated[int | None, count_option("Threads to use; all cores if left out.", "N")]
-BackendName = Annotated[str, typer.Option(help="auto, cuda, cpu or reference.", metavar="B")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the dask cluster at this address.")
-]
-Keep = Annotated[str, typer.Option(help="summary, replicates or trajectories.", metavar="LEVEL")]
-StoreOrTable = Annotated[
-    Path | None, typer.Option(metavar="PATH", help="Write the result to a .zarr or .csv.")
-]
-Plot = Annotated[
-    Path, typer.Option(metavar="PATH", help="Draw the chart to this .png, .svg or .pdf.")
-]
-NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no chart.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result at --out.")]
+def switch(flag: str, meaning: str) -> Any:
+    return option(None, meaning, False, flag)
+
+
+def argument(metavar: str, meaning: str, default: Any = None) -> Any:
+    return typer.Argument(default, metavar=metavar, help=meaning)
+
+
+replicates = partial(whole, "N", "How many times to run the model.")
+years = partial(whole, "T", "Years to run after the starting census.")
+SEED = whole("S", "The same seed gives the same result.", 1)
+BACKEND = option("B", "auto, cuda, cpu or reference.", "auto")
+THREADS = whole("N", "Threads to use; all cores if left out.")
+SCHEDULER = option("ADDRESS", "Run on the dask cluster at this address.")
+KEEP = option("LEVEL", "summary, replicates or trajectories.", "summary")
+STORE_OR_TABLE = option("PATH", "Write the result to a .zarr or .csv.")
+plot = partial(option, "PATH", "Draw the chart to this .png, .svg or .pdf.")
+NO_PLOT = switch("--no-plot", "Draw no chart.")
+OVERWRITE = switch("--overwrite", "Replace an earlier result at --out.")
 
 
 def assignments(option: str, texts: list[str] | None, form: str) -> dict[str, str]:
@@ -93,8 +95,3 @@ def picture_place(plot: Path, no_plot: bool) -> Path | None:
         return None
     require_picture_place(plot)
     return plot
-
-
-def require_store_name(path: Path | None) -> None:
-    if path and path.suffix.lower() != ".zarr":
-        raise InputError(f"--out must end in .zarr, unlike {str(path)!r}.")

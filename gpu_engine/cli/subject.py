@@ -7,91 +7,77 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
+import gpu_engine as ge
 from gpu_engine.cli.options import (
-    BackendName,
-    Scheduler,
-    Threads,
+    BACKEND,
+    SCHEDULER,
+    THREADS,
+    argument,
     assignments,
     filters,
+    option,
     parameter_values,
 )
-from gpu_engine.core.errors import InputError, blaming, require_known
-from gpu_engine.core.notices import notice
+from gpu_engine.core import Dataset, InputError, blaming, notice, require_known
 from gpu_engine.studies.shipped import shipped_studies
 
 if TYPE_CHECKING:
-    import xarray as xr
-
-    from gpu_engine.models.definition import ModelDefinition
-    from gpu_engine.models.model import Model
-    from gpu_engine.models.spec import ModelSpec
-    from gpu_engine.studies.study import Study
+    from gpu_engine.models import ModelDefinition, ModelSpec
 
 How = dict[str, Any]  # the arguments of a verb that say where its work runs
 Command = Callable[..., None]
 FOR_A_SPECIES = "age-structured"
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
-ModelName = Annotated[
-    str,
-    typer.Argument(
-        metavar="MODEL", help="One of `colony models`, a study's .toml, or your own model's .py."
-    ),
-]
+Declared = dict[str, tuple[Any, Any]]  # each option's type and declaration
+Text, Texts = str | None, list[str] | None
 
-
-def _text(metavar: str, meaning: str) -> Any:
-    return Annotated[str | None, typer.Option(metavar=metavar, help=meaning)]
-
-
-def _texts(metavar: str, meaning: str, *names: str) -> Any:
-    return Annotated[list[str] | None, typer.Option(*names, metavar=metavar, help=meaning)]
-
-
-MODEL_OPTIONS = {
-    "preset": _text("NAME", "A named set of parameter values."),
-    "species": _text("NAME", "Take the life history of one of `colony species`."),
-    "settings": _texts("NAME=VALUE", "Change a parameter. Repeat for more.", "--set"),
+# fmt: off
+MODEL_OPTIONS: Declared = {
+    "preset": (Text, option("NAME", "A named set of parameter values.")),
+    "species": (Text, option("NAME", "Take the life history of one of `colony species`.")),
+    "settings": (Texts, option("NAME=VALUE", "Change a parameter. Repeat for more.", flag="--set")),
 }
-EXECUTION_OPTIONS = {"backend": BackendName, "threads": Threads, "scheduler": Scheduler}
-DEFAULTS = {"backend": "auto"}
-READING_OPTIONS = {
-    "census": _text("FILE", "Your own counts, as CSV, TSV or xlsx."),
-    "sites": _text("FILE", "Their coordinates, or a matrix of distances in km."),
-    "columns": _texts(
-        "KIND=HEADING",
-        "The column of site (A+B for several), year, count, latitude, longitude or persistent.",
-        "--column",
-    ),
-    "where": _texts("HEADING=VALUE", "Keep only these rows, such as one species'."),
-    "repeats": _text("HOW", "Combine a site's counts of one year: sum, max, mean, first or last."),
-    "absent": _text("WHAT", "A site and year with no row is: zero or missing."),
-    "missing": _texts("TEXT", "A further marker for not counted."),
-    "layout": _text("KIND", "long, years-across or years-down, if that is not clear."),
-    "sheet": _text("NAME", "The workbook's sheet of counts."),
-    "encoding": _text("NAME", "The code page of a file that is not Unicode, such as cp1250."),
-    "decimal": _text("MARK", "The decimal mark, if that is not clear."),
+EXECUTION_OPTIONS: Declared = {
+    "backend": (str, BACKEND), "threads": (int | None, THREADS), "scheduler": (Text, SCHEDULER),
 }
+READING_OPTIONS: Declared = {
+    "census": (Text, option("FILE", "Your own counts, as CSV, TSV or xlsx.")),
+    "sites": (Text, option("FILE", "Their coordinates, or a matrix of distances in km.")),
+    "columns": (Texts, option("KIND=HEADING", "The column of site (A+B for several), year, count, "
+                              "latitude, longitude or persistent.", flag="--column")),
+    "where": (Texts, option("HEADING=VALUE", "Keep only these rows, such as one species'.")),
+    "repeats": (Text, option("HOW", "Combine a site's counts of one year: sum, max, mean, first "
+                             "or last.")),
+    "absent": (Text, option("WHAT", "A site and year with no row is: zero or missing.")),
+    "missing": (Texts, option("TEXT", "A further marker for not counted.")),
+    "layout": (Text, option("KIND", "long, years-across or years-down, if that is not clear.")),
+    "sheet": (Text, option("NAME", "The workbook's sheet of counts.")),
+    "encoding": (Text, option("NAME", "The code page of a file that is not Unicode, such as "
+                              "cp1250.")),
+    "decimal": (Text, option("MARK", "The decimal mark, if that is not clear.")),
+}
+# fmt: on
 
 
 @dataclass(frozen=True)
 class Subject:
-    study: "Study"
+    study: "ge.Study"
     content: dict[str, Any]  # of the study file, after the options
     settings: tuple[str, ...]  # the parameters named by --set
-    stored: tuple["xr.Dataset", ...] = ()
+    stored: tuple[Dataset, ...] = ()
     assumed: Sequence[str] = ()  # a sentence on each figure that the command filled in
 
     @property
-    def model(self) -> "Model":
+    def model(self) -> "ge.Model":
         return self.study.model
 
     @property
     def spec(self) -> "ModelSpec":
-        from gpu_engine.models.model import spec_of
+        from gpu_engine.models import spec_of
 
         return spec_of(self.model)
 
@@ -107,7 +93,8 @@ def is_study(name: str) -> bool:
 
 def find_model(name: str) -> "ModelDefinition":
     """By its name, or by the Python file that registers it."""
-    from gpu_engine.models.registry import DEFINITIONS, find_definition
+    from gpu_engine.models import find_definition
+    from gpu_engine.models.registry import DEFINITIONS
 
     if name.lower().endswith(TABLE_SUFFIXES):
         raise InputError(f"{name} is not a model or a study; give counts as --census {name}.")
@@ -137,7 +124,7 @@ def reading_of(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def open_subject(name: str, options: dict[str, Any]) -> Subject:
-    from gpu_engine.models.registry import find_definition
+    from gpu_engine.models import find_definition
     from gpu_engine.studies.study import make_study, read_content
 
     settings = parameter_values(options.get("settings"))
@@ -154,16 +141,14 @@ def open_subject(name: str, options: dict[str, Any]) -> Subject:
 
 
 def _stored_subject(store: Path, context: typer.Context) -> Subject:
-    from gpu_engine.models.model import Model
     from gpu_engine.results.kinds import record_of
     from gpu_engine.results.zarr_store import open_store
-    from gpu_engine.studies.study import Study
 
     for key in ("replicates", "years", "seed", *MODEL_OPTIONS, *READING_OPTIONS):
         if _was_given(context, key):
             raise InputError(f"{store} is already run, so it takes no {key}; leave that out.")
     result = open_store(store)
-    return Subject(Study(Model(record_of(result).model)), {}, (), (result,))
+    return Subject(ge.Study(ge.Model(record_of(result).model)), {}, (), (result,))
 
 
 def _was_given(context: typer.Context, key: str) -> bool:
@@ -171,24 +156,13 @@ def _was_given(context: typer.Context, key: str) -> bool:
     return source is not None and source.name != "DEFAULT"
 
 
-def _declared(
-    name: str, annotation: Any, default: Any = inspect.Parameter.empty
-) -> inspect.Parameter:
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default
-    )
-
-
-def _with_options(
-    wrapper: Command, command: Command, leading: Sequence[inspect.Parameter], shared: dict[str, Any]
-) -> Command:
-    """Shows typer the command's own options, between the others."""
-    given = inspect.signature(command).parameters.values()
-    own = [each for each in given if each.name not in ("subject", "how", "data")]
+def _with_options(wrapper: Command, command: Command, before: Declared, after: Declared) -> Command:
+    """Shows typer the command's own options between the others."""
+    given = inspect.signature(command).parameters.items()
+    own = {k: (x.annotation, x.default) for k, x in given if k not in ("subject", "how", "data")}
     parameters = [
-        *leading,
-        *(_declared(each.name, each.annotation, each.default) for each in own),
-        *(_declared(name, annotation, DEFAULTS.get(name)) for name, annotation in shared.items()),
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=default)
+        for name, (kind, default) in (before | own | after).items()
     ]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
@@ -203,7 +177,7 @@ def on_counts(command: Command) -> Command:
         data = reading_of({key: options.pop(key) for key in READING_OPTIONS})
         command(data, **options)
 
-    return _with_options(wrapper, command, (), READING_OPTIONS)
+    return _with_options(wrapper, command, {}, READING_OPTIONS)
 
 
 def on_subject(
@@ -248,7 +222,9 @@ def on_subject(
             how = {"backend": backend, "threads": threads, "client": client, "progress": True}
             command(replace(subject, assumed=assumed), how, **options)
 
-        leading = _declared("context", typer.Context), _declared("model", ModelName, default)
+        meaning = "One of `colony models`, a study's .toml, or your own model's .py."
+        leading: Declared = {"context": (typer.Context, inspect.Parameter.empty)}
+        leading["model"] = str, argument("MODEL", meaning, default)
         return _with_options(wrapper, command, leading, EXECUTION_OPTIONS | shared)
 
     return decorate

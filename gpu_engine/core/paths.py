@@ -8,7 +8,6 @@ from pathlib import Path
 
 from gpu_engine.core.errors import InputError
 
-File = str | os.PathLike[str]
 OVERWRITE = "pass --overwrite (overwrite=True in Python)"
 
 
@@ -28,10 +27,20 @@ def require_file_place(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} already exists; choose another name or {OVERWRITE}.")
 
 
-def require_picture_place(path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"A picture's name must end in .png, .svg or .pdf, unlike {str(path)!r}.")
-    require_file_place(path, overwrite=True)
+def require_ending(what: str, path: Path | None, *endings: str) -> None:
+    if path and path.suffix.lower() not in endings:
+        choice = " or ".join(filter(None, (", ".join(endings[:-1]), endings[-1])))
+        raise InputError(f"{what} must end in {choice}, unlike {str(path)!r}.")
+
+
+def require_picture_place(path: Path, overwrite: bool = True) -> None:
+    require_ending("A picture's name", path, ".png", ".svg", ".pdf")
+    require_file_place(path, overwrite)
+
+
+def write_text(path: Path, text: str) -> None:
+    with writing_file(path) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 @contextmanager

@@ -3,16 +3,12 @@
 import json
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import Array, Dataset, InputError
 from gpu_engine.core.limits import LARGEST_COLONY, MOST_SITES
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -69,7 +65,7 @@ class Census:
             )
 
     @classmethod
-    def from_dataset(cls, dataset: "xr.Dataset") -> "Census":
+    def from_dataset(cls, dataset: Dataset) -> "Census":
         import xarray as xr
 
         if not (
@@ -105,7 +101,7 @@ class Census:
             given_distances=_distance_matrix(dataset) if "distance" in dataset else None,
         )
 
-    def to_dataset(self) -> "xr.Dataset":
+    def to_dataset(self) -> Dataset:
         import xarray as xr
 
         by_site = {
@@ -200,7 +196,7 @@ def great_circle(latitude: Array, longitude: Array) -> Array:
     return kilometres
 
 
-def _distance_matrix(dataset: "xr.Dataset") -> Array:
+def _distance_matrix(dataset: Dataset) -> Array:
     try:  # by name, so that a selection of sites keeps the right columns
         matched = dataset.sel(to_site=dataset["site"].values)
     except (KeyError, ValueError):
@@ -208,7 +204,7 @@ def _distance_matrix(dataset: "xr.Dataset") -> Array:
     return _numbers(matched, "distance", "site", "to_site")
 
 
-def _numbers(dataset: "xr.Dataset", name: str, *dims: str) -> Array:
+def _numbers(dataset: Dataset, name: str, *dims: str) -> Array:
     try:
         return np.array(dataset[name].transpose(*dims).values, dtype=float)
     except (TypeError, ValueError):

@@ -6,7 +6,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 
 
 def site_key(name: str) -> str:

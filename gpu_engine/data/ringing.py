@@ -6,9 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.notices import notice
+from gpu_engine.core import Array, InputError, notice
 
 GROUPS = ("young", "adult_unmarked", "adult_marked")
 YOUNG, UNMARKED, MARKED = range(3)

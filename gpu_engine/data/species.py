@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 
 TABLE = Path(__file__).parent / "life-histories" / "species.csv"
 SAME_AS_ADULT = "same as adult"

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.core.formats import BACKEND_CODES
 from gpu_engine.engine.cluster import TASK_EFFORT
 from gpu_engine.engine.execution import Execution
 from gpu_engine.engine.plan import Plan
+from gpu_engine.models import Columns
 from gpu_engine.models.design import Design, Region
-from gpu_engine.models.spec import Columns
 from gpu_engine.results.chunk_writer import ChunkWriter
 
 CHUNK_BYTES = 2**26  # over all variables

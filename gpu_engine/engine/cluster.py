@@ -6,14 +6,13 @@ from contextlib import ExitStack, suppress
 from functools import cache
 from typing import Any
 
-from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core import InputError, notice, require_known
 from gpu_engine.core.limits import MOST_THREADS
-from gpu_engine.core.notices import notice
 from gpu_engine.engine.backends.choice import BACKENDS, Backends
 from gpu_engine.engine.backends.job import WARP, Block, Job, Stop
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.engine.threads import Item, Result
-from gpu_engine.models.definition import ModelDefinition
+from gpu_engine.models import ModelDefinition
 
 # The graph holds this many tasks, or two per worker thread, however large the work.
 FEWEST_TASKS_AHEAD = 256

@@ -8,11 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import Array, File, InputError, notice
 from gpu_engine.core.limits import LARGEST_COLONY
-from gpu_engine.core.notices import notice
-from gpu_engine.core.paths import File
 from gpu_engine.engine.backends.choice import Backends
 from gpu_engine.engine.backends.job import Stop
 from gpu_engine.engine.cluster import Cluster, backends_of_this_worker
@@ -20,7 +17,7 @@ from gpu_engine.engine.plan import Plan
 from gpu_engine.engine.progress import Advance, progress_bar
 from gpu_engine.engine.runner import ReplicateSink, Runner
 from gpu_engine.engine.threads import Item, Result, count_threads, map_in_order
-from gpu_engine.models.spec import ModelSpec
+from gpu_engine.models import ModelSpec
 from gpu_engine.results.record import Record
 
 Made = TypeVar("Made", bound=Record)

@@ -8,26 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.errors import require_known
-from gpu_engine.core.limits import LARGEST_SEED, MOST_REPLICATES, MOST_YEARS, whole_number
+from gpu_engine.core import require_known, whole_number
+from gpu_engine.core.limits import LARGEST_SEED, MOST_REPLICATES, MOST_YEARS
 from gpu_engine.engine.backends.job import Job
 from gpu_engine.engine.backends.layout import Layout, Request
 from gpu_engine.engine.statistics import storage_for
+from gpu_engine.models import QUANTILES, Labelled, ModelSpec, Variable, catalogue, label_all
 from gpu_engine.models.counting import is_counted
 from gpu_engine.models.draws import Draws
-from gpu_engine.models.spec import ModelSpec
-from gpu_engine.models.variables import (
-    COUNTED,
-    DIMENSIONS,
-    KEEP_LEVELS,
-    QUANTILES,
-    Description,
-    Labelled,
-    Variable,
-    catalogue,
-    label_all,
-    of_frequency,
-)
+from gpu_engine.models.variables import COUNTED, DIMENSIONS, KEEP_LEVELS, Description, of_frequency
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.engine.backends.job import WARP, Backend, Block, Stop
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.engine.plan import Plan
 from gpu_engine.engine.progress import Advance
 from gpu_engine.engine.statistics import EXACT_QUANTILES_UP_TO, STATISTICS, Sample
 from gpu_engine.engine.threads import in_flight, map_in_order
-from gpu_engine.models.variables import Variable
+from gpu_engine.models import Variable
 
 # Takes a per-replicate variable's name, first replicate and values, for one design point.
 ReplicateSink = Callable[[str, int, Array], None]

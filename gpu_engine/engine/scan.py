@@ -12,17 +12,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpu_engine.core.limits import format_bytes, require_memory
-from gpu_engine.core.notices import notice
-from gpu_engine.core.paths import File
+from gpu_engine.core import File, format_bytes, notice, require_memory
 from gpu_engine.engine.chunks import chunk_shape, regions, run_chunk, time_replicate
 from gpu_engine.engine.cluster import TASK_EFFORT
 from gpu_engine.engine.execution import Execution, warn_if_capped
 from gpu_engine.engine.plan import Plan, make_plan
 from gpu_engine.engine.threads import in_flight
+from gpu_engine.models import Model, label_all, spec_of
 from gpu_engine.models.design import Design, Region, make_design
-from gpu_engine.models.model import Model, spec_of
-from gpu_engine.models.variables import OF_SCAN, label_all
+from gpu_engine.models.variables import OF_SCAN
 from gpu_engine.results.chunk_writer import ChunkWriter
 from gpu_engine.results.kinds import Scan
 from gpu_engine.results.record import Contents
@@ -62,31 +60,17 @@ def scan(
     With `store`, results stream into that zarr folder, and the same call resumes an unfinished
     scan. `client` is a dask Client or a scheduler's address.
     """
-    planned = plan_scan(
-        model, vary, replicates, years, seed, keep, design, points, variables, keep_years
-    )
+    plan = make_plan(spec_of(model), replicates, years, seed, keep, variables)
+    planned = plan_scan(plan, make_design(plan.model, vary, design, points, plan.seed), keep_years)
     with Execution(backend, threads, client, progress, store, overwrite, resumes=True) as execution:
         return planned.run(execution)
 
 
-def plan_scan(
-    model: Model,
-    vary: Any,
-    replicates: int,
-    years: int,
-    seed: int,
-    keep: str,
-    design: str | None,
-    points: int | None,
-    variables: Sequence[str] | None,
-    keep_years: Sequence[int] | str | None,
-) -> "ScanPlan":
-    plan = make_plan(spec_of(model), replicates, years, seed, keep, variables)
-    chosen = make_design(plan.model, vary, design, points, plan.seed)
+def plan_scan(plan: Plan, design: Design, keep_years: Sequence[int] | str | None) -> "ScanPlan":
     # With several start years, years can only be counted from the start.
-    first_year = 0 if plan.model.definition.calendar.start in chosen.values else plan.first_year
+    first_year = 0 if plan.model.definition.calendar.start in design.values else plan.first_year
     plan = replace(plan, first_year=first_year, in_scan=True)
-    return ScanPlan(plan.keeping_years(keep_years), chosen)
+    return ScanPlan(plan.keeping_years(keep_years), design)
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,15 @@
 """Runs one model at one setting."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.limits import disk_shortage, require_memory
-from gpu_engine.core.paths import File
+from gpu_engine.core import Array, Dataset, File, InputError, disk_shortage, require_memory
 from gpu_engine.engine.execution import Execution, warn_if_capped
 from gpu_engine.engine.plan import Plan, make_plan
 from gpu_engine.engine.runner import ReplicateSink
-from gpu_engine.models.model import Model, spec_of
-from gpu_engine.models.variables import label_all
+from gpu_engine.models import Model, label_all, spec_of
 from gpu_engine.results.kinds import Run
 from gpu_engine.results.record import Contents
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 TOO_LARGE = "keep less, run fewer replicates or years, or give a zarr store to write to"
 
@@ -34,7 +27,7 @@ def simulate(
     overwrite: bool = False,
     client: Any = None,
     progress: bool = False,
-) -> "xr.Dataset":
+) -> Dataset:
     """Run `replicates` of a model, giving `years` + 1 censuses of which the first is the start.
 
     `backend` is "auto", "cuda", "cpu" or "reference". `keep` is "summary", "replicates" (adds

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.engine.backends.layout import HISTOGRAM_EDGES, UNWANTED, Plane, Slot, Storage
 from gpu_engine.engine.backends.tallies import Tallies
-from gpu_engine.models.variables import QUANTILES
+from gpu_engine.models import QUANTILES
 
 # Up to this many replicates, their own values take less room than a histogram.
 EXACT_QUANTILES_UP_TO = 4096

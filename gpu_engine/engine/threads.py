@@ -10,7 +10,8 @@ from pathlib import Path
 from threading import current_thread, main_thread
 from typing import TypeVar
 
-from gpu_engine.core.limits import MOST_THREADS, whole_number
+from gpu_engine.core import whole_number
+from gpu_engine.core.limits import MOST_THREADS
 from gpu_engine.engine.backends.job import Stop
 
 Item = TypeVar("Item")

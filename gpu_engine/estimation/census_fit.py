@@ -4,29 +4,22 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gpu_engine.analysis.tipping import NoSingleCrossingWarning, tipping_point
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.notices import notice
-from gpu_engine.core.paths import File
+from gpu_engine.core import Dataset, File, InputError, notice
 from gpu_engine.data.bundled import FOLDER, roseate_terns
 from gpu_engine.data.census import Census
 from gpu_engine.data.reading.census import as_path
 from gpu_engine.data.site_history import event_sizes, lasting_sites
 from gpu_engine.estimation.tern_regressions import Coefficients, fit_regressions
+from gpu_engine.models import Data, Model, ModelSpec, Values, announced, build
 from gpu_engine.models.built_in.tern import TERN
-from gpu_engine.models.definition import Data, Values
-from gpu_engine.models.model import Model, announced
-from gpu_engine.models.spec import ModelSpec, build
 from gpu_engine.models.tables.rate_files import read_movement, read_site_rates
 from gpu_engine.models.tables.site_table import site_arrays
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 TABLES = ("adult_survival", "juvenile_survival", "productivity", "movement", "juvenile_movement")
 LARGE_FOUNDING = 10  # times the median one
@@ -52,7 +45,7 @@ class CensusFit:
 
 
 def fit_census(
-    census: "xr.Dataset | None" = None,
+    census: Dataset | None = None,
     *,
     adult_survival: File | None = None,
     juvenile_survival: File | None = None,

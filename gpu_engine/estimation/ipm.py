@@ -5,16 +5,14 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.limits import require_memory, whole_number
-from gpu_engine.core.notices import notice
-from gpu_engine.core.paths import File, require_file_place, writing_file
+from gpu_engine.core import Figure, File, InputError, notice, require_memory, whole_number
+from gpu_engine.core.paths import require_file_place, writing_file
 from gpu_engine.data.census import Census
 from gpu_engine.data.reading.census import as_path
 from gpu_engine.data.reading.choices import Choices, texts
@@ -24,13 +22,10 @@ from gpu_engine.estimation.integrated.data import IpmData, chick_codes, join, si
 from gpu_engine.estimation.integrated.derived import derive
 from gpu_engine.estimation.integrated.posterior import RATES, label, posterior_tables
 from gpu_engine.estimation.projection import fitted_model
+from gpu_engine.models import Model
 from gpu_engine.models.built_in.age_structured import RECRUITMENT
 from gpu_engine.models.draws import MOST_DRAWS
-from gpu_engine.models.model import Model
 from gpu_engine.models.tables.rate_files import read_broods
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 REPORTED = (
     *RATES,
@@ -70,7 +65,7 @@ class IpmFit:
         fitted["first_breeding"] = self._data.first_breeding
         return fitted_model(self._data.census, fitted, parameters)
 
-    def plot(self, path: File | None = None) -> "Figure":
+    def plot(self, path: File | None = None) -> Figure:
         from gpu_engine.present.fit_pictures import ipm_picture
 
         return ipm_picture(self, self._data, path)

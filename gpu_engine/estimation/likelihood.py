@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, special
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.estimation.recapture_model import RecaptureModel
 
 EDGE = 1e-9  # how near a probability may come to 0 or 1

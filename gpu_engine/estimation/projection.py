@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpu_engine.data.census import Census
+from gpu_engine.models import Model, announced, assemble, starting_in
 from gpu_engine.models.built_in.age_structured import AGE_STRUCTURED
-from gpu_engine.models.model import Model, announced
-from gpu_engine.models.spec import assemble
-from gpu_engine.models.start_year import starting_in
 
 
 def fitted_model(census: Census, fitted: Mapping[str, Any], parameters: Mapping[str, Any]) -> Model:

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gpu_engine.core.errors import InputError, require_known
-from gpu_engine.core.limits import whole_number
-from gpu_engine.core.paths import File
+from gpu_engine.core import Dataset, Figure, File, InputError, require_known, whole_number
 from gpu_engine.data.reading.census import as_path
 from gpu_engine.data.reading.choices import Choices, texts
 from gpu_engine.data.reading.histories import RingingChoices, as_marray, read_ringing
@@ -21,10 +19,7 @@ from gpu_engine.estimation.recapture_estimates import estimate_table
 from gpu_engine.estimation.recapture_model import Form, RecaptureModel
 
 if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.figure import Figure
-
-    from gpu_engine.models.model import Model
+    from gpu_engine.models import Model
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,7 +79,7 @@ class RecaptureFit:
         return table
 
     def to_model(
-        self, census: "xr.Dataset | int", *, draws: int = 1_000, seed: int = 1, **parameters: Any
+        self, census: Dataset | int, *, draws: int = 1_000, seed: int = 1, **parameters: Any
     ) -> "Model":
         """An age-structured model in which each replicate has its own draw of the rates.
 
@@ -95,7 +90,7 @@ class RecaptureFit:
 
         return projection(self._maximum, census, draws, seed, parameters)
 
-    def plot(self, path: File | None = None) -> "Figure":
+    def plot(self, path: File | None = None) -> Figure:
         from gpu_engine.present.fit_pictures import recapture_picture
 
         return recapture_picture(self.estimates, path)

@@ -9,17 +9,16 @@ from scipy.special import expit, logit
 from scipy.stats import chi2
 
 from cpu_reference.age_structured import ATTENUATION
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.limits import LARGEST_COLONY, LARGEST_SEED, whole_number
+from gpu_engine.core import Array, InputError, whole_number
+from gpu_engine.core.limits import LARGEST_COLONY, LARGEST_SEED
 from gpu_engine.data.census import Census
 from gpu_engine.estimation.likelihood import Maximum
 from gpu_engine.estimation.projection import fitted_model
 from gpu_engine.estimation.recapture_estimates import product_flag, with_gradients
 from gpu_engine.estimation.recapture_model import Name
+from gpu_engine.models import Model
 from gpu_engine.models.built_in.age_structured import AGE_STRUCTURED, RECRUITMENT
 from gpu_engine.models.draws import MOST_DRAWS
-from gpu_engine.models.model import Model
 
 
 def projection(

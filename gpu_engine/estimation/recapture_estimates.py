@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.core.intervals import Z_95
 from gpu_engine.estimation.likelihood import Maximum
 from gpu_engine.estimation.recapture_model import STEP, Name, RecaptureModel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.data.ringing import MARKED, UNMARKED, YOUNG, Marray
 
 STEP = 1e-30  # of a complex-step derivative, which is exact however small it is

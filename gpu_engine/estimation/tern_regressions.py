@@ -7,8 +7,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.notices import notice
+from gpu_engine.core import InputError, notice
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import quality
 

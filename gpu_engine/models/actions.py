@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gpu_engine.core.errors import InputError, blaming, require_known
-from gpu_engine.core.limits import LARGEST_AMOUNT, whole_number
+from gpu_engine.core import InputError, blaming, require_known, whole_number
+from gpu_engine.core.limits import LARGEST_AMOUNT
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import SiteNames
 from gpu_engine.models.parameters import Parameter, probability

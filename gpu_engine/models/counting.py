@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 from gpu_engine.models.definition import ModelDefinition, Values
 from gpu_engine.models.parameters import Parameter
 from gpu_engine.models.priors import Prior, even, positive

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core import Array, InputError, require_known
 from gpu_engine.data.census import Census
 from gpu_engine.data.species import Species
 from gpu_engine.models.parameters import Parameter
@@ -114,24 +113,13 @@ def _unchanged(values: Values, data: Data) -> Values:
     return values
 
 
-def _no_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, float]:
-    return {}
+def _always(answer: Any, *asked: object) -> Any:
+    """A hook that does nothing. Unlike a lambda, it can be pickled."""
+    return answer
 
 
-def _no_notes(values: Values, data: Data) -> list[str]:
-    return []
-
-
-def _no_priors(values: Values, data: Data) -> dict[str, Prior]:
-    return {}
-
-
-def _nothing_to_say(values: Values) -> str:
-    return ""
-
-
-def _no_scratch(columns: Mapping[str, Array], setup: Setup, years: int) -> int:
-    return 0
+ZERO, NO_WORDS = partial(_always, 0), partial(_always, "")
+NO_VALUES, NO_NOTES = partial(_always, {}), partial(_always, ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,9 +143,9 @@ class ModelDefinition:
     # For each table that `model()` takes: checks it against the census, and gives its JSON form.
     tables: Mapping[str, Callable[[Any, Census], Any]] = field(default_factory=dict)
     # Today's values of the parameters that can be left unset, to mark on maps and to vary from.
-    present_rates: Callable[[Values, Mapping[str, Array]], Mapping[str, float]] = _no_rates
+    present_rates: Callable[[Values, Mapping[str, Array]], Mapping[str, float]] = NO_VALUES
     # The values of `scratch` that the kernel needs, given parameter columns and the years.
-    scratch_size: Callable[[Mapping[str, Array], Setup, int], int] = _no_scratch
+    scratch_size: Callable[[Mapping[str, Array], Setup, int], int] = ZERO
     # Settings, by name, at which back ends are compared with the reference, and for how long.
     equivalence_cases: Mapping[str, Values] = field(default_factory=lambda: {"default": {}})
     equivalence_years: int = 50
@@ -166,14 +154,14 @@ class ModelDefinition:
     scenario_parameters: int = 0  # how many of `parameters`, at the end, are the scenarios'
     caveats: tuple[str, ...] = ()  # for a report
     # What a user should know of these values on this data.
-    notes: Callable[[Values, Data], list[str]] = _no_notes
+    notes: Callable[[Values, Data], list[str]] = NO_NOTES
     has_count_error: bool = False  # whether it has the parameters of counting.py
     has_unexplained_change: bool = False  # and those of unexplained.py
     # What `calibrate` fits unless told otherwise, with priors centred on these values.
-    priors: Callable[[Values, Data], dict[str, Prior]] = _no_priors
+    priors: Callable[[Values, Data], dict[str, Prior]] = NO_VALUES
     hindsight: tuple[str, int] | None = None  # its values that were fitted to data, and up to when
     # What a forecast of decades takes for granted, if anything.
-    far_ahead: Callable[[Values], str] = _nothing_to_say
+    far_ahead: Callable[[Values], str] = NO_WORDS
     # The values that a species' life history gives it, and a sentence on each that is assumed.
     of_species: Callable[[Species], tuple[Values, Mapping[str, str]]] | None = None
 

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, require_known
-from gpu_engine.core.limits import require_memory, whole_number
+from gpu_engine.core import Array, InputError, require_known, require_memory, whole_number
 from gpu_engine.models.spec import Columns, ModelSpec
 from gpu_engine.models.variables import Labelled, of_parameter
 

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, blaming
+from gpu_engine.core import Array, InputError, blaming
 from gpu_engine.models.definition import Data, ModelDefinition
 from gpu_engine.models.parameters import Value
 

@@ -3,19 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.notices import notice
+from gpu_engine.core import DataFrame, Dataset, InputError, notice
 from gpu_engine.data.census import Census
 from gpu_engine.models.definition import Values
 from gpu_engine.models.parameters import Value
 from gpu_engine.models.registry import find_definition
 from gpu_engine.models.spec import ModelSpec, assemble
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,12 +34,12 @@ class Model:
         return MappingProxyType(self._spec.parameters)
 
     @property
-    def census(self) -> "xr.Dataset | None":
+    def census(self) -> Dataset | None:
         """A copy of the census, in the form that `model(census=...)` takes."""
         return self._spec.data.census.to_dataset() if self._spec.data.census else None
 
     @property
-    def draws(self) -> "pd.DataFrame | None":
+    def draws(self) -> DataFrame | None:
         """A copy of the table of draws, in the form that `model(draws=...)` takes."""
         import pandas as pd
 
@@ -67,7 +62,7 @@ def model(
     name: str = "tern",
     *,
     preset: str | None = None,
-    census: "xr.Dataset | None" = None,
+    census: Dataset | None = None,
     scenarios: Mapping[str, Any] | None = None,
     species: str | None = None,
     draws: Any = None,

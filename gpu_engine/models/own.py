@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.paths import File
+from gpu_engine.core import File, InputError
 from gpu_engine.data.census import Census
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Parameter, quasi_extinction_threshold

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
-from gpu_engine.core.errors import InputError, require_known
-from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_SITES, show
+from gpu_engine.core import InputError, require_known, show
+from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_SITES
 
 Value = float | int | str | None
 

@@ -1,7 +1,7 @@
 """The models, by name."""
 
+from gpu_engine.core import require_known
 from gpu_engine.core.discovery import modules_of
-from gpu_engine.core.errors import require_known
 from gpu_engine.models import built_in
 from gpu_engine.models.definition import ModelDefinition
 

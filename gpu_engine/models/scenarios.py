@@ -10,8 +10,7 @@ from functools import partial
 import numpy as np
 
 from cpu_reference.scenarios import KINDS, Action
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import Array, InputError
 from gpu_engine.models.actions import CHANCE, EFFECTS, MOST_ACTIONS, Written, amount_parameter
 from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Parameter

@@ -7,9 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, require_known
-from gpu_engine.core.notices import notice
+from gpu_engine.core import Array, InputError, notice, require_known
 from gpu_engine.data.census import Census
 from gpu_engine.models import draws as drawing
 from gpu_engine.models.actions import check_scenarios

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 from gpu_engine.data.bundled import roseate_terns
 from gpu_engine.data.census import Census
 from gpu_engine.data.species import find_species

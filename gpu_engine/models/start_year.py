@@ -6,9 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.notices import notice
+from gpu_engine.core import Array, InputError, notice
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import filled_counts
 from gpu_engine.models.definition import Calendar, Data, ModelDefinition, Setup, Values

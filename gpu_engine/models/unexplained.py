@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cpu_reference.unexplained import SIZES
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.data.census import Census
 from gpu_engine.models import counting
 from gpu_engine.models.definition import Setup, Values

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.core.formats import BACKEND_CODES, STATUSES
 from gpu_engine.models.definition import Frequency, Measure, ModelDefinition
 from gpu_engine.models.parameters import Parameter

@@ -9,7 +9,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from gpu_engine.core.paths import File, require_picture_place, writing_file
+from gpu_engine.core import File
+from gpu_engine.core.paths import require_picture_place, writing_file
 
 STYLE: dict[Any, Any] = {
     "axes.spines.top": False,

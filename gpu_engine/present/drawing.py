@@ -1,17 +1,11 @@
 """Colours, labels and marks that pictures share. Importing them loads no matplotlib."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array, Axes, DataArray, Dataset
 from gpu_engine.data.census import Census
-
-if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.axes import Axes
 
 # Okabe & Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILLION, ORANGE = "#0072B2", "#D55E00", "#E69F00"
@@ -20,7 +14,7 @@ LONGEST_LABEL = 32
 BANDS = ((0.025, 0.975, 0.15), (0.1, 0.9, 0.28), (0.25, 0.75, 0.45))  # low, high, opacity
 
 
-def draw_bands(axes: Axes, x: Array, quantiles: xr.DataArray) -> None:
+def draw_bands(axes: Axes, x: Array, quantiles: DataArray) -> None:
     for low, high, opacity in BANDS:
         edges = quantiles.sel(quantile=low).values, quantiles.sel(quantile=high).values
         label = f"Middle {high - low:.0%}"
@@ -28,7 +22,7 @@ def draw_bands(axes: Axes, x: Array, quantiles: xr.DataArray) -> None:
     axes.plot(x, quantiles.sel(quantile=0.5).values, color=BLUE, label="Median")
 
 
-def draw_fan(axes: Axes, run: xr.Dataset, census: Census | None) -> None:
+def draw_fan(axes: Axes, run: Dataset, census: Census | None) -> None:
     years = run["year"].values
     draw_bands(axes, years, run["total_pairs"])
     if census and years[0] in census.years:
@@ -39,13 +33,13 @@ def draw_fan(axes: Axes, run: xr.Dataset, census: Census | None) -> None:
     label_totals(axes, run["total_pairs"])
 
 
-def label_totals(axes: Axes, totals: xr.DataArray) -> None:
+def label_totals(axes: Axes, totals: DataArray) -> None:
     axes.set(xlabel="Year", ylabel=axis_label(totals), ylim=(0, None))
     axes.locator_params("x", steps=[1, 2, 5, 10], integer=True)
     axes.yaxis.set_major_formatter("{x:,g}" if axes.get_ylim()[1] < 100 else "{x:,.0f}")
 
 
-def axis_label(variable: xr.DataArray) -> str:
+def axis_label(variable: DataArray) -> str:
     name = str(variable.attrs.get("long_name", variable.name))
     units = variable.attrs.get("units")
     return name[0].upper() + name[1:] + (f" ({units})" if units and units not in name else "")

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from gpu_engine.core.paths import File
+from gpu_engine.core import File
 from gpu_engine.estimation.integrated.data import IpmData
 from gpu_engine.present.canvas import Picture, picture
 from gpu_engine.present.drawing import BLUE, ORANGE, PALETTE, VERMILLION, short

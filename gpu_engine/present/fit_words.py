@@ -4,11 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from gpu_engine.core import DataArray, Dataset
 from gpu_engine.present.blocks import Blocks, Table
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from gpu_engine.estimation.census_fit import CensusFit
     from gpu_engine.estimation.ipm import IpmFit
     from gpu_engine.estimation.recapture import RecaptureFit
@@ -81,7 +80,7 @@ def recapture_summary(fit: "RecaptureFit", with_model_set: bool) -> Blocks:
     return blocks
 
 
-def _interval(quantiles: "xr.DataArray", form: str) -> str:
+def _interval(quantiles: DataArray, form: str) -> str:
     low, median, high = (format(x, form) for x in quantiles.values)
     return f"{median} ({low} to {high})"
 
@@ -125,11 +124,11 @@ def ipm_summary(fit: "IpmFit") -> Blocks:
     return [*blocks, f"{verdict}: {worst.format(**fit.diagnostics)}."]
 
 
-def _correlations(own: "xr.Dataset", name: str) -> list[str]:
+def _correlations(own: Dataset, name: str) -> list[str]:
     both = own[name].sel(quantile=0.5).values, own[f"{name}_positive"].values
     return [f"{median:.2f} ({chance:.2f})" for median, chance in zip(*both, strict=True)]
 
 
-def _verdict(own: "xr.Dataset") -> str:
+def _verdict(own: Dataset) -> str:
     chance = own["source_probability"].item()
     return f"source ({chance:.1%})" if chance > 0.5 else f"sink ({1 - chance:.1%})"

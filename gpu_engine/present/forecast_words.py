@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpu_engine.core import DataArray, Dataset
 from gpu_engine.data.census import Census
-from gpu_engine.models.spec import ModelSpec
+from gpu_engine.models import ModelSpec
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import chance, within
 from gpu_engine.results.kinds import Hindcast
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from gpu_engine.estimation.forecasting.calibration import Calibration
 
 TIE = 0.05  # a difference in score that a few past forecasts cannot resolve
@@ -35,11 +34,11 @@ def _against_the_walk(ratio: float) -> tuple[str, str]:
     return "did worse than", f"its error was {ratio - 1:.0%} larger"
 
 
-def _held(inside: "xr.DataArray") -> str:
+def _held(inside: DataArray) -> str:
     return f"{int(inside.sum()):,} of {int(inside.count()):,}"
 
 
-def verdict(skill: "xr.Dataset | None") -> str:
+def verdict(skill: Dataset | None) -> str:
     if skill is None:
         return (
             "This forecast could not be scored against a random walk, because there are too few "
@@ -70,8 +69,8 @@ def verdict(skill: "xr.Dataset | None") -> str:
     return "\n".join(lines)
 
 
-def horizon_table(skill: "xr.Dataset") -> Table:
-    def ratio(own: "xr.Dataset", kind: str) -> str:
+def horizon_table(skill: Dataset) -> Table:
+    def ratio(own: Dataset, kind: str) -> str:
         walk = own[f"{kind}_crps_walk"].sum().item()
         return f"{own[f'{kind}_crps'].sum().item() / walk:.2f}" if walk else ""
 
@@ -105,7 +104,7 @@ def _last_count(census: Census) -> str:
     return f"The last count was {np.nansum(counts):,.0f} pairs in {year}{where}."
 
 
-def outlook(run: "xr.Dataset", model: ModelSpec) -> Blocks:
+def outlook(run: Dataset, model: ModelSpec) -> Blocks:
     years, replicates = run["year"].values, run.attrs["replicates"]
     rows = []
     for step in sorted({*(k for k in YEARS_SHOWN if k < len(years)), len(years) - 1}):

@@ -11,9 +11,9 @@ import jinja2
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.paths import File, require_file_place, writing_file
-from gpu_engine.models.spec import ModelSpec
+from gpu_engine.core import File, InputError
+from gpu_engine.core.paths import require_ending, require_file_place, write_text
+from gpu_engine.models import ModelSpec
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.canvas import Picture, png
 from gpu_engine.present.digits import readable
@@ -88,13 +88,12 @@ def write_page(
         records=list(map(_making, views)),
         parameters=_parameter_table(model),
     )
-    with writing_file(path) as draft:
-        draft.write_text(page, encoding="utf-8")
+    write_text(path, page)
 
 
 def require_report_place(path: Path, overwrite: bool) -> None:
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"A report's name must end in .html, unlike {str(path)!r}.")
+    if path.suffix.lower() != ".htm":
+        require_ending("A report's name", path, ".html")
     require_file_place(path, overwrite)
 
 

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.paths import File
+from gpu_engine.core import File, InputError
 from gpu_engine.present.canvas import Picture, picture
 from gpu_engine.present.view import view_of
 from gpu_engine.results.kinds import record_of

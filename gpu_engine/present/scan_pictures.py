@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
-from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core import InputError, require_known
 from gpu_engine.present.drawing import (
     BLUE,
     VERMILLION,

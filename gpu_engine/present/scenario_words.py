@@ -4,7 +4,7 @@ import math
 
 from cpu_reference.scenarios import Action
 from gpu_engine.data.reading.table import listing
-from gpu_engine.models.spec import ModelSpec
+from gpu_engine.models import ModelSpec
 from gpu_engine.present.blocks import Table
 
 VERBS = {

@@ -1,24 +1,17 @@
 """How a result is shown. Each kind has a module in `views`, whose `View` extends `Shown`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from importlib import import_module
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.models.variables import QUANTILES, Labelled
+from gpu_engine.core import DataArray, Figure, InputError
+from gpu_engine.models import QUANTILES, Labelled
 from gpu_engine.present.blocks import Blocks
 from gpu_engine.present.digits import readable
 from gpu_engine.results.record import Record
-
-if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.figure import Figure
-
-from importlib import import_module
 
 Kind = TypeVar("Kind", bound=Record)
 
@@ -26,6 +19,7 @@ Kind = TypeVar("Kind", bound=Record)
 @dataclass(frozen=True)
 class Shown(Generic[Kind]):
     title: ClassVar[str]  # of its section of a page
+    command_name: ClassVar[Any] = ""  # of the command that repeats it from a study, if one does
     has_picture: ClassVar[bool] = True
     size_in_title: ClassVar[str] = ""  # the words after the replicates, if a picture gives those
     legend_columns: ClassVar[int] = 6
@@ -50,7 +44,7 @@ class Shown(Generic[Kind]):
         model = self.record.model
         return any(own.is_on(model.parameters) for own in model.scenarios)
 
-    def site_columns(self) -> dict[str, xr.DataArray]:
+    def site_columns(self) -> dict[str, DataArray]:
         """For a page's table of the sites."""
         return {}
 
@@ -60,12 +54,11 @@ class Shown(Generic[Kind]):
 
     def command(self, study: str) -> str:
         """The line that repeats it."""
-        return f"colony replay STORE --out again.zarr  # the {self.title.lower()}'s own store"
-
-    def _command_on(self, study: str, name: str) -> str:
         attrs = self.record.attrs
+        if not self.command_name:
+            return f"colony replay STORE --out again.zarr  # the {self.title.lower()}'s own store"
         size = " ".join(f"--{key} {int(attrs[key])}" for key in ("replicates", "years", "seed"))
-        return f"colony {name} {study} {size} --backend {attrs['backend']}"
+        return f"colony {self.command_name} {study} {size} --backend {attrs['backend']}"
 
 
 def view_of(record: Record) -> Shown[Any]:
@@ -83,7 +76,7 @@ def heading(record: Record) -> str:
 
 
 def spread(
-    quantiles: Labelled | xr.DataArray, show: Callable[[float], str] = readable
+    quantiles: Labelled | DataArray, show: Callable[[float], str] = readable
 ) -> tuple[str, str]:
     """The median, and the middle 95%."""
     low, median, high = map(show, quantiles.values[np.searchsorted(QUANTILES, [0.025, 0.5, 0.975])])

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array, by_sections
 from gpu_engine.engine.scan import scan
 from gpu_engine.engine.simulate import simulate
-from gpu_engine.models.model import Model
+from gpu_engine.models import Model
 from gpu_engine.present.canvas import picture
 from gpu_engine.present.digits import decimals_for
 
@@ -75,10 +75,7 @@ class Finding:
 
 
 def estimate(values: Any, statistic: Callable[[Array], Any] = np.mean) -> tuple[float, float]:
-    """A statistic of independent values, and its error from their sections."""
-    values = np.asarray(values)
-    parts = [statistic(part) for part in np.array_split(values, min(SECTIONS, len(values)))]
-    return float(statistic(values)), float(np.std(parts, ddof=1) / np.sqrt(len(parts)))
+    return by_sections(statistic, SECTIONS, np.asarray(values))
 
 
 def ratio_of_means(pairs: Array) -> float:
@@ -107,16 +104,8 @@ class Bench:
     def scan(
         self, model: Model, vary: Any, replicates: int, years: int, *variables: str
     ) -> xr.Dataset:
-        return scan(
-            model,
-            vary,
-            replicates,
-            years,
-            self.seed,
-            variables=variables,
-            keep_years="last",
-            **self.engine,
-        )
+        kept: dict[str, Any] = {"variables": variables, "keep_years": "last"}
+        return scan(model, vary, replicates, years, self.seed, **kept, **self.engine)
 
     @contextmanager
     def figure(

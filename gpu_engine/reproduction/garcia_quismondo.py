@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from gpu_engine.analysis.tipping import tipping_point
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.core.intervals import Z_95
-from gpu_engine.models.model import Model, model, spec_of
+from gpu_engine.models import Model, spec_of
+from gpu_engine.models.model import model
 from gpu_engine.present.drawing import BLUE, draw_bands
 from gpu_engine.reproduction.findings import (
     Bench,

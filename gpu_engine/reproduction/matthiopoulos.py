@@ -8,9 +8,10 @@ import xarray as xr
 
 from cpu_reference.site_fidelity import plane_distances
 from gpu_engine.analysis.transfer import transfer
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
+from gpu_engine.models import Model
 from gpu_engine.models.built_in.site_fidelity import SITES, places
-from gpu_engine.models.model import Model, model
+from gpu_engine.models.model import model
 from gpu_engine.present.drawing import BLUE, VERMILLION
 from gpu_engine.reproduction.findings import (
     Bench,

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.signal import find_peaks
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.models.model import model
 from gpu_engine.present.drawing import BLUE, PALETTE
 from gpu_engine.reproduction.findings import Bench, Finding, about, between, estimate, over, printed

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.models.model import model
 from gpu_engine.present.drawing import BLUE, VERMILLION
 from gpu_engine.reproduction.findings import Bench, Claim, Finding, estimate, over, under

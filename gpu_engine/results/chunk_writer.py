@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 from numcodecs import Blosc
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import Array, InputError
 from gpu_engine.results.zarr_store import COMPRESSION
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from gpu_engine.core.paths import writing_file
+from gpu_engine.core.paths import write_text, writing_file
 
 ROWS_AT_ONCE = 200_000
 
@@ -50,5 +50,4 @@ def write_csv(result: xr.Dataset, path: Path) -> None:
             for piece in _pieces(variable):
                 rows = piece.assign(variable=str(name), units=variable.attrs.get("units", ""))
                 rows.reindex(columns=columns).to_csv(file, index=False, header=False)
-    with writing_file(provenance_path(path)) as draft:
-        draft.write_text(json.dumps(result.attrs, indent=1), encoding="utf-8")
+    write_text(provenance_path(path), json.dumps(result.attrs, indent=1))

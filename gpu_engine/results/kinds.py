@@ -6,12 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core import InputError, require_known
 from gpu_engine.core.formats import BACKEND_CODES, CREATOR
-from gpu_engine.models.definition import Values
+from gpu_engine.models import Columns, Values, Variable, catalogue
 from gpu_engine.models.design import Design
-from gpu_engine.models.spec import Columns
-from gpu_engine.models.variables import KEEP_LEVELS, Variable, catalogue
+from gpu_engine.models.variables import KEEP_LEVELS
 from gpu_engine.results.record import Record
 
 Bounds = tuple[float, float]
@@ -69,6 +68,7 @@ class Scan(Record):
 @dataclass(frozen=True)
 class Comparison(Record):
     kind, verb = "comparison", "compare"
+    repeated_with = "scenarios", "target", "paired"
     target: float
     paired: bool
 
@@ -77,14 +77,11 @@ class Comparison(Record):
         """Without the baseline."""
         return [str(name) for name in self.dataset["scenario"].values[1:]]
 
-    def arguments(self) -> dict[str, Any]:
-        own = {"scenarios": self.scenarios, "target": self.target, "paired": self.paired}
-        return super().arguments() | own
-
 
 @dataclass(frozen=True)
 class TippingMap(Record):
     kind, verb = "tipping_map", "tipping_map"
+    repeated_with = "parameter", "bounds", "across", "measure", "level"
     parameter: str
     bounds: Bounds
     measure: str
@@ -96,10 +93,6 @@ class TippingMap(Record):
     @property
     def across(self) -> Columns:
         return {str(name): self.dataset[name].values for name in self.dataset["status"].dims}
-
-    def arguments(self) -> dict[str, Any]:
-        names = "parameter", "bounds", "across", "measure", "level"
-        return super().arguments() | {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
+from gpu_engine.core import Dataset
 from gpu_engine.core.formats import CREATOR, STORE_FORMAT
 from gpu_engine.data.census import Census
-from gpu_engine.models.definition import Data, Values
-from gpu_engine.models.registry import find_definition
-from gpu_engine.models.spec import ModelSpec, build
-from gpu_engine.models.variables import Labelled
-
-if TYPE_CHECKING:
-    import xarray as xr
-
+from gpu_engine.models import Data, Labelled, ModelSpec, Values, build, find_definition
 
 PLAIN = (str, int, float, bool)
 
@@ -38,18 +32,20 @@ class Record:
 
     kind: ClassVar[str]
     verb: ClassVar[str]  # the public function that makes it
-    contents: "Contents | xr.Dataset"
+    repeated_with: ClassVar[tuple[str, ...]] = ()  # its attributes that are arguments of that
+    contents: Contents | Dataset
 
     def arguments(self) -> dict[str, Any]:
         """Those that make the verb repeat this result from `model`."""
-        return {k: self.attrs[k] for k in ("replicates", "years", "seed", "backend")}
+        common = {k: self.attrs[k] for k in ("replicates", "years", "seed", "backend")}
+        return common | {name: getattr(self, name) for name in self.repeated_with}
 
     @property
     def attrs(self) -> Mapping[Any, Any]:
         return self.contents.attrs
 
     @cached_property
-    def dataset(self) -> "xr.Dataset":
+    def dataset(self) -> Dataset:
         import xarray as xr
 
         return xr.Dataset(*self.contents) if isinstance(self.contents, Contents) else self.contents
@@ -71,7 +67,7 @@ class Record:
         return build(definition, self.attrs["preset"], self.parameters, data)
 
     @classmethod
-    def of(cls, dataset: "xr.Dataset") -> Self:
+    def of(cls, dataset: Dataset) -> Self:
         found = {}
         for own in fields(cls)[1:]:
             stored: Any = dataset.attrs[own.name]

@@ -12,13 +12,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import Array, InputError, disk_shortage, notice
 from gpu_engine.core.formats import CREATOR
-from gpu_engine.core.limits import disk_shortage
-from gpu_engine.core.notices import notice
 from gpu_engine.core.paths import OVERWRITE
-from gpu_engine.models.registry import find_definition
+from gpu_engine.models import find_definition
 from gpu_engine.results import zarr_store
 from gpu_engine.results.chunk_writer import ChunkWriter
 from gpu_engine.results.kinds import Scan

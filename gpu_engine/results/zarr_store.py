@@ -15,7 +15,7 @@ import zarr
 from filelock import FileLock, Timeout
 from zarr.codecs import BloscCodec
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 from gpu_engine.core.formats import CREATOR, STORE_FORMAT
 from gpu_engine.core.paths import OVERWRITE, require_writable
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import xarray as xr
 
-from gpu_engine.core.paths import File
-from gpu_engine.models.model import Model
+from gpu_engine.core import File
+from gpu_engine.models import Model
 from gpu_engine.results.kinds import record_of
 from gpu_engine.results.zarr_store import open_store
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core import InputError, require_known
 from gpu_engine.core.formats import STUDY_FORMAT
 from gpu_engine.data.reading.decoding import decode, read_bytes
 from gpu_engine.data.reading.ranges import number

@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.errors import InputError, blaming
-from gpu_engine.core.paths import File
+from gpu_engine.core import File, InputError, blaming
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import SiteNames
 from gpu_engine.data.reading import ranges
 from gpu_engine.data.reading.census import as_path, load_census
 from gpu_engine.data.reading.choices import Choices
-from gpu_engine.models.definition import ModelDefinition
-from gpu_engine.models.model import Model, announced, spec_of
-from gpu_engine.models.registry import find_definition
-from gpu_engine.models.spec import ModelSpec, assemble
+from gpu_engine.models import (
+    Model,
+    ModelDefinition,
+    ModelSpec,
+    announced,
+    assemble,
+    find_definition,
+    spec_of,
+)
 from gpu_engine.studies.shipped import shipped_studies
 
 Content = dict[str, Any]  # as in the file, with its paths resolved

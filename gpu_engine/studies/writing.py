@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import File
 from gpu_engine.core.formats import STUDY_FORMAT
-from gpu_engine.core.paths import File, require_file_place, writing_file
+from gpu_engine.core.paths import require_ending, require_file_place, write_text
 from gpu_engine.data.census import Census
-from gpu_engine.models.model import Model, spec_of
-from gpu_engine.models.spec import ModelSpec
+from gpu_engine.models import Model, ModelSpec, spec_of
 from gpu_engine.models.species import species_values
 from gpu_engine.results.csv_table import frame_text
 
@@ -25,8 +24,7 @@ def write_study(model: Model, path: File, *, overwrite: bool = False) -> None:
 
 
 def require_study_place(path: Path, overwrite: bool) -> None:
-    if path.suffix.lower() != ".toml":
-        raise InputError(f"A study's name must end in .toml, unlike {str(path)!r}.")
+    require_ending("A study's name", path, ".toml")
     require_file_place(path, overwrite)
 
 
@@ -52,8 +50,7 @@ def save_study(
     for name in files:
         require_file_place(path.with_name(name), overwrite)
     for name, text in files.items():
-        with writing_file(path.with_name(name)) as draft:
-            draft.write_text(text, encoding="utf-8")
+        write_text(path.with_name(name), text)
 
 
 def _relative(file: Path, study: Path) -> str:

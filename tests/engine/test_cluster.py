@@ -1,4 +1,4 @@
-"""Scans on a real two-worker cluster."""
+"""Scans and the other verbs on a real two-worker cluster."""
 
 import threading
 import time
@@ -11,6 +11,8 @@ from distributed import Client, LocalCluster
 
 import gpu_engine as ge
 from gpu_engine.engine import cluster as cluster_module
+from gpu_engine.engine.backends.cpu import CpuBackend
+from tests.support import colonies
 
 pytestmark = pytest.mark.xdist_group("cluster")
 VARY = {"adult_survival": np.linspace(0.7, 0.9, 12), "productivity": [0.5, 1.0, 1.5]}
@@ -81,3 +83,34 @@ def test_a_killed_worker_changes_nothing(client, tmp_path):
     killer.join()
     assert 3 <= finished_at_kill[0] < len(list(store.glob("finished/c.*")))
     xr.testing.assert_identical(result, ge.scan(ge.model(), VARY, 2000, backend="cpu"))
+
+
+COUNTS = [[300, 320, 310, 335, 340, 330], [90, 80, 85, 70, 75, 72]]
+SMALL = {"years": 4, "replicates": 64}
+SEARCH = ("adult_survival", (0.5, 0.99))
+VERBS = {
+    "simulate": lambda model, **how: ge.simulate(model, 70_000, 30, keep="replicates", **how),
+    "compare": lambda model, **how: ge.compare(model, **SMALL, **how),
+    "source_sink": lambda model, **how: ge.source_sink(model, **SMALL, **how),
+    "sensitivity": lambda model, **how: ge.sensitivity(model, "productivity", 3, points=8, **how),
+    "tipping_point": lambda model, **how: ge.tipping_point(model, *SEARCH, **SMALL, **how),
+    "tipping_map": lambda model, **how: ge.tipping_map(
+        model, *SEARCH, {"productivity": [1, 2]}, **SMALL, **how
+    ),
+    "calibrate": lambda model, **how: ge.calibrate(
+        model, vary=["productivity"], draws=16, replicates=16, **how
+    ).draws.to_xarray(),
+    "hindcast": lambda model, **how: ge.hindcast(
+        model, origins=[2003], horizon=2, calibrate=False, replicates=64, **how
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore:With 6 counted years")
+@pytest.mark.parametrize("verb", VERBS)
+def test_every_verb_runs_on_a_cluster_as_it_does_here(client, monkeypatch, verb):
+    model = colonies(COUNTS, scenarios={"cull": {"remove_birds": 9}})
+    here = VERBS[verb](model, backend="cpu")
+    monkeypatch.setattr(CpuBackend, "run", None)  # in this process only
+    there = VERBS[verb](model, backend="cpu", client=client)
+    assert there.identical(here) if isinstance(here, xr.Dataset) else there == here

@@ -1,23 +1,22 @@
 """`colony doctor`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
 from gpu_engine.cli.app import app
+from gpu_engine.cli.options import argument, switch
 from gpu_engine.cli.subject import find_model
-from gpu_engine.core.errors import BackendError, InputError
+from gpu_engine.core import BackendError, InputError
 
 if TYPE_CHECKING:
-    from gpu_engine.models.definition import ModelDefinition
+    from gpu_engine.models import ModelDefinition
 
 
 @app.command()
 def doctor(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="The model to check.")] = "tern",
-    verify: Annotated[
-        bool, typer.Option("--verify", help="Compare each working back end with the reference.")
-    ] = False,
+    model: str = argument("MODEL", "The model to check.", "tern"),
+    verify: bool = switch("--verify", "Compare each working back end with the reference."),
 ) -> None:
     """Say which back ends work here, and why the others do not."""
     from gpu_engine.engine.backends.choice import BACKENDS, GET_A_COMPILER

@@ -1,14 +1,13 @@
 """`colony fit census`."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from gpu_engine.cli import options
 from gpu_engine.cli.app import fitting
+from gpu_engine.cli.options import option
 from gpu_engine.cli.subject import How, Subject, on_subject
-from gpu_engine.core.notices import notice
+from gpu_engine.core import notice
 from gpu_engine.present.terminal import print_blocks
 
 
@@ -17,30 +16,22 @@ from gpu_engine.present.terminal import print_blocks
 def census(
     subject: Subject,
     how: How,
-    adult_survival: Annotated[
-        Path | None, options.file_option("Estimates by site and year.")
-    ] = None,
-    juvenile_survival: Annotated[
-        Path | None, options.file_option("From fledging to age 2.")
-    ] = None,
-    productivity: Annotated[Path | None, options.file_option("Fledglings per pair.")] = None,
-    movement: Annotated[
-        Path | None, options.file_option("Adults' chances, from site to site.")
-    ] = None,
-    juvenile_movement: Annotated[Path | None, options.file_option("The same for recruits.")] = None,
-    years: options.Years = 50,
-    seed: options.Seed = 1,
-    out: Annotated[Path, typer.Option(metavar="PATH", help="The study to write.")] = Path(
-        "study.toml"
-    ),
-    overwrite: options.Overwrite = False,
+    adult_survival: Path | None = option("FILE", "Estimates by site and year."),
+    juvenile_survival: Path | None = option("FILE", "From fledging to age 2."),
+    productivity: Path | None = option("FILE", "Fledglings per pair."),
+    movement: Path | None = option("FILE", "Adults' chances, from site to site."),
+    juvenile_movement: Path | None = option("FILE", "The same for recruits."),
+    years: int = options.years(50),
+    seed: int = options.SEED,
+    out: Path = option("PATH", "The study to write.", Path("study.toml")),
+    overwrite: bool = options.OVERWRITE,
 ) -> None:
     """Calibrate the tern model on counts, into a study file.
 
     MODEL may be the counts themselves.
     """
     from gpu_engine.estimation.census_fit import TABLES, fit_by_the_paper
-    from gpu_engine.models.model import spec_of
+    from gpu_engine.models import spec_of
     from gpu_engine.present.fit_words import census_summary
     from gpu_engine.studies.writing import require_study_place, save_study
 

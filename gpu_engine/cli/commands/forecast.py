@@ -2,15 +2,14 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
+import gpu_engine as ge
 from gpu_engine.cli import options
 from gpu_engine.cli.app import app
+from gpu_engine.cli.options import option
 from gpu_engine.cli.subject import FOR_A_SPECIES, How, Subject, on_subject
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.notices import notice
+from gpu_engine.core import InputError, notice
 from gpu_engine.core.paths import require_file_place, require_picture_place
 from gpu_engine.data.reading import ranges
 from gpu_engine.present.terminal import print_blocks
@@ -43,34 +42,28 @@ def _complete(name: str, given: dict[str, Any]) -> list[str]:
 def forecast(
     subject: Subject,
     how: How,
-    vary: Annotated[
-        list[str] | None,
-        typer.Option(metavar=ranges.BOUNDS, help="Fit only this, within bounds. Repeat for more."),
-    ] = None,
-    years: options.Years = 25,
-    replicates: options.Replicates = 20_000,
-    seed: options.Seed = 1,
-    hindcast: Annotated[
-        bool, typer.Option(help="Score the model on earlier years, which takes most of the time.")
-    ] = True,
-    out: Annotated[
-        Path, typer.Option(metavar="NAME", help="Write NAME.png, NAME.toml and NAME.html.")
-    ] = Path(NAME),
-    overwrite: options.Overwrite = False,
+    vary: list[str] | None = option(
+        ranges.BOUNDS, "Fit only this, within bounds. Repeat for more."
+    ),
+    years: int = options.years(25),
+    replicates: int = options.replicates(20_000),
+    seed: int = options.SEED,
+    hindcast: bool = option(
+        None, "Score the model on earlier years, which takes most of the time.", True
+    ),
+    out: Path = option("NAME", "Write NAME.png, NAME.toml and NAME.html.", Path(NAME)),
+    overwrite: bool = options.OVERWRITE,
 ) -> None:
     """Forecast from counts, and say how such forecasts did before.
 
     MODEL may be the counts themselves, with --species. Left out, it is the bundled roseate terns.
     """
-    from gpu_engine.engine.plan import make_plan
-    from gpu_engine.engine.simulate import simulate
-    from gpu_engine.estimation.forecasting.calibration import calibrate, with_counts
+    from gpu_engine.engine import make_plan
+    from gpu_engine.estimation.forecasting.calibration import with_counts
     from gpu_engine.estimation.forecasting.findings import CalibrationWarning
-    from gpu_engine.estimation.forecasting.hindcast import hindcast as score
     from gpu_engine.estimation.forecasting.hindcast import usual_origins
-    from gpu_engine.models.model import Model, spec_of
+    from gpu_engine.models import spec_of, starting_in
     from gpu_engine.models.species import STAND_IN_COLONY, with_real_counts
-    from gpu_engine.models.start_year import starting_in
     from gpu_engine.present import forecast_words as words
     from gpu_engine.present.forecast_page import write_forecast_page
     from gpu_engine.present.forecast_picture import forecast_picture
@@ -80,7 +73,7 @@ def forecast(
     spec = subject.spec
     if spec.data.census is STAND_IN_COLONY:
         spec = spec.rebuilt(starting_in(None), with_real_counts(spec.data))
-    model, census = Model(spec), with_counts(spec).data.require_census()
+    model, census = ge.Model(spec), with_counts(spec).data.require_census()
     bounds = options.bounds("--vary", vary) or None
     options.require_unset(subject.settings, bounds or ())
     picture, study, page = _places(out, overwrite)
@@ -89,14 +82,14 @@ def forecast(
         notice(note)
 
     warnings.simplefilter("ignore", CalibrationWarning)  # they are printed with the result
-    fit = calibrate(model, vary=bounds, seed=seed, **how)
+    fit = ge.calibrate(model, vary=bounds, seed=seed, **how)
     fitted = spec_of(fit.model)
     if fitted.first_year is None:
         raise InputError(f"The model {model.name} does not start from its counts; choose another.")
     is_scored = hindcast and usual_origins(census)
-    scores = score(model, vary=bounds, seed=seed, **how) if is_scored else None
+    scores = ge.hindcast(model, vary=bounds, seed=seed, **how) if is_scored else None
     skill = None if scores is None else Hindcast.of(scores)
-    run = simulate(fit.model, replicates, years, seed, **how)
+    run = ge.simulate(fit.model, replicates, years, seed, **how)
 
     opening = [
         words.verdict(scores)
@@ -127,6 +120,5 @@ def _places(out: Path, overwrite: bool) -> tuple[Path, Path, Path]:
     picture, study, page = (stem.with_name(stem.name + ending) for ending in ENDINGS)
     require_room_for_study(study, overwrite)
     require_file_place(page, overwrite)
-    require_picture_place(picture)
-    require_file_place(picture, overwrite)
+    require_picture_place(picture, overwrite)
     return picture, study, page

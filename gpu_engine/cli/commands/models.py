@@ -1,17 +1,16 @@
 """`colony models`."""
 
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from gpu_engine.cli.app import app
+from gpu_engine.cli.options import argument
 from gpu_engine.cli.subject import find_model, is_study, open_subject
 from gpu_engine.present.blocks import Table
 from gpu_engine.present.terminal import print_table
 from gpu_engine.studies.shipped import shipped_studies
 
 if TYPE_CHECKING:
-    from gpu_engine.models.definition import ModelDefinition
+    from gpu_engine.models import ModelDefinition
 
 HEADER = ("Parameter", "Default", "Range", "Unit", "Meaning")
 
@@ -31,12 +30,7 @@ def parameter_rows(definition: "ModelDefinition") -> list[tuple[str, ...]]:
 
 @app.command()
 def models(
-    name: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="MODEL", help="Show all of this model's parameters, or this study's."
-        ),
-    ] = None,
+    name: str | None = argument("MODEL", "Show all of this model's parameters, or this study's."),
 ) -> None:
     """List the models and their parameters, and the worked studies."""
     from gpu_engine.models.registry import DEFINITIONS

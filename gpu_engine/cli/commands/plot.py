@@ -1,38 +1,24 @@
 """`colony plot`."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
+import gpu_engine as ge
 from gpu_engine.cli import options
 from gpu_engine.cli.app import app
+from gpu_engine.cli.options import argument, option
 from gpu_engine.cli.subject import is_study, open_subject
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.notices import notice
+from gpu_engine.core import InputError, notice
 from gpu_engine.core.paths import require_picture_place
 from gpu_engine.data.reading.ranges import number
 
 
 @app.command()
 def plot(
-    store: Annotated[
-        Path, typer.Argument(metavar="STORE", help="A result's .zarr, or a study to run.")
-    ],
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="PATH", help="A .png, .svg or .pdf; STORE.png if left out."),
-    ] = None,
-    variable: Annotated[
-        str | None, typer.Option(metavar="NAME", help="What to show of a scan.")
-    ] = None,
-    level: Annotated[
-        float | None, typer.Option(metavar="X", help="Draw the boundary where it has this value.")
-    ] = None,
-    at: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Hold a scanned parameter. Repeat for more."),
-    ] = None,
+    store: Path = argument("STORE", "A result's .zarr, or a study to run.", ...),
+    out: Path | None = option("PATH", "A .png, .svg or .pdf; STORE.png if left out."),
+    variable: str | None = option("NAME", "What to show of a scan."),
+    level: float | None = option("X", "Draw the boundary where it has this value."),
+    at: list[str] | None = option("NAME=VALUE", "Hold a scanned parameter. Repeat for more."),
 ) -> None:
     """Draw the picture that suits a stored result."""
     held = {k: number(v) for k, v in options.assignments("--at", at, "NAME=VALUE").items()}
@@ -40,7 +26,6 @@ def plot(
         if isinstance(value, str):
             raise InputError(f"--at needs a number for {name}, not {value!r}.")
 
-    from gpu_engine.present.plot import plot as draw
     from gpu_engine.results.zarr_store import open_store
     from gpu_engine.studies.running import main_result
 
@@ -51,5 +36,5 @@ def plot(
         result = main_result(open_subject(str(store), {}).study, progress=True)
     else:
         result = open_store(store)
-    draw(result, out, variable=variable, level=level, at=held)
+    ge.plot(result, out, variable=variable, level=level, at=held)
     notice(f"Drew {out}.")

@@ -1,14 +1,13 @@
 """`colony report`."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
+import gpu_engine as ge
 from gpu_engine.cli import options
 from gpu_engine.cli.app import app
+from gpu_engine.cli.options import option
 from gpu_engine.cli.subject import How, Subject, on_subject
-from gpu_engine.core.notices import notice
+from gpu_engine.core import notice
 
 
 @app.command()
@@ -16,14 +15,12 @@ from gpu_engine.core.notices import notice
 def report(
     subject: Subject,
     how: How,
-    out: Annotated[Path, typer.Option(metavar="PATH", help="The page.")] = Path("report.html"),
-    question: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="The page's title, if not the study's.")
-    ] = None,
-    replicates: options.Replicates = 10_000,
-    years: options.Years = 50,
-    seed: options.Seed = 1,
-    overwrite: options.Overwrite = False,
+    out: Path = option("PATH", "The page.", Path("report.html")),
+    question: str | None = option("TEXT", "The page's title, if not the study's."),
+    replicates: int = options.replicates(10_000),
+    years: int = options.years(50),
+    seed: int = options.SEED,
+    overwrite: bool = options.OVERWRITE,
 ) -> None:
     """Write one self-contained HTML page about a study.
 
@@ -36,5 +33,5 @@ def report(
     results = subject.stored or all_results(
         subject.study, replicates, years=years, seed=seed, **how
     )
-    page.report(results, out, question or subject.study.question, overwrite=overwrite)
+    ge.report(results, out, question or subject.study.question, overwrite=overwrite)
     notice(f"Wrote {out}.")

@@ -2,14 +2,12 @@
 
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from gpu_engine.cli import options
 from gpu_engine.cli.app import app
-from gpu_engine.core.errors import InputError, require_known
-from gpu_engine.core.notices import notice
+from gpu_engine.cli.options import argument, option
+from gpu_engine.core import InputError, notice, require_known, whole_number
+from gpu_engine.core.limits import LARGEST_SEED
 from gpu_engine.core.paths import require_writable
 from gpu_engine.present.blocks import Table
 from gpu_engine.present.terminal import print_blocks
@@ -26,18 +24,15 @@ HEADER = ("Where", "Measure", "Published", "Ours ± MC error", "Verdict")
 
 @app.command()
 def reproduce(
-    paper: Annotated[
-        str | None, typer.Argument(metavar="PAPER", help=f"{', '.join(PAPERS)}; all if left out.")
-    ] = None,
-    out: Annotated[
-        Path, typer.Option(metavar="FOLDER", help="For the figures; earlier ones are replaced.")
-    ] = Path("colony-figures"),
-    seed: options.Seed = 1,
-    backend: options.BackendName = "auto",
-    threads: options.Threads = None,
+    paper: str | None = argument("PAPER", f"{', '.join(PAPERS)}; all if left out."),
+    out: Path = option(
+        "FOLDER", "For the figures; earlier ones are replaced.", Path("colony-figures")
+    ),
+    seed: int = options.SEED,
+    backend: str = options.BACKEND,
+    threads: int | None = options.THREADS,
 ) -> None:
     """Recompute the five papers, and say where ours differ."""
-    from gpu_engine.core.limits import LARGEST_SEED, whole_number
     from gpu_engine.reproduction.findings import Bench
 
     if paper is not None:

@@ -2,23 +2,19 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
-
+import gpu_engine as ge
 from gpu_engine.cli import options
 from gpu_engine.cli.app import fitting
+from gpu_engine.cli.options import argument, option, switch, whole
 from gpu_engine.cli.subject import is_study, on_counts
-from gpu_engine.core.errors import InputError, require_known
-from gpu_engine.core.notices import notice
-from gpu_engine.core.paths import require_file_place, writing_file
+from gpu_engine.core import DataFrame, InputError, notice, require_known
+from gpu_engine.core.paths import require_ending, require_file_place, write_text
 from gpu_engine.present.terminal import print_blocks
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from gpu_engine.data.census import Census
-    from gpu_engine.models.model import Model
 
 VARYING = (
     *("survival_to_breeding", "adult_survival", "residency"),
@@ -26,79 +22,48 @@ VARYING = (
 )
 
 
-def _whole(meaning: str, metavar: str) -> Any:
-    return options.count_option(meaning, metavar)
-
-
-def _names(meaning: str, metavar: str = "A,B") -> Any:
-    return typer.Option(metavar=metavar, help=meaning)
-
-
-LastRecruitment = Annotated[int | None, _whole("The age by which all have bred.", "AGE")]
-FirstYear = Annotated[int | None, _whole("The year of the histories' first code.", "YEAR")]
-ChickGroup = Annotated[
-    list[str] | None, _names("The group or age that was ringed as chicks; or all, or none.")
-]
-Groups = Annotated[int | None, _whole("In a .inp file with covariates, its groups.", "N")]
-DropEarly = Annotated[
-    bool, typer.Option("--drop-early", help="Leave out sightings before first breeding.")
-]
-StudyOut = Annotated[
-    Path | None, typer.Option(metavar="PATH", help="Write an age-structured study to this .toml.")
-]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="NAME=VALUE", help="A parameter for that study. Repeat for more."
-    ),
-]
+LAST_RECRUITMENT = whole("AGE", "The age by which all have bred.")
+FIRST_YEAR = whole("YEAR", "The year of the histories' first code.")
+CHICK_GROUP = option("A,B", "The group or age that was ringed as chicks; or all, or none.")
+GROUPS = whole("N", "In a .inp file with covariates, its groups.")
+DROP_EARLY = switch("--drop-early", "Leave out sightings before first breeding.")
+STUDY = option("PATH", "Write an age-structured study to this .toml.")
+SETTINGS = option("NAME=VALUE", "A parameter for that study. Repeat for more.", flag="--set")
 
 
 @fitting.command()
 def recapture(
-    file: Annotated[
-        Path | None,
-        typer.Argument(
-            metavar="FILE", help="An m-array, histories or .inp; Falkner Island's if left out."
-        ),
-    ] = None,
-    first_breeding: Annotated[int | None, _whole("The youngest seen, if left out.", "AGE")] = None,
-    last_recruitment: LastRecruitment = None,
-    constant: Annotated[list[str] | None, _names(f"Any of {', '.join(VARYING)}; or all.")] = None,
-    by_year: Annotated[list[str] | None, _names("The same. The first four are by default.")] = None,
-    transients: Annotated[bool | None, typer.Option(help="On if there are chicks.")] = None,
-    trap_dependence: Annotated[bool | None, typer.Option(help="On if there are chicks.")] = None,
-    logistic: Annotated[
-        bool, typer.Option("--logistic", help="Recruitment logistic in age.")
-    ] = False,
-    fix_last_capture: Annotated[
-        bool | None, typer.Option(help="At 1; by default if survival is by year too.")
-    ] = None,
-    model_set: Annotated[bool, typer.Option(help="Rank related models by AICc.")] = True,
-    first_year: FirstYear = None,
-    chick_codes: Annotated[
-        list[str] | None, _names("The codes that mean ringed as a chick.")
-    ] = None,
-    chick_group: ChickGroup = None,
-    groups: Groups = None,
-    drop_early: DropEarly = False,
-    where: Annotated[
-        list[str] | None, _names("Keep these rows, as group=1.", "HEADING=VALUE")
-    ] = None,
-    sheet: Annotated[str | None, _names("The workbook's sheet.", "NAME")] = None,
-    encoding: Annotated[str | None, _names("The file's code page.", "NAME")] = None,
-    out: Annotated[Path | None, _names("Write the estimates to this .csv.", "PATH")] = None,
-    study: StudyOut = None,
-    pairs: Annotated[int | None, _whole("For the study, the pairs in the last year.", "N")] = None,
-    settings: Settings = None,
-    seed: options.Seed = 1,
-    overwrite: options.Overwrite = False,
-    plot: options.Plot = Path("colony-recapture.png"),
-    no_plot: options.NoPlot = False,
+    file: Path | None = argument(
+        "FILE", "An m-array, histories or .inp; Falkner Island's if left out."
+    ),
+    first_breeding: int | None = whole("AGE", "The youngest seen, if left out."),
+    last_recruitment: int | None = LAST_RECRUITMENT,
+    constant: list[str] | None = option("A,B", f"Any of {', '.join(VARYING)}; or all."),
+    by_year: list[str] | None = option("A,B", "The same. The first four are by default."),
+    transients: bool | None = option(None, "On if there are chicks."),
+    trap_dependence: bool | None = option(None, "On if there are chicks."),
+    logistic: bool = switch("--logistic", "Recruitment logistic in age."),
+    fix_last_capture: bool | None = option(None, "At 1; by default if survival is by year too."),
+    model_set: bool = option(None, "Rank related models by AICc.", True),
+    first_year: int | None = FIRST_YEAR,
+    chick_codes: list[str] | None = option("A,B", "The codes that mean ringed as a chick."),
+    chick_group: list[str] | None = CHICK_GROUP,
+    groups: int | None = GROUPS,
+    drop_early: bool = DROP_EARLY,
+    where: list[str] | None = option("HEADING=VALUE", "Keep these rows, as group=1."),
+    sheet: str | None = option("NAME", "The workbook's sheet."),
+    encoding: str | None = option("NAME", "The file's code page."),
+    out: Path | None = option("PATH", "Write the estimates to this .csv."),
+    study: Path | None = STUDY,
+    pairs: int | None = whole("N", "For the study, the pairs in the last year."),
+    settings: list[str] | None = SETTINGS,
+    seed: int = options.SEED,
+    overwrite: bool = options.OVERWRITE,
+    plot: Path = options.plot(Path("colony-recapture.png")),
+    no_plot: bool = options.NO_PLOT,
 ) -> None:
     """Estimate survival and recruitment from ringing data."""
     from gpu_engine.data.bundled import FOLDER
-    from gpu_engine.estimation.recapture import fit_recapture
     from gpu_engine.present.fit_words import recapture_summary
 
     picture, values = options.picture_place(plot, no_plot), options.parameter_values(settings)
@@ -107,7 +72,7 @@ def recapture(
         raise InputError("--study, --pairs and --set productivity=X go together; give all three.")
     if file and is_study(str(file)):
         raise InputError(f"{file} is a study, which has no ringing data; give that file itself.")
-    fit = fit_recapture(
+    fit = ge.fit_recapture(
         file or FOLDER / "falkner_marray.csv", first_breeding, last_recruitment,
         transients=transients, trap_dependence=trap_dependence, logistic=logistic,
         fix_last_capture=fix_last_capture, first_year=first_year,
@@ -152,44 +117,40 @@ def _group(texts: list[str] | None) -> list[str] | str | None:
 @on_counts
 def ipm(
     data: dict[str, Any],
-    histories: Annotated[Path, options.file_option("Where each bird was ringed and seen.")],
-    counts: Annotated[
-        str | None, typer.Argument(metavar="COUNTS", help="The census, or a study that names it.")
-    ] = None,
-    productivity: Annotated[
-        Path | None, options.file_option("Rows of site, year, monitored pairs and fledglings.")
-    ] = None,
-    code: Annotated[
-        list[str] | None,
-        _names("A site's code in the histories, or a chick's and a breeder's.", "SITE=A[,B]"),
-    ] = None,
-    first_breeding: Annotated[int, _whole("The age of first breeding.", "AGE")] = 3,
-    last_recruitment: LastRecruitment = None,
-    first_year: FirstYear = None,
-    chick_group: ChickGroup = None,
-    groups: Groups = None,
-    drop_early: DropEarly = False,
-    chains: Annotated[int, _whole("Markov chains.", "N")] = 4,
-    warmup: Annotated[int, _whole("Steps of each that tune it.", "N")] = 500,
-    draws: Annotated[int, _whole("Steps of each that are kept.", "N")] = 500,
-    seed: options.Seed = 1,
-    out: Annotated[
-        Path | None, _names("Write the posterior to this .nc, or the estimates to a .csv.", "PATH")
-    ] = None,
-    study: StudyOut = None,
-    settings: Settings = None,
-    overwrite: options.Overwrite = False,
-    plot: options.Plot = Path("colony-ipm.png"),
-    no_plot: options.NoPlot = False,
+    histories: Path = option("FILE", "Where each bird was ringed and seen.", ...),
+    counts: str | None = argument("COUNTS", "The census, or a study that names it."),
+    productivity: Path | None = option(
+        "FILE", "Rows of site, year, monitored pairs and fledglings."
+    ),
+    code: list[str] | None = option(
+        "SITE=A[,B]", "A site's code in the histories, or a chick's and a breeder's."
+    ),
+    first_breeding: int = whole("AGE", "The age of first breeding.", 3),
+    last_recruitment: int | None = LAST_RECRUITMENT,
+    first_year: int | None = FIRST_YEAR,
+    chick_group: list[str] | None = CHICK_GROUP,
+    groups: int | None = GROUPS,
+    drop_early: bool = DROP_EARLY,
+    chains: int = whole("N", "Markov chains.", 4),
+    warmup: int = whole("N", "Steps of each that tune it.", 500),
+    draws: int = whole("N", "Steps of each that are kept.", 500),
+    seed: int = options.SEED,
+    out: Path | None = option(
+        "PATH", "Write the posterior to this .nc, or the estimates to a .csv."
+    ),
+    study: Path | None = STUDY,
+    settings: list[str] | None = SETTINGS,
+    overwrite: bool = options.OVERWRITE,
+    plot: Path = options.plot(Path("colony-ipm.png")),
+    no_plot: bool = options.NO_PLOT,
 ) -> None:
     """Fit counts, productivity and resightings together. It needs the extra `ipm`."""
-    from gpu_engine.estimation.ipm import fit_ipm
     from gpu_engine.present.fit_words import ipm_summary
 
     picture, values = options.picture_place(plot, no_plot), options.parameter_values(settings)
     _require_places(out, (".nc", ".csv"), study, values, overwrite)
     codes = options.assignments("--code", code, "SITE=CODE or SITE=CHICK,BREEDER")
-    fit = fit_ipm(
+    fit = ge.fit_ipm(
         _census(counts, data), histories, productivity, first_breeding=first_breeding,
         last_recruitment=last_recruitment, first_year=first_year, chick_group=_group(chick_group),
         codes={site: options.listed([text]) for site, text in codes.items()}, groups=groups,
@@ -236,8 +197,7 @@ def _require_places(
     from gpu_engine.studies.writing import require_room_for_study
 
     if out:
-        if out.suffix.lower() not in suffixes:
-            raise InputError(f"--out must end in {' or '.join(suffixes)}, unlike {str(out)!r}.")
+        require_ending("--out", out, *suffixes)
         require_file_place(out, overwrite)
     if study:
         require_room_for_study(study, overwrite)
@@ -247,17 +207,15 @@ def _require_places(
         AGE_STRUCTURED.parameter(name).check(value)
 
 
-def _write_table(estimates: "pd.DataFrame", out: Path | None) -> None:
+def _write_table(estimates: DataFrame, out: Path | None) -> None:
     from gpu_engine.results.csv_table import frame_text
 
     if out:
-        with writing_file(out) as draft:
-            draft.write_text(frame_text(estimates.astype(object)), encoding="utf-8")
+        write_text(out, frame_text(estimates.astype(object)))
         notice(f"Wrote the estimates to {out}.")
 
 
-def _write_study(model: "Model", path: Path, overwrite: bool) -> None:
-    from gpu_engine.studies.writing import write_study
+def _write_study(model: "ge.Model", path: Path, overwrite: bool) -> None:
 
-    write_study(model, path, overwrite=overwrite)
+    ge.write_study(model, path, overwrite=overwrite)
     notice(f"Wrote {path}, in which each replicate has its own draw of the rates.")

@@ -1,15 +1,15 @@
 """`colony run`, `colony compare` and `colony source-sink`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
+import gpu_engine as ge
 from gpu_engine.cli import options
 from gpu_engine.cli.app import WithParameters, app
 from gpu_engine.cli.delivery import Delivery, print_summary
+from gpu_engine.cli.options import option, switch, whole
 from gpu_engine.cli.subject import How, Subject, on_subject
-from gpu_engine.core.notices import notice
+from gpu_engine.core import notice
 
 if TYPE_CHECKING:
     pass
@@ -20,14 +20,14 @@ if TYPE_CHECKING:
 def run(
     subject: Subject,
     how: How,
-    replicates: options.Replicates = 100_000,
-    years: options.Years = 50,
-    seed: options.Seed = 1,
-    keep: options.Keep = "summary",
-    out: options.StoreOrTable = None,
-    overwrite: options.Overwrite = False,
-    plot: options.Plot = Path("colony-run.png"),
-    no_plot: options.NoPlot = False,
+    replicates: int = options.replicates(100_000),
+    years: int = options.years(50),
+    seed: int = options.SEED,
+    keep: str = options.KEEP,
+    out: Path | None = options.STORE_OR_TABLE,
+    overwrite: bool = options.OVERWRITE,
+    plot: Path = options.plot(Path("colony-run.png")),
+    no_plot: bool = options.NO_PLOT,
 ) -> None:
     """Simulate a model, print a summary and draw a fan chart."""
     delivery = Delivery(out, overwrite, options.picture_place(plot, no_plot))
@@ -36,8 +36,7 @@ def run(
         notice(f"Off in this run: {', '.join(off)}. Use `colony compare`, or --set {off[0]}=1.")
 
     from gpu_engine.analysis.later_counts import check_later_counts
-    from gpu_engine.engine.execution import Execution
-    from gpu_engine.engine.plan import make_plan
+    from gpu_engine.engine import Execution, make_plan
     from gpu_engine.engine.simulate import run_plan
 
     plan = make_plan(model, replicates, years, seed, keep)
@@ -45,12 +44,17 @@ def run(
         delivery.send(run_plan(plan, execution))
         later = check_later_counts(plan, execution)
     if later:
-        print(later, flush=True)
-        if later.contradict_the_run:
+        inside, totals = later
+        print(
+            f"Later counts inside the 95% band: {inside} of {totals} yearly "
+            f"total{'s' * (totals > 1)}, over the sites counted in each year",
+            flush=True,
+        )
+        if inside < totals / 2:
             notice(
-                f"Warning: this run contradicts the counts, since {later.years - later.inside} of "
-                f"the {later.years} later totals lie outside its 95% band. `colony forecast` fits "
-                "the model to the counts, and says how well it then forecasts."
+                f"Warning: this run contradicts the counts, since {totals - inside} of the "
+                f"{totals} later totals lie outside its 95% band. `colony forecast` fits the "
+                "model to the counts, and says how well it then forecasts."
             )
 
 
@@ -59,36 +63,27 @@ def run(
 def compare(
     subject: Subject,
     how: How,
-    scenarios: Annotated[
-        list[str] | None,
-        typer.Option("--scenario", metavar="NAME", help="Only this one. Repeat for more."),
-    ] = None,
-    target: Annotated[
-        float | None,
-        options.count_option("A total to reach; the starting one if left out.", "PAIRS"),
-    ] = None,
-    unpaired: Annotated[
-        bool, typer.Option("--unpaired", help="Give the scenarios draws of their own.")
-    ] = False,
-    replicates: options.Replicates = 10_000,
-    years: options.Years = 50,
-    seed: options.Seed = 1,
-    out: options.StoreOrTable = None,
-    overwrite: options.Overwrite = False,
-    plot: options.Plot = Path("colony-compare.png"),
-    no_plot: options.NoPlot = False,
+    scenarios: list[str] | None = option(
+        "NAME", "Only this one. Repeat for more.", flag="--scenario"
+    ),
+    target: float | None = whole("PAIRS", "A total to reach; the starting one if left out."),
+    unpaired: bool = switch("--unpaired", "Give the scenarios draws of their own."),
+    replicates: int = options.replicates(10_000),
+    years: int = options.years(50),
+    seed: int = options.SEED,
+    out: Path | None = options.STORE_OR_TABLE,
+    overwrite: bool = options.OVERWRITE,
+    plot: Path = options.plot(Path("colony-compare.png")),
+    no_plot: bool = options.NO_PLOT,
 ) -> None:
     """Set a study's scenarios beside its baseline."""
     delivery = Delivery(out, overwrite, options.picture_place(plot, no_plot))
 
-    from gpu_engine.analysis.comparison import compare as analyse
-    from gpu_engine.results.kinds import Comparison
-
-    result = analyse(
+    result = ge.compare(
         subject.model, scenarios, replicates, years, seed, target=target, paired=not unpaired,
         store=delivery.store, overwrite=overwrite, **how,
     )  # fmt: skip
-    delivery.send(Comparison.of(result))
+    delivery.send(result)
 
 
 @app.command()
@@ -96,11 +91,10 @@ def compare(
 def source_sink(
     subject: Subject,
     how: How,
-    replicates: options.Replicates = 10_000,
-    years: options.Years = 50,
-    seed: options.Seed = 1,
+    replicates: int = options.replicates(10_000),
+    years: int = options.years(50),
+    seed: int = options.SEED,
 ) -> None:
     """Say which colonies would grow with no dispersal."""
-    from gpu_engine.analysis.source_sink import source_sink as analyse
 
-    print_summary(analyse(subject.model, replicates, years, seed, **how))
+    print_summary(ge.source_sink(subject.model, replicates, years, seed, **how))

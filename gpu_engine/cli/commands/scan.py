@@ -1,19 +1,17 @@
 """`colony scan` and `colony replay`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
-import typer
-
+import gpu_engine as ge
 from gpu_engine.cli import options
 from gpu_engine.cli.app import WithParameters, app
 from gpu_engine.cli.delivery import print_summary
+from gpu_engine.cli.options import argument, option, switch, whole
 from gpu_engine.cli.subject import How, Subject, is_study, on_subject
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import Dataset, InputError
+from gpu_engine.core.paths import require_ending
 from gpu_engine.data.reading import ranges
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @app.command(cls=WithParameters)
@@ -21,43 +19,27 @@ if TYPE_CHECKING:
 def scan(
     subject: Subject,
     how: How,
-    vary: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar=ranges.AXIS,
-            help=f"An axis; or NAME=A,B,C; or {ranges.BOUNDS} with --design. Repeat for more.",
-        ),
-    ] = None,
-    design: Annotated[str, typer.Option(metavar="KIND", help="grid, sobol or lhs.")] = "grid",
-    points: Annotated[
-        int | None, options.count_option("Points in a sobol or lhs design.", "N")
-    ] = None,
-    table: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A CSV of points, a column per parameter.")
-    ] = None,
-    replicates: options.Replicates = 1_000,
-    years: options.Years = 50,
-    seed: options.Seed = 1,
-    keep: options.Keep = "summary",
-    variables: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="Keep only these variables.")
-    ] = None,
-    keep_years: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="Keep only these years; or `last`.")
-    ] = None,
-    out: Annotated[
-        Path, typer.Option(metavar="PATH", help="The store. The same command resumes it.")
-    ] = Path("scan.zarr"),
-    overwrite: options.Overwrite = False,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Only estimate size and time.")
-    ] = False,
+    vary: list[str] | None = option(
+        ranges.AXIS, f"An axis; or NAME=A,B,C; or {ranges.BOUNDS} with --design. Repeat for more."
+    ),
+    design: str = option("KIND", "grid, sobol or lhs.", "grid"),
+    points: int | None = whole("N", "Points in a sobol or lhs design."),
+    table: Path | None = option("FILE", "A CSV of points, a column per parameter."),
+    replicates: int = options.replicates(1_000),
+    years: int = options.years(50),
+    seed: int = options.SEED,
+    keep: str = options.KEEP,
+    variables: list[str] | None = option("A,B", "Keep only these variables."),
+    keep_years: list[str] | None = option("A,B", "Keep only these years; or `last`."),
+    out: Path = option("PATH", "The store. The same command resumes it.", Path("scan.zarr")),
+    overwrite: bool = options.OVERWRITE,
+    dry_run: bool = switch("--dry-run", "Only estimate size and time."),
 ) -> None:
     """Run a model at many settings.
 
     They are a grid, a space-filling design or a table of parameter values.
     """
-    options.require_store_name(out)
+    require_ending("--out", out, ".zarr")
     planned_values = None if vary or table else subject.study.scan.get("vary")
     if (bool(vary) == bool(table) and not planned_values) or (table and design != "grid"):
         raise InputError(f"Give either --vary {ranges.AXIS} or, without --design, --table FILE.")
@@ -73,13 +55,14 @@ def scan(
     options.require_unset(subject.settings, values)
     kept_years = [ranges.number(year) for year in options.listed(keep_years) or []] or None
 
-    from gpu_engine.engine.execution import Execution
+    from gpu_engine.engine import Execution, make_plan
     from gpu_engine.engine.scan import plan_scan
+    from gpu_engine.models.design import make_design
 
+    plan = make_plan(subject.spec, replicates, years, seed, keep, options.listed(variables))
     planned = plan_scan(
-        subject.model, values, replicates, years, seed, keep, design, points,
-        options.listed(variables), kept_years,
-    )  # fmt: skip
+        plan, make_design(plan.model, values, design, points, plan.seed), kept_years
+    )
     with Execution(**how, store=out, overwrite=overwrite, resumes=True) as execution:
         if dry_run:
             print(planned.estimate(execution, planned.design.size))
@@ -89,32 +72,26 @@ def scan(
 
 @app.command()
 def replay(
-    store: Annotated[Path, typer.Argument(metavar="STORE", help="An earlier result.")],
-    out: Annotated[
-        Path, typer.Option(metavar="PATH", help="A new store; or STORE itself, to finish a scan.")
-    ],
-    backend: Annotated[
-        str | None, typer.Option(metavar="B", help="The back end, if not the one that made it.")
-    ] = None,
-    threads: options.Threads = None,
-    scheduler: options.Scheduler = None,
-    overwrite: options.Overwrite = False,
+    store: Path = argument("STORE", "An earlier result.", ...),
+    out: Path = option("PATH", "A new store; or STORE itself, to finish a scan.", ...),
+    backend: str | None = option("B", "The back end, if not the one that made it."),
+    threads: int | None = options.THREADS,
+    scheduler: str | None = options.SCHEDULER,
+    overwrite: bool = options.OVERWRITE,
 ) -> None:
     """Repeat a stored result, from the store alone."""
-    options.require_store_name(out)
+    require_ending("--out", out, ".zarr")
     if is_study(str(store)):
         raise InputError(f"{store} is a study, not a result; give it to `colony run` or `compare`.")
 
-    from gpu_engine.studies.replay import replay as repeat
-
-    result = repeat(
+    result = ge.replay(
         store, backend=backend, threads=threads, store=out, overwrite=overwrite,
         client=scheduler, progress=True,
     )  # fmt: skip
     _print_outcome(result, out)
 
 
-def _print_outcome(result: "xr.Dataset", out: Path) -> None:
+def _print_outcome(result: Dataset, out: Path) -> None:
     print_summary(result)
     kind = result.attrs["kind"].replace("_", " ")
     print(f"\n{out} holds a {kind} of {result.attrs['model']}; `colony plot` draws it.")

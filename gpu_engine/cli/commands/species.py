@@ -1,10 +1,9 @@
 """`colony species`."""
 
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from gpu_engine.cli.app import app
+from gpu_engine.cli.options import argument
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.terminal import print_blocks
 
@@ -14,9 +13,7 @@ if TYPE_CHECKING:
 
 @app.command()
 def species(
-    name: Annotated[
-        list[str] | None, typer.Argument(metavar="NAME", help="Show this one in full.")
-    ] = None,
+    name: list[str] | None = argument("NAME", "Show this one in full."),
 ) -> None:
     """List the species whose life histories are built in."""
     from gpu_engine.data.species import all_species, find_species

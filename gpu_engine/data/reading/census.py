@@ -8,15 +8,11 @@ from dataclasses import replace
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import Array, Dataset, File, InputError, notice
 from gpu_engine.core.limits import LARGEST_COLONY, MOST_SITES
-from gpu_engine.core.notices import notice
-from gpu_engine.core.paths import File
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import site_key
 from gpu_engine.data.reading.choices import Choices
@@ -24,9 +20,6 @@ from gpu_engine.data.reading.layouts import Cells, Entry, read_cells
 from gpu_engine.data.reading.numbers import Numbers
 from gpu_engine.data.reading.sites import read_site_table, settle_attributes, warn_of_far_sites
 from gpu_engine.data.reading.table import listing
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 COMBINE: dict[str | None, Callable[[list[float]], float]] = {
     None: sum,
@@ -52,7 +45,7 @@ def read_census(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> "xr.Dataset":
+) -> Dataset:
     """Read counts of pairs from a CSV, TSV or xlsx file, long or wide. NaN is not counted.
 
     `sites` is a table of coordinates or a labelled matrix of distances in km, joined by name.
@@ -103,15 +96,8 @@ def load_census(path: Path, site_table: Path | None, choices: Choices) -> Census
         located = f"{'coordinates' if distances is None else 'distances'} from {site_table}"
     by_site = settle_attributes(attributes, sites, choices)
     persistent = by_site.get("persistent", np.zeros(len(sites), bool))
-    census = Census(
-        sites,
-        years,
-        pairs,
-        by_site.get("latitude"),
-        by_site.get("longitude"),
-        persistent,
-        distances,
-    )
+    position = by_site.get("latitude"), by_site.get("longitude")
+    census = Census(sites, years, pairs, *position, persistent, distances)
     notice(_understood(cells, census, located if census.is_located else "no coordinates"))
     warn_of_far_sites(census)
     _warn_of_hidden_total(census)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core import InputError, require_known
 from gpu_engine.data.names import site_key
 from gpu_engine.data.reading.numbers import NOT_MEASURED
 from gpu_engine.data.reading.rows import Row

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 
 NUMBER = r"\d+(?:[.,]\d+)?(?:e[+-]\d+)?"
 BETWEEN = r"(?:[ :°'\"\u0301\u030a\u2018\u2019\u201d\u2032]|-(?=\d)|deg|min|sec|[dmo])"

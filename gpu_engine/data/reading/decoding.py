@@ -5,9 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.limits import format_bytes
-from gpu_engine.core.notices import notice
+from gpu_engine.core import InputError, format_bytes, notice
 
 LARGEST_FILE = 50_000_000
 MARKS = (

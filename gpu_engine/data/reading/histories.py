@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.notices import notice
+from gpu_engine.core import InputError, notice
 from gpu_engine.data.names import site_key
 from gpu_engine.data.reading.choices import USUAL, Choices, texts
 from gpu_engine.data.reading.layouts import SUMMARY, years_in

@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 from gpu_engine.data.reading.choices import KEY_JOINER, SPECIES, USUAL, Choices, texts
 from gpu_engine.data.reading.numbers import looks_numeric
 from gpu_engine.data.reading.rows import Row

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 from gpu_engine.data.reading.decoding import decode, read_bytes
 from gpu_engine.data.reading.numbers import NUMERIC
 from gpu_engine.data.reading.rows import Row

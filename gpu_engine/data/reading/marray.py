@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 from gpu_engine.data.reading.choices import Choices
 from gpu_engine.data.reading.layouts import SUMMARY, years_in
 from gpu_engine.data.reading.numbers import Numbers

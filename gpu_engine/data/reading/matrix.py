@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 from gpu_engine.data.names import SiteNames, site_key
 from gpu_engine.data.reading.numbers import looks_numeric
 from gpu_engine.data.reading.rows import Row

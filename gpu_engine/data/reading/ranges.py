@@ -4,8 +4,7 @@ import math
 import re
 from typing import Any
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.limits import whole_number
+from gpu_engine.core import InputError, whole_number
 
 AXIS, BOUNDS = "NAME=START:STOP:COUNT", "NAME=LOW:HIGH"
 MOST_AXIS_VALUES = 10_000_000

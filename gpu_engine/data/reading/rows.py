@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 from gpu_engine.data.reading.decoding import INVISIBLE, require_size
 
 DELIMITERS = "\t;|, "

@@ -7,9 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, blaming
-from gpu_engine.core.notices import notice
+from gpu_engine.core import Array, InputError, blaming, notice
 from gpu_engine.data.census import Census, great_circle
 from gpu_engine.data.names import SiteNames, site_key
 from gpu_engine.data.reading.choices import KEY_JOINER, USUAL, Choices

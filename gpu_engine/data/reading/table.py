@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from statistics import median_high
 
-from gpu_engine.core.errors import InputError, blaming, require_known
+from gpu_engine.core import InputError, blaming, require_known
 from gpu_engine.data.reading.decoding import decode, read_bytes
 from gpu_engine.data.reading.numbers import looks_numeric
 from gpu_engine.data.reading.rows import (

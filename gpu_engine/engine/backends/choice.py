@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 
-from gpu_engine.core.errors import BackendError, require_known
-from gpu_engine.core.notices import notice
+from gpu_engine.core import BackendError, notice, require_known
 from gpu_engine.engine.backends.cpu import CpuBackend
 from gpu_engine.engine.backends.cuda import CudaBackend
 from gpu_engine.engine.backends.job import Backend
 from gpu_engine.engine.backends.reference import ReferenceBackend
-from gpu_engine.models.definition import ModelDefinition
+from gpu_engine.models import ModelDefinition
 
 BACKENDS: dict[str, Callable[[ModelDefinition], Backend]] = {
     "cuda": CudaBackend,

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpu_engine.core.errors import BackendError, require_known
+from gpu_engine.core import BackendError, require_known
 
 COMPILE_SECONDS = 300
 # The kernels need no C++ library. Contraction is off so that they round alike everywhere.

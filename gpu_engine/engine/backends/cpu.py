@@ -6,16 +6,15 @@ from functools import cache
 import numpy as np
 from numpy.ctypeslib import ndpointer
 
-from gpu_engine.core.errors import BackendError
+from gpu_engine.core import BackendError, notice
 from gpu_engine.core.limits import MOST_THREADS
-from gpu_engine.core.notices import notice
 from gpu_engine.engine.backends.compilers import Compiler, Simd, choose_simd, compilers
 from gpu_engine.engine.backends.job import WARP, Block, Job, Stop
 from gpu_engine.engine.backends.launch import whole_block_launch
 from gpu_engine.engine.backends.library_cache import load_library
 from gpu_engine.engine.backends.source import kernel_source
 from gpu_engine.engine.backends.tallies import Tallies
-from gpu_engine.models.definition import ModelDefinition
+from gpu_engine.models import ModelDefinition
 
 BLOCK_EFFORT = 2**23  # about a twentieth of a second
 VECTOR_ALIGNMENT = 64

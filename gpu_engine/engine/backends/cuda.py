@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import BackendError
+from gpu_engine.core import Array, BackendError
 from gpu_engine.engine.backends.job import WARP, Block, Job, Stop
 from gpu_engine.engine.backends.launch import launch_dtype, whole_block_launch
 from gpu_engine.engine.backends.source import THREADS_PER_BLOCK, kernel_source
 from gpu_engine.engine.backends.tallies import Tallies
-from gpu_engine.models.definition import ModelDefinition
+from gpu_engine.models import ModelDefinition
 
 # Without implicit fusing, a GPU rounds as the cpu back end does.
 OPTIONS = ("--std=c++17", "--fmad=false")

@@ -7,10 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.engine.backends.layout import Layout
 from gpu_engine.engine.backends.tallies import Tallies
-from gpu_engine.models.definition import ModelDefinition, Setup
+from gpu_engine.models import ModelDefinition
+from gpu_engine.models.definition import Setup
 from gpu_engine.models.draws import Draws
 
 WARP = 32  # also a multiple of every SIMD width

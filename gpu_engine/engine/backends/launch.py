@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.engine.backends.job import Block, Job
 from gpu_engine.engine.backends.layout import slot_names
-from gpu_engine.models.definition import ModelDefinition
+from gpu_engine.models import ModelDefinition
 
 SLOT = np.dtype(
     [(name, "i4") for name in ("counters", "rows", "histogram", "records")] + [("scale", "f4")]
@@ -19,18 +19,8 @@ SLOT = np.dtype(
 def launch_dtype(definition: ModelDefinition) -> np.dtype[Any]:
     wide = ("seed", "first_replicate", "counters_per_point", "record_stride")
     narrow = (
-        "replicates",
-        "first_lane",
-        "end_lane",
-        "parameter_count",
-        "sites",
-        "years",
-        "scratch_size",
-        "actions",
-        "first_census",
-        "end_census",
-        "draw_rows",
-        "draw_columns",
+        *("replicates", "first_lane", "end_lane", "parameter_count", "sites", "years"),
+        *("scratch_size", "actions", "first_census", "end_census", "draw_rows", "draw_columns"),
     )
     return np.dtype(
         [

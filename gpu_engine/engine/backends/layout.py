@@ -7,20 +7,14 @@ from enum import Flag, IntEnum, auto
 import numpy as np
 
 from gpu_engine.core.limits import LARGEST_AMOUNT
-from gpu_engine.models.definition import ModelDefinition
+from gpu_engine.models import ModelDefinition
+from gpu_engine.models.variables import ENGINE_MEASURES
 
 # What kernels/years.cuh tallies for every model.
 ENGINE_SLOTS = (
-    "pairs",
-    "total_pairs",
-    "quasi_extinction",
-    "quasi_extinction_ever",
-    "final_total",
-    "lowest_total",
-    "highest_total",
-    "time_to_quasi_extinction",
-    "decline_probability",
-    "capped_replicates",
+    *("pairs", "total_pairs", "quasi_extinction", "quasi_extinction_ever"),
+    *(measure.name for measure in ENGINE_MEASURES),
+    *("decline_probability", "capped_replicates"),
 )
 COUNTED_SLOTS = ("counted_pairs", "counted_total")
 

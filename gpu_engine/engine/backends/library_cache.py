@@ -12,8 +12,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from gpu_engine.core.errors import BackendError
-from gpu_engine.core.notices import notice
+from gpu_engine.core import BackendError, notice
 from gpu_engine.engine.backends.compilers import OPTIONS, Compiler, Simd
 
 SUFFIX = ".dll" if sys.platform == "win32" else ".so"

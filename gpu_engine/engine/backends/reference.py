@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpu_reference.counting import counted_pairs
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY
 from gpu_engine.engine.backends.job import Block, Job, Stop
 from gpu_engine.engine.backends.layout import (
@@ -17,7 +17,7 @@ from gpu_engine.engine.backends.layout import (
     Plane,
 )
 from gpu_engine.engine.backends.tallies import Tallies
-from gpu_engine.models.definition import ModelDefinition
+from gpu_engine.models import ModelDefinition
 
 BATCH_CELLS = 2**14  # replicates × sites; arrays of this size stay in cache
 ROWS_KEY, COUNTING_KEY = 2**31, 2**31 + 1  # beyond the generators that a model spawns
@@ -49,11 +49,7 @@ class ReferenceBackend:
 
     def run(self, job: Job, block: Block, stop: Stop) -> Tallies:
         layout, declared = job.layout, job.definition.parameters
-        tallies = Tallies(
-            layout,
-            np.zeros((block.points, layout.counters_per_point), np.uint64),
-            np.empty((layout.record_rows, block.points, block.replicates)),
-        )
+        tallies = Tallies.empty(layout, block.points, block.replicates)
         for group in _groups(job, block):
             places = group.replicates - block.first_replicate
             wanted = np.flatnonzero((places >= 0) & (places < block.replicates))
@@ -144,11 +140,7 @@ class _Writer:
 
     def __init__(self, layout: Layout, wanted: Array) -> None:
         self._layout, self._wanted = layout, wanted
-        self.tallies = Tallies(
-            layout,
-            np.zeros((1, layout.counters_per_point), np.uint64),
-            np.empty((layout.record_rows, 1, len(wanted))),
-        )
+        self.tallies = Tallies.empty(layout, 1, len(wanted))
 
     def count(self, name: str, happened: Array) -> None:
         slot = self._layout[name]

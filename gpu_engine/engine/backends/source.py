@@ -11,34 +11,23 @@ from cpu_reference.scenarios import KINDS
 from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY
 from gpu_engine.engine.backends.launch import SLOT, launch_dtype
 from gpu_engine.engine.backends.layout import HISTOGRAM_BINS, Plane
-from gpu_engine.models.definition import KERNELS, ModelDefinition
+from gpu_engine.models import ModelDefinition
+from gpu_engine.models.definition import KERNELS
 from gpu_engine.models.scenarios import ACTION_FIELDS, MOST_PARAMETERS
 
 THREADS_PER_BLOCK = 128
 
 
 def kernel_source(definition: ModelDefinition, target: Literal["cuda", "simd"]) -> str:
-    def read(name: str) -> tuple[str, str]:
-        return name, (KERNELS / name).read_text(encoding="utf-8")
+    def read(*names: str) -> list[tuple[str, str]]:
+        return [(f"{x}.cuh", (KERNELS / f"{x}.cuh").read_text(encoding="utf-8")) for x in names]
 
-    parts = [
-        read(f"{target}/lanes.cuh"),
-        ("declarations", _declarations(definition)),
-        read("math.cuh"),
-        read("random.cuh"),
-        read("samplers.cuh"),
-        read(f"{target}/counters.cuh"),
-        read("tallies.cuh"),
-        read("replicate.cuh"),
-        read("draws.cuh"),
-        read("scenarios.cuh"),
-        read("counting.cuh"),
-        read("unexplained.cuh"),
-        read("start_from_history.cuh"),
-        ("model", definition.kernel),
-        read("years.cuh"),
-        read(f"{target}/entry.cuh"),
-    ]
+    library = (
+        *("math", "random", "samplers", f"{target}/counters", "tallies", "replicate", "draws"),
+        *("scenarios", "counting", "unexplained", "start_from_history"),
+    )
+    parts = [*read(f"{target}/lanes"), ("declarations", _declarations(definition)), *read(*library)]
+    parts += [("model", definition.kernel), *read("years", f"{target}/entry")]
     return "".join(f'#line 1 "{name}"\n{text}\n' for name, text in parts)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.engine.backends.layout import HISTOGRAM_BINS, Layout, Plane, Slot
 
 
@@ -13,6 +13,11 @@ class Tallies:
     layout: Layout
     counters: Array  # uint64, by design point and counter
     records: Array  # whole numbers, by row, design point and replicate
+
+    @classmethod
+    def empty(cls, layout: Layout, points: int, replicates: int) -> "Tallies":
+        counters = np.zeros((points, layout.counters_per_point), np.uint64)
+        return cls(layout, counters, np.empty((layout.record_rows, points, replicates)))
 
     def counts(self, slot: Slot, plane: int = 0) -> Array:
         """By design point and row."""

@@ -7,23 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.limits import LARGEST_SEED, whole_number
-from gpu_engine.core.notices import notice
-from gpu_engine.engine.execution import Execution
-from gpu_engine.engine.progress import Advance, progress_bar
+from gpu_engine.core import Array, InputError, notice, whole_number
+from gpu_engine.core.limits import LARGEST_SEED
+from gpu_engine.engine import Advance, Execution, progress_bar
 from gpu_engine.estimation.forecasting import findings
 from gpu_engine.estimation.forecasting.choice import Vary, choose_priors, within_range
 from gpu_engine.estimation.forecasting.origins import can_restart, own_seed, remade
 from gpu_engine.estimation.forecasting.posterior import Problem, find_posterior
 from gpu_engine.estimation.forecasting.predictions import Predictions
 from gpu_engine.estimation.forecasting.usual_growth import UsualGrowth
-from gpu_engine.models import counting, priors, unexplained
+from gpu_engine.models import Model, ModelSpec, counting, priors, spec_of, starting_in, unexplained
 from gpu_engine.models.draws import MOST_DRAWS, with_draws
-from gpu_engine.models.model import Model, spec_of
-from gpu_engine.models.spec import ModelSpec
-from gpu_engine.models.start_year import starting_in
 from gpu_engine.models.unexplained import USUAL_GROWTH
 
 DRAWS, REPLICATES = 256, 96
@@ -103,12 +97,13 @@ class Calibrator:
         self.replicates = whole_number("replicates", replicates, 16, 100_000)
         self.restarts = can_restart(model, execution)
 
-    def fit(self, model: ModelSpec, seed: int, advance: Advance) -> Calibration:
+    def fit(self, model: ModelSpec, seed: int, advance: Advance, work: int = 1) -> Calibration:
+        """`advance` is told of each further part of the `work` that is done."""
         if model.definition.has_unexplained_change:
             model = remade(model, unexplained.FROM_HISTORY)
         candidates = _Candidates(self, model, seed)
         rng = np.random.default_rng(own_seed(seed, 2))
-        posterior = find_posterior(candidates.problem, self.draws, rng, advance)
+        posterior = find_posterior(candidates.problem, self.draws, rng, lambda x: advance(work * x))
 
         columns = {k: _rounded(x) for k, x in candidates.columns(posterior.scores).items()}
         estimates = candidates.estimates(columns, posterior.scores)

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.models import counting, priors, unexplained
-from gpu_engine.models.design import checked_bounds, checked_values
+from gpu_engine.core import InputError
+from gpu_engine.models import ModelSpec, checked_bounds, counting, priors, unexplained
+from gpu_engine.models.design import checked_values
 from gpu_engine.models.priors import Prior
-from gpu_engine.models.spec import ModelSpec
 from gpu_engine.models.start_year import UncountedStartWarning
 
 Vary = Mapping[str, Any] | Sequence[str] | None

@@ -3,30 +3,23 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core.errors import InputError
-from gpu_engine.core.limits import LARGEST_SEED, MOST_YEARS, require_memory, whole_number
-from gpu_engine.core.notices import notice
+from gpu_engine.core import InputError, notice, require_memory, whole_number
+from gpu_engine.core.limits import LARGEST_SEED, MOST_YEARS
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import lasting_sites
-from gpu_engine.engine.execution import Execution
-from gpu_engine.engine.plan import make_plan
-from gpu_engine.engine.progress import Advance, progress_bar
+from gpu_engine.engine import Execution, make_plan, progress_bar
 from gpu_engine.estimation.forecasting import calibration
 from gpu_engine.estimation.forecasting.calibration import Calibrator
 from gpu_engine.estimation.forecasting.choice import Vary
 from gpu_engine.estimation.forecasting.findings import FEWEST_YEARS, CalibrationWarning
 from gpu_engine.estimation.forecasting.origins import Origin, can_restart, own_seed, remade
 from gpu_engine.estimation.forecasting.skill import origin_scores, skill_contents
-from gpu_engine.models.definition import Data
-from gpu_engine.models.model import Model, spec_of
-from gpu_engine.models.spec import ModelSpec
-from gpu_engine.models.start_year import starting_in
+from gpu_engine.models import Data, Model, ModelSpec, spec_of, starting_in
 from gpu_engine.models.tables.rate_table import rates_before
 from gpu_engine.results.kinds import Hindcast
 
@@ -83,8 +76,7 @@ def hindcast(
         scored, failed = [], []
         for year, known in known_models.items():
             if calibrator:
-                share_done = partial(_advance_by_share, advance, work[year])
-                fit = calibrator.fit(known, own_seed(seed, 3, year), share_done)
+                fit = calibrator.fit(known, own_seed(seed, 3, year), advance, work[year])
                 known = spec_of(fit.model)
                 failed += [] if fit.diagnostics["converged"] else [year]
             else:
@@ -104,10 +96,6 @@ def hindcast(
     for sentence in result.warnings:
         notice(sentence, CalibrationWarning)
     return result.dataset
-
-
-def _advance_by_share(advance: Advance, whole: float, share: float) -> None:
-    advance(whole * share)
 
 
 def usual_origins(census: Census, horizon: int = HORIZON) -> list[int]:

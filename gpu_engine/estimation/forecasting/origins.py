@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.data.site_history import filled_counts
-from gpu_engine.engine.execution import Execution
-from gpu_engine.engine.plan import Plan, make_plan
-from gpu_engine.models.definition import Data, Values
-from gpu_engine.models.spec import ModelSpec
-from gpu_engine.models.start_year import UncountedStartWarning, starting_in
+from gpu_engine.engine import Execution, Plan, make_plan
+from gpu_engine.models import Data, ModelSpec, Values, starting_in
+from gpu_engine.models.start_year import UncountedStartWarning
 
 
 def remade(model: ModelSpec, changes: Values, data: Data | None = None) -> ModelSpec:

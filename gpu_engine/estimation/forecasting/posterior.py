@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, stats
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 
 # From scores by candidate, to the means and standard deviations of the observations.
 Predict = Callable[[Array], tuple[Array, Array]]

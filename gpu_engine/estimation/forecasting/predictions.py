@@ -13,13 +13,12 @@ from functools import partial
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import filled_counts
-from gpu_engine.engine.execution import Execution
-from gpu_engine.engine.plan import Plan
+from gpu_engine.engine import Execution, Plan
 from gpu_engine.estimation.forecasting.origins import Origin, own_seed
-from gpu_engine.models.spec import Columns, ModelSpec
+from gpu_engine.models import Columns, ModelSpec
 
 CELLS_AT_ONCE = 2**22  # of simulated counts, for each thread
 

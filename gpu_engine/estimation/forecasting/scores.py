@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import interpolated_counts
 

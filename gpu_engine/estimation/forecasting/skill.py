@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import filled_counts
 from gpu_engine.estimation.forecasting.scores import RandomWalk, crps
-from gpu_engine.models.variables import DIMENSIONS, OF_HINDCAST, OF_ORIGIN, QUANTILES, label_all
+from gpu_engine.models import QUANTILES, label_all
+from gpu_engine.models.variables import DIMENSIONS, OF_HINDCAST, OF_ORIGIN
 from gpu_engine.results.record import Contents
 
 SMALLEST_COVERED = 50  # pairs at its last count, for a site to enter the coverage

@@ -3,11 +3,10 @@
 import numpy as np
 
 from cpu_reference.unexplained import SIZES
-from gpu_engine.core.arrays import Array
-from gpu_engine.engine.execution import Execution
+from gpu_engine.core import Array
+from gpu_engine.engine import Execution
 from gpu_engine.estimation.forecasting.origins import Origin, own_seed, remade
-from gpu_engine.models import unexplained
-from gpu_engine.models.spec import Columns, ModelSpec
+from gpu_engine.models import Columns, ModelSpec, unexplained
 
 STARTS, YEARS, REPLICATES = 3, 10, 16
 

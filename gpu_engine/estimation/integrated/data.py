@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, blaming
-from gpu_engine.core.notices import notice
+from gpu_engine.core import Array, InputError, blaming, notice
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import SiteNames, site_key
 from gpu_engine.data.reading.table import listing

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.estimation.integrated.posterior import pooled
 from gpu_engine.models.tables.dispersal_table import AGE_CLASSES
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.estimation.integrated.data import IpmData
 from gpu_engine.models.built_in.age_structured import RECRUITMENT
 from gpu_engine.models.tables.dispersal_table import AGE_CLASSES

@@ -9,7 +9,7 @@ import numpy as np
 from numpyro.infer import MCMC, NUTS, init_to_uniform
 from numpyro.infer.util import constrain_fn, initialize_model, potential_energy
 
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.data.site_history import filled_counts
 from gpu_engine.estimation.integrated.data import IpmData
 from gpu_engine.estimation.integrated.joint import STARTING_SHARES, joint_model

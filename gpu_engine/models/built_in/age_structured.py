@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from cpu_reference.age_structured import RATES, RECRUITMENT_AGES, AgeStructured
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import Array, InputError
 from gpu_engine.core.limits import LARGEST_COLONY, MOST_SITES
 from gpu_engine.data.census import Census
 from gpu_engine.models import life_history, priors, start_year, unexplained

@@ -3,8 +3,7 @@
 import numpy as np
 
 from cpu_reference.site_fidelity import SiteFidelity, connectivity, plane_distances
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import Array, InputError
 from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY, MOST_SITES
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values, kernel_file
 from gpu_engine.models.parameters import (

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cpu_reference.sociable import Sociable
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import Array, InputError
 from gpu_engine.core.limits import MOST_YEARS
 from gpu_engine.models.definition import (
     Calendar,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cpu_reference.tern import Tern
-from gpu_engine.core.arrays import Array
+from gpu_engine.core import Array
 from gpu_engine.core.limits import LARGEST_COLONY
 from gpu_engine.data.bundled import roseate_terns
 from gpu_engine.models import priors, start_year, unexplained

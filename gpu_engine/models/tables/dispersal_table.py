@@ -1,17 +1,13 @@
 """The age-structured model's table of dispersal, joined to the census by name."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core import Array, DataFrame, InputError, require_known
 from gpu_engine.data.census import Census
 from gpu_engine.models.tables.rate_table import MOST_CELLS, as_frame, require_colonies
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 AGE_CLASSES = ("juvenile", "young", "adult")
 ROUTE_COLUMNS = ("origin", "destination", "probability")
@@ -51,7 +47,7 @@ def _matrix(what: str, given: Any, census: Census) -> Array:
     return chances[..., None]
 
 
-def _from_rows(frame: "pd.DataFrame", census: Census) -> dict[str, Array]:
+def _from_rows(frame: DataFrame, census: Census) -> dict[str, Array]:
     for column in frame.columns:
         require_known("column of dispersal", column, [*ROUTE_COLUMNS, "age_class", "draw"])
     for row in frame[frame.drop(columns="probability").duplicated()].itertuples():

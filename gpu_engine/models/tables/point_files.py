@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from gpu_engine.core.errors import InputError
+from gpu_engine.core import InputError
 from gpu_engine.data.reading.numbers import Numbers, looks_numeric
 from gpu_engine.data.reading.rows import Row
 from gpu_engine.data.reading.table import plain_name, read_table

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from gpu_engine.core.errors import InputError, blaming, require_known
+from gpu_engine.core import InputError, blaming, require_known
 from gpu_engine.data.names import SiteNames
 from gpu_engine.data.reading.choices import USUAL, Choices
 from gpu_engine.data.reading.layouts import SUMMARY, read_cells, years_in

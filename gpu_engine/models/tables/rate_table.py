@@ -2,17 +2,13 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core import Array, DataFrame, InputError, require_known
 from gpu_engine.data.census import Census
 from gpu_engine.models.parameters import Parameter
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 KEYS = ("site", "year", "draw")
 MOST_CELLS = 2**24  # the kernel finds a cell by float32 arithmetic
@@ -20,7 +16,7 @@ MOST_CELLS = 2**24  # the kernel finds a cell by float32 arithmetic
 RateColumns = dict[str, list[Any]]
 
 
-def as_frame(name: str, given: Any) -> "pd.DataFrame":
+def as_frame(name: str, given: Any) -> DataFrame:
     import pandas as pd
 
     try:

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gpu_engine.core.arrays import Array
-from gpu_engine.core.errors import InputError, require_known
+from gpu_engine.core import Array, InputError, require_known
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import SiteNames
 from gpu_engine.data.site_history import quality, turnover

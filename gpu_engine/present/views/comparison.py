@@ -1,25 +1,21 @@
 """Scenarios beside their baseline."""
 
-from __future__ import annotations
-
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from gpu_engine.core import DataArray, Dataset, Figure
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import percent, plus_minus
 from gpu_engine.present.drawing import PALETTE, label_totals, short
 from gpu_engine.present.view import Shown, heading, last, spread
 from gpu_engine.results.kinds import Comparison
 
-if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.figure import Figure
-
 
 class View(Shown[Comparison]):
-    title, size_in_title, legend_columns = "Scenarios against the baseline", "replicates", 4
+    title, command_name = "Scenarios against the baseline", "compare"
+    size_in_title, legend_columns = "replicates", 4
 
     def summary(self) -> Blocks:
         result = self.record.dataset
@@ -34,7 +30,7 @@ class View(Shown[Comparison]):
             f"Ratios are impacted over baseline, {pairing}. ± is the 95% Monte Carlo interval.",
         ]
 
-    def _column(self, own: xr.Dataset, is_baseline: bool) -> dict[str, str]:
+    def _column(self, own: Dataset, is_baseline: bool) -> dict[str, str]:
         threshold = f"{self.record.parameters['quasi_extinction_threshold']:,.12g}"
         target = f"{self.record.target:,.12g}"
         final = spread(own["total_pairs"].isel(year=-1))
@@ -82,7 +78,7 @@ class View(Shown[Comparison]):
     def shows_scenarios(self) -> bool:
         return True
 
-    def site_columns(self) -> dict[str, xr.DataArray]:
+    def site_columns(self) -> dict[str, DataArray]:
         final = self.record.dataset["mean_pairs"].isel(year=-1)
         label = f"Mean in {final['year'].item()}"
         return {f"{label}: {name}": final.sel(scenario=name) for name in final["scenario"].values}
@@ -95,4 +91,4 @@ class View(Shown[Comparison]):
         }
 
     def command(self, study: str) -> str:
-        return self._command_on(study, "compare") + " --unpaired" * (not self.record.paired)
+        return super().command(study) + " --unpaired" * (not self.record.paired)

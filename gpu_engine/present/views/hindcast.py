@@ -1,18 +1,12 @@
 """Forecasts from earlier years, beside the counts that followed."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from gpu_engine.core import Figure
 from gpu_engine.present.blocks import Blocks
 from gpu_engine.present.drawing import label_totals
 from gpu_engine.present.forecast_picture import draw_history
 from gpu_engine.present.forecast_words import hindcast_details, verdict
 from gpu_engine.present.view import Shown
 from gpu_engine.results.kinds import Hindcast
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class View(Shown[Hindcast]):

@@ -1,26 +1,21 @@
 """A run: what it comes to, and its fan."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gpu_engine.models.variables import QUANTILES
+from gpu_engine.core import DataArray, Figure
+from gpu_engine.models import QUANTILES
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import percent, readable
 from gpu_engine.present.drawing import draw_fan
 from gpu_engine.present.view import Shown, heading, last, spread
 from gpu_engine.results.kinds import Run
 
-if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.figure import Figure
-
 TIME = "time_to_quasi_extinction_quantiles"
 
 
 class View(Shown[Run]):
-    title, size_in_title = "Forecast", "replicates"
+    title, command_name, size_in_title = "Forecast", "run", "replicates"
 
     def summary(self) -> Blocks:
         """From the contents alone, so that printing it needs no xarray."""
@@ -52,12 +47,9 @@ class View(Shown[Run]):
         draw_fan(figure.subplots(), self.record.dataset, self.record.census)
         return ""
 
-    def site_columns(self) -> dict[str, xr.DataArray]:
+    def site_columns(self) -> dict[str, DataArray]:
         final = self.record.dataset["mean_pairs"].isel(year=-1)
         return {f"Mean in {final['year'].item()}": final}
 
     def study_settings(self) -> dict[str, Any]:
         return super().study_settings() | {"replicates": self.record.attrs["replicates"]}
-
-    def command(self, study: str) -> str:
-        return self._command_on(study, "run")

@@ -1,19 +1,15 @@
 """A scan. Its several pictures are in scan_pictures.py."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from gpu_engine.core import Figure
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import percent
 from gpu_engine.present.view import Shown, last, spread
 from gpu_engine.results.kinds import Scan
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_ROWS = 30
 MOST_LISTED = 1_000  # points in a page's study, of a design that is no grid
@@ -61,6 +57,6 @@ class View(Shown[Scan]):
         own |= {name: scan[name].values.tolist() for name in self.record.varied}
         return super().study_settings() | {"scan": own}
 
-    def command(self, study: str) -> str:
-        is_listed = "scan" in self.study_settings()
-        return self._command_on(study, "scan") if is_listed else super().command(study)
+    @property
+    def command_name(self) -> str:
+        return "scan" if "scan" in self.study_settings() else ""

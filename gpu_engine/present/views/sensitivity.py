@@ -1,19 +1,12 @@
 """Elasticities and Sobol indices."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from gpu_engine.core import Axes, Figure
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.drawing import BLUE, ORANGE
 from gpu_engine.present.view import Shown
 from gpu_engine.results.kinds import Sensitivity
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class View(Shown[Sensitivity]):

@@ -1,7 +1,5 @@
 """Which colonies sustain themselves."""
 
-from __future__ import annotations
-
 from typing import TYPE_CHECKING, Any
 
 from gpu_engine.present.blocks import Blocks, Table
@@ -14,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class View(Shown[SourceSink]):
-    title, has_picture = "Sources and sinks", False
+    title, command_name, has_picture = "Sources and sinks", "source-sink", False
 
     def summary(self) -> Blocks:
         result = self.record.dataset
@@ -38,6 +36,3 @@ class View(Shown[SourceSink]):
             Table(("Colony", "Growth", "Growth alone", "Verdict", "Total if closed off"), rows),
             f"As it is, the mean total after {result.attrs['years']} years is {total} pairs.",
         ]
-
-    def command(self, study: str) -> str:
-        return self._command_on(study, "source-sink")

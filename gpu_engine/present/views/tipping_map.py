@@ -1,21 +1,15 @@
 """A tipping map: its crossings, and its boundary."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from gpu_engine.core import Axes, Dataset, Figure
 from gpu_engine.core.formats import STATUSES
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.drawing import BLUE, axis_label, mark_present
 from gpu_engine.present.view import Shown
 from gpu_engine.results.kinds import TippingMap
-
-if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class View(Shown[TippingMap]):
@@ -65,7 +59,7 @@ class View(Shown[TippingMap]):
         return f"where {record.criterion}"
 
 
-def _draw_boundary(axes: Axes, result: xr.Dataset, across: str, colour: Any) -> None:
+def _draw_boundary(axes: Axes, result: Dataset, across: str, colour: Any) -> None:
     x = result[across].values
     for crossing in range(result.sizes["crossing"]):
         own = result.isel(crossing=crossing)

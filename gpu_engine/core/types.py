@@ -1,0 +1,20 @@
+"""Names for annotations. Importing them loads no library, so that commands start quickly."""
+
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+File = str | PathLike[str]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
+    from numpy.typing import NDArray
+    from pandas import DataFrame as DataFrame
+    from xarray import DataArray as DataArray
+    from xarray import Dataset as Dataset
+
+    Array = NDArray[Any]
+else:
+    Array, Axes, DataArray, DataFrame, Dataset, Figure = (
+        type(name, (), {})
+        for name in ("Array", "Axes", "DataArray", "DataFrame", "Dataset", "Figure")
+    )
