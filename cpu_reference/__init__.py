@@ -6,5 +6,6 @@ Each model is a class built from `(parameters, inputs, replicates, years, rng)`,
 - `capped`: whether each replicate has had a colony held at `LARGEST_COLONY`;
 - `step()`: advances a year, and returns for each kind of event its classes and a mask of
   where it happened, both with the replicate as first axis;
-- `measures()`: the model's own measures, one value per replicate.
+- `measures()`: the model's own measures, one value per replicate;
+- `is_extinct()`, in the built-in ones: whether each replicate has no bird of any age left.
 """

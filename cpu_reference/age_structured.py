@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cpu_reference.common import Array, Parameters, hold, logistic, ratio, site_sum
+from cpu_reference.common import Array, Parameters, hold, logistic, ratio, site_sum, yearly_growth
 from cpu_reference.scenarios import Scenarios
 from cpu_reference.unexplained import Unexplained
 
@@ -26,6 +26,7 @@ class AgeStructured:
     ) -> None:
         self.p, self.inputs = parameters, inputs
         self.rng, self.effect_rng, self.scenario_rng, self.change_rng = rng.spawn(4)
+        self.fate = rng.random(replicates)
         self.scenarios = Scenarios(parameters, inputs, replicates, self.scenario_rng)
         self.year = parameters["start_year"]
         self.draw = self.effect_rng.integers(inputs["rates"].shape[-1], size=replicates)
@@ -248,7 +249,14 @@ class AgeStructured:
         self.history.append(self.pairs)
         self.year += 1
 
+    def is_extinct(self) -> Array:
+        """Chicks that will die before breeding age do not count."""
+        adults = (self.young + self.older + sum(self.waiting)).sum(axis=1)
+        all_die = np.ones(len(adults))
+        for chicks, chance in self.cohorts:
+            all_die *= ((1 - chance) ** chicks).prod(axis=1)
+        extinct: Array = (adults == 0) & (self.fate < all_die)
+        return extinct
+
     def measures(self) -> dict[str, Array]:
-        logs = np.log(np.maximum(self.history, 0.5))
-        slopes = np.polyfit(np.arange(len(logs)), logs.reshape(len(logs), -1), 1)[0]
-        return {"growth_rate": np.exp(slopes).reshape(self.pairs.shape)}
+        return {"growth_rate": yearly_growth(np.array(self.history))}

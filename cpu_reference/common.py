@@ -36,3 +36,13 @@ def site_sum(values: Array) -> Array:
     """The sum over sites, shaped to broadcast against them."""
     result: Array = values.sum(axis=1, keepdims=True)
     return result
+
+
+def yearly_growth(pairs: Array) -> Array:
+    """exp(slope of log pairs on year), over the years with any pairs; 0 unless there are two such.
+    Years are the first axis."""
+    occupied = pairs > 0
+    years = np.arange(len(pairs)).reshape(-1, *[1] * (pairs.ndim - 1))
+    late = occupied * (years - ratio((occupied * years).sum(axis=0), occupied.sum(axis=0)))
+    slope = ratio((late * np.log(np.where(occupied, pairs, 1))).sum(axis=0), (late**2).sum(axis=0))
+    return np.where(occupied.sum(axis=0) > 1, np.exp(slope), 0)

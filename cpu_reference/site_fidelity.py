@@ -101,6 +101,9 @@ class SiteFidelity:
         self.classes = np.array([hold(births, self.capped), *immature, self.pairs])
         self.full.append((self.pairs > 0).all(axis=1))
 
+    def is_extinct(self) -> Array:
+        return np.asarray(self.classes.sum(axis=(0, 2)) == 0)
+
     def measures(self) -> dict[str, Array]:
         sizes = self.classes.sum(axis=0)
         variance = sizes.var(axis=1, ddof=min(1, sizes.shape[1] - 1))

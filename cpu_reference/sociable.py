@@ -96,6 +96,9 @@ class Sociable:
         self.history.append(present)
         self.switched.append(switched)
 
+    def is_extinct(self) -> Array:
+        return np.asarray(self.pairs.sum(axis=1) == 0)
+
     def measures(self) -> dict[str, Array]:
         history = np.array(self.history)[self.p["burn_in"] :]
         if not len(history):

@@ -209,6 +209,10 @@ class Tern:
         self.highest_persistent = np.maximum(self.highest_persistent, self.persistent_pairs())
         return events
 
+    def is_extinct(self) -> Array:
+        birds = self.pairs + sum(chicks for chicks, _ in self.cohorts)
+        return np.asarray(birds.sum(axis=1) == 0)
+
     def measures(self) -> dict[str, Array]:
         new_colonies = self.pairs * ((self.start == 0) & ~self.persistent)
         large = new_colonies > self.p["medium_colony_limit"]

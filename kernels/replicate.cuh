@@ -2,6 +2,7 @@
 //   struct Site        with `Stored<Real> pairs`, and whatever else it keeps per site
 //   struct Population  whatever it keeps per replicate
 //   start(run), step(run, year), finish(run)
+//   other_birds(run)   if it tells extinction: the birds that are alive, and may not be in `pairs`
 // All that lasts from one call to the next lives in those two structs, or in `scratch`.
 
 namespace colony {

@@ -38,6 +38,9 @@ DEVICE void observe(const Run& run, int census, int row) {
   run.tally.amount(run.slots.total_pairs, total, row);
   run.tally.count(run.slots.quasi_extinction, total < threshold, row);
   run.tally.count(run.slots.quasi_extinction_ever, ever_below, row);
+#if TELLS_EXTINCTION
+  if (any_lane(total == 0.0f)) run.tally.count(run.slots.extinction, (total == 0.0f) & (other_birds(run) == 0.0f), row);
+#endif
 #if HAS_COUNT_ERROR
   if (run.slots.counted_pairs.rows || run.slots.counted_total.rows) tally_counted_pairs(run, census, row);
 #endif

@@ -1,6 +1,6 @@
 """Scenarios beside their baseline, by the measures of UK seabird impact assessments."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,24 +17,23 @@ from gpu_engine.core import (
     require_memory,
     whole_number,
 )
+from gpu_engine.core.intervals import chance_limits
 from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_REPLICATES
 from gpu_engine.engine import Execution, Plan, make_plan
-from gpu_engine.models import QUANTILES, Model, ModelSpec, Parameter, label_all, spec_of
+from gpu_engine.models import QUANTILES, Model, ModelSpec, Parameter, catalogue, label_all, spec_of
 from gpu_engine.models.scenarios import BASELINE, Scenario, parameter_name
 from gpu_engine.models.variables import OF_COMPARISON, TOTALS
 from gpu_engine.results.kinds import Comparison
 from gpu_engine.results.record import Contents
 
 SECTIONS = 32  # of the replicates; a measure's scatter among them gives its standard error
+T_95 = 2.04  # Student's, for that many sections
+FEWEST_EVENTS = 5  # in a section
 TARGET = Parameter("target", None, 0, LARGEST_AMOUNT, "pairs", "")
+CHANCES = ("quasi_extinction", "quasi_extinction_ever", "extinction")
 SUMMARIES = (
     *("total_pairs", "mean_total_pairs", "mean_total_pairs_se", "mean_pairs", "mean_pairs_se"),
-    *(
-        "quasi_extinction",
-        "quasi_extinction_se",
-        "quasi_extinction_ever",
-        "quasi_extinction_ever_se",
-    ),
+    *(name + ending for name in CHANCES for ending in ("", "_se", "_low", "_high")),
 )
 
 
@@ -68,7 +67,9 @@ def compare(
     spec = spec_of(model)
     chosen = _choose(spec, scenarios)
     replicates = whole_number("replicates", replicates, 2 * SECTIONS, MOST_REPLICATES)
-    plan = make_plan(spec, replicates, years, seed, variables=SUMMARIES)
+    plan = make_plan(
+        spec, replicates, years, seed, variables=catalogue(spec.definition).keys() & SUMMARIES
+    )
     starts = [_last_census_before(scenario, plan) for scenario in chosen]
     censuses = {*starts, plan.years}
     require_memory(8 * replicates * (2 * len(censuses) + 8), "run fewer replicates")
@@ -92,7 +93,8 @@ def compare(
         names = np.array([BASELINE, *(scenario.name for scenario in chosen)], object)
         variables = label_all(plan.described | OF_COMPARISON, arrays, ("scenario",))
         contents = Contents(variables, {"scenario": names, **plan.coords})
-        result = execution.deliver(Comparison(contents, goal, bool(paired)), plan)
+        each_on = [{k: 1 if spec.parameters[k] is None else spec.parameters[k]} for k in off]
+        result = execution.deliver(Comparison(contents, goal, bool(paired)), plan, each_on)
     if lost := replicates - min(arrays["ratio_replicates"]):
         notice(
             f"{lost:,} of {replicates:,} replicates have no ratio and are left out of it, because "
@@ -149,11 +151,50 @@ def _measures(
     growth = (size * (before[0] / before[1])) ** (1 / (plan.years - start))
     found: dict[str, Any] = {"ratio_replicates": len(size), "growth_from": plan.first_year + start}
     for name, ratios in (("size_ratio", size), ("growth_ratio", growth)):
-        found |= _estimate(name, np.median, ratios)
+        found |= _estimate(name, by_sections(np.median, SECTIONS, ratios), _median_limits(ratios))
         found[f"{name}_quantiles"] = np.quantile(ratios if len(ratios) else np.nan, QUANTILES)
-    found |= _estimate("centile_of_median", _centile_of_median, final, base)
-    found |= _estimate("centile_of_baseline", _centile_of_median, base, final)
-    return found | _estimate("target_probability", np.mean, final >= target)
+    for name, samples in (
+        ("centile_of_median", (final, base)),
+        ("centile_of_baseline", (base, final)),
+    ):
+        centile, error = by_sections(_centile_of_median, SECTIONS, *samples)
+        limits = _centile_limits(centile, error, *samples)
+        found |= _estimate(name, (centile, error), limits)
+    reached = by_sections(np.mean, SECTIONS, final >= target)
+    return found | _estimate("target_probability", reached, chance_limits(reached[0], len(final)))
+
+
+def _median_limits(values: Array) -> tuple[float, float]:
+    """Two order statistics, which hold whatever the distribution."""
+    from scipy.stats import binom
+
+    rank = int(binom.ppf(0.025, len(values), 0.5)) if len(values) else 0
+    if rank < 1:
+        return np.nan, np.nan
+    low, high = np.partition(values, (rank - 1, -rank))[[rank - 1, -rank]]
+    return low, high
+
+
+def _centile_limits(
+    centile: float, error: float, sample: Array, among: Array
+) -> tuple[float, float]:
+    """Out in a tail the sections hold too few events to show the error. There the median's own
+    limits are carried through those of a chance."""
+    if np.array_equal(sample, among):
+        return centile, centile
+    low, high = _median_limits(sample)
+    size = len(among)
+    widest = (
+        chance_limits((among < low).mean(), size)[0],
+        chance_limits((among <= high).mean(), size)[1],
+    )
+    reach = T_95 * error
+    is_rare = min(centile, 100 - centile) / 100 * size < FEWEST_EVENTS * SECTIONS
+    return (
+        (100 * float(widest[0]), 100 * float(widest[1]))
+        if is_rare
+        else (centile - reach, centile + reach)
+    )
 
 
 def _centile_of_median(sample: Array, among: Array) -> float:
@@ -162,5 +203,6 @@ def _centile_of_median(sample: Array, among: Array) -> float:
     return float(50 * ((among < median).mean() + (among <= median).mean()))
 
 
-def _estimate(name: str, statistic: Callable[..., Any], *samples: Array) -> dict[str, float]:
-    return dict(zip((name, f"{name}_se"), by_sections(statistic, SECTIONS, *samples), strict=True))
+def _estimate(name: str, found: tuple[float, float], limits: tuple[Any, Any]) -> dict[str, float]:
+    names = name, f"{name}_se", f"{name}_low", f"{name}_high"
+    return dict(zip(names, map(float, (*found, *limits)), strict=True))

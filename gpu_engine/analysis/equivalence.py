@@ -4,18 +4,21 @@ A test of difference passes whenever it has too few replicates. Here a compariso
 the whole confidence interval of the difference lies inside a margin, so too few replicates fail.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpu_engine.core import Array
 from gpu_engine.engine.simulate import simulate
-from gpu_engine.models import Model, ModelDefinition, assemble, spec_of
+from gpu_engine.models import Model, ModelDefinition, Parameter, Values, assemble, spec_of
+from gpu_engine.models.parameters import THRESHOLD, Value
 
 REFERENCE_REPLICATES = 8_192
 CANDIDATE_REPLICATES = 32_768
+OWN_POINTS = 16
 Z = 2.326  # each of the two one-sided tests is at 1%
 KOLMOGOROV_99 = 1.628
 
@@ -45,8 +48,41 @@ class Check:
         return f"{self.aspect} of {self.variable}: {self.bound:.3f} (margin {MARGINS[self.aspect]})"
 
 
+def cases_of(definition: ModelDefinition) -> Mapping[str, Values]:
+    """A user's own model is also tried at points spread over its parameters' ranges."""
+    if not definition.own_kernel:
+        return definition.equivalence_cases
+    from scipy.stats import qmc
+
+    varied = [p for p in definition.parameters if p.name != THRESHOLD]
+    points: Any = qmc.Sobol(len(varied), rng=0).random(OWN_POINTS) if varied else []
+    return {"default": {}} | {
+        f"point {number}": {p.name: _in_range(p, x) for p, x in zip(varied, shares, strict=True)}
+        for number, shares in enumerate(points, start=1)
+    }
+
+
+def _in_range(parameter: Parameter, share: float) -> Value:
+    """A range of many powers of ten is covered evenly in those, and an endless one near home."""
+    if parameter.choices:
+        return parameter.choices[int(share * len(parameter.choices))]
+    usual = float(parameter.default or 1)
+    low = (
+        parameter.low
+        if np.isfinite(parameter.low)
+        else min(usual, parameter.high) - 10 * abs(usual)
+    )
+    high = parameter.high if np.isfinite(parameter.high) else max(usual, low) + 10 * abs(usual)
+    least = low or abs(usual) / 10
+    if low >= 0 and high > 1000 * least:
+        value = least * (high / least) ** share
+    else:
+        value = low + share * (high + parameter.integer - low)
+    return int(np.floor(value)) if parameter.integer else min(high, max(low, float(f"{value:.4g}")))
+
+
 def case_model(definition: ModelDefinition, case: str) -> Model:
-    settings = dict(definition.equivalence_cases[case])
+    settings = dict(cases_of(definition)[case])
     preset, census = settings.pop("preset", None), settings.pop("census", None)
     return Model(assemble(definition, preset, census, settings))
 

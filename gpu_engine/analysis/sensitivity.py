@@ -1,6 +1,5 @@
 """Which parameters matter most: elasticities at today's values, and Sobol indices around them."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,10 +9,11 @@ import xarray as xr
 from scipy import stats
 
 from gpu_engine.analysis.response import estimates
+from gpu_engine.analysis.sobol import sobol_indices
 from gpu_engine.core import Array, File, InputError, require_known, require_memory, whole_number
 from gpu_engine.engine import Execution, make_plan
 from gpu_engine.models import Model, ModelSpec, checked_bounds, label_all, spec_of
-from gpu_engine.models.design import scale_to_bounds
+from gpu_engine.models.design import ends_of, scale_to_bounds
 from gpu_engine.models.variables import OF_SENSITIVITY
 from gpu_engine.results.kinds import Bounds, Sensitivity
 from gpu_engine.results.record import Contents
@@ -54,26 +54,36 @@ def sensitivity(
     require_memory(16 * settings * len(spec.parameters), "use fewer points")
     plan = make_plan(spec, replicates, years, seed, variables=[measure]).keeping_years("last")
 
-    def evaluate(table: Array, batch: int = 0) -> Array:
-        count = plan.replicates * (BATCH_FACTOR if batch else 1)
-        own = replace(plan, replicates=count, seed=plan.seed ^ (batch << 56))
+    halves, sized = -(-plan.replicates // 2), plan.replicates * BATCH_FACTOR
+
+    def evaluate(table: Array, count: int, stream: int) -> Array:
+        own = replace(plan, replicates=count, seed=plan.seed ^ (stream << 56))
         return execution.evaluate(own, table)[measure].ravel()
 
-    total = (settings + 2 * len(bounds) * BATCHES * BATCH_FACTOR) * plan.replicates
+    def at_points(unit: Array, number: int) -> Array:
+        table = spec.table(scale_to_bounds(spec, bounds, unit))
+        return evaluate(table, halves, 1 + BATCHES + number)
+
+    total = 2 * settings * halves + 2 * len(bounds) * BATCHES * sized
     with Execution(backend, threads, client, progress, store, overwrite) as execution:
         with execution.counting(total):
-            found = _sobol(spec, bounds, points, plan.seed, evaluate)
+            arrays = sobol_indices(at_points, len(bounds), points, plan.seed)
             levers = [_lever(spec, name) for name in requested]
-            found["elasticity"] = _elasticities(spec, levers, evaluate)
-        arrays: dict[str, Array] = {}
-        for name, (value, reach) in found.items():
-            arrays |= {name: value, f"{name}_low": value - reach, f"{name}_high": value + reach}
+            is_chance = estimates(spec)[measure].statistic == "probability"
+            value, reach = _elasticities(
+                spec, levers, lambda table, batch: evaluate(table, sized, batch), is_chance / sized
+            )
+        arrays |= {
+            "elasticity": value,
+            "elasticity_low": value - reach,
+            "elasticity_high": value + reach,
+        }
         coords = {"parameter": np.array(list(requested), dtype=object)}
         contents = Contents(label_all(OF_SENSITIVITY, arrays, ("parameter",)), coords)
         measure_name = estimates(spec)[measure].long_name
         present = {name: spec.present[name] for name in requested}
         result = Sensitivity(contents, measure, measure_name, points, requested, present)
-        return execution.deliver(result, plan).dataset
+        return execution.deliver(result, plan, ends_of(bounds)).dataset
 
 
 def _requested(
@@ -117,38 +127,13 @@ def _ranges(model: ModelSpec, requested: dict[str, Bounds | None]) -> dict[str, 
     return ranges
 
 
-def _sobol(
-    model: ModelSpec,
-    bounds: dict[str, Bounds],
-    points: int,
-    seed: int,
-    evaluate: Callable[[Array], Array],
-) -> dict[str, tuple[Array, Array]]:
-    """Each index, and half the width of its bootstrap interval."""
-    from SALib.analyze.sobol import analyze
-    from SALib.sample.sobol import sample
-
-    problem = {"num_vars": len(bounds), "names": list(bounds), "bounds": [[0, 1]] * len(bounds)}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")
-        unit = sample(problem, points, calc_second_order=False, seed=seed)
-    outputs = evaluate(model.table(scale_to_bounds(model, bounds, unit)))
-    if np.ptp(outputs) == 0:
-        raise InputError(
-            f"The measure is {outputs[0]:g} all over these bounds; widen them or choose another."
-        )
-    # SALib takes a seed of 0 for none.
-    indices = analyze(problem, outputs, calc_second_order=False, num_resamples=400, seed=seed + 1)
-    return {
-        "first_order": (indices["S1"], indices["S1_conf"]),
-        "total_order": (indices["ST"], indices["ST_conf"]),
-    }
-
-
 def _elasticities(
-    model: ModelSpec, names: list[str], evaluate: Callable[[Array, int], Array]
+    model: ModelSpec, names: list[str], evaluate: Callable[[Array, int], Array], grain: float
 ) -> tuple[Array, Array]:
-    """Central differences on shared draws; NaN where the parameter or the measure is 0."""
+    """Central differences on shared draws; NaN where the parameter or the measure is 0.
+
+    `grain` is what one replicate can change in a batch. So few may change that the batches agree.
+    """
     steps = np.array([_around_present(model, name, STEP) for name in names])
     table = np.vstack([model.table({name: step}) for name, step in zip(names, steps, strict=True)])
     batches = np.array([evaluate(table, batch + 1).reshape(-1, 2) for batch in range(BATCHES)])
@@ -157,5 +142,6 @@ def _elasticities(
     with np.errstate(divide="ignore", invalid="ignore"):
         scale = np.where((means > 0).all(axis=1), present / np.diff(steps)[:, 0], np.nan)
         error = stats.sem(np.diff(batches / means)[..., 0], axis=0)  # of the logs' difference
+        error = np.hypot(error, grain / BATCHES / means.mean(axis=1) * np.sqrt(2))
         reach = np.abs(scale) * error * stats.t.ppf(0.975, BATCHES - 1)
         return scale * np.diff(np.log(means))[:, 0], reach

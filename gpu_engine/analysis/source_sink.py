@@ -1,17 +1,23 @@
 """Which colonies of an age-structured model sustain themselves, and which live on immigrants."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core import Array, File, InputError, require_memory
+from cpu_reference.common import yearly_growth
+from gpu_engine.core import File, InputError, require_memory
+from gpu_engine.core.intervals import chance_limits
+from gpu_engine.core.limits import LARGEST_COLONY
 from gpu_engine.engine import Execution, make_plan
-from gpu_engine.models import Model, label_all, spec_of
+from gpu_engine.models import Model, ModelSpec, label_all, spec_of
+from gpu_engine.models.draws import without_draws
 from gpu_engine.models.variables import OF_SOURCE_SINK
 from gpu_engine.results.kinds import SourceSink
 from gpu_engine.results.record import Contents
 
+MANY_PAIRS = 10_000.0
 FINAL = ["mean_final_total", "mean_final_total_se"]
 
 
@@ -29,24 +35,36 @@ def source_sink(
     progress: bool = False,
 ) -> xr.Dataset:
     """Each colony's growth with and without dispersal, whether it is a source, and the final total
-    with it closed off. A colony is a source if it grows when closed."""
+    with it closed off. A colony is a source if its own rates make it grow while it has room.
+    """
     spec = spec_of(model)
     if model.name != "age-structured":
         raise InputError(f"Sources and sinks need the model 'age-structured', not {model.name!r}.")
-    plan = make_plan(spec, replicates, years, seed, variables=["mean_pairs", "growth_rate", *FINAL])
+    plan = make_plan(spec, replicates, years, seed, variables=["mean_pairs", *FINAL])
     closing = make_plan(spec, replicates, years, seed, variables=FINAL)
-    require_memory(4 * plan.bytes_per_point(plan.variables), "run fewer replicates")
+    alone = make_plan(
+        _by_rates_alone(spec), replicates, years, seed, variables=["mean_pairs", "growth_rate"]
+    )
+    require_memory(2 * plan.bytes_per_point(alone.variables), "run fewer replicates")
     scales = np.array([model.parameters["dispersal_scale"], 0])
     each = np.arange(1, plan.job.sites + 1)
     with Execution(backend, threads, client, progress, store, overwrite) as execution:
-        with execution.counting((2 + len(each)) * plan.replicates):
+        with execution.counting((3 + len(each)) * plan.replicates):
+            by_rates = execution.evaluate(alone)
+            execution.spent = execution.capped = 0  # a colony at the cap has grown, as was asked
             both = execution.evaluate(plan, spec.table({"dispersal_scale": scales}))
             closed_off = execution.evaluate(closing, spec.table({"closed_colony": each}))
-        chance = (both["growth_rate"][1] > 1).mean(axis=0)
+        chance = (by_rates["growth_rate"][0] > 1).mean(axis=0)
+        low, high = chance_limits(chance, plan.replicates)
+        growth, closed, of_rates = map(
+            yearly_growth, (*both["mean_pairs"], *by_rates["mean_pairs"])
+        )
         by_site = {
-            "growth": _growth(both["mean_pairs"][0]),
-            "growth_closed": _growth(both["mean_pairs"][1]),
+            "growth": growth,
+            "growth_closed": np.where(both["mean_pairs"][1, 0] > 0, closed, of_rates),
             "source_probability": chance,
+            "source_probability_low": low,
+            "source_probability_high": high,
             "source_probability_se": np.sqrt(chance * (1 - chance) / plan.replicates),
             "verdict": np.where(chance > 0.5, "source", "sink").astype(object),
             "total_if_closed": closed_off[FINAL[0]],
@@ -58,11 +76,13 @@ def source_sink(
         return execution.deliver(result, plan).dataset
 
 
-def _growth(mean_pairs: Array) -> Array:
-    """Over the years in which the mean is above 0; 0 if there are not two such years."""
-    growth = np.zeros(mean_pairs.shape[1])
-    for site, means in enumerate(mean_pairs.T):
-        years = np.flatnonzero(means)
-        if len(years) > 1:
-            growth[site] = np.exp(np.polyfit(years, np.log(means[years]), 1)[0])
-    return growth
+def _by_rates_alone(model: ModelSpec) -> ModelSpec:
+    """Closed, uncrowded, and with so many pairs that the luck of single birds does not count."""
+    census = model.data.require_census()
+    data = replace(
+        model.data, census=replace(census, pairs=np.full(census.pairs.shape, MANY_PAIRS))
+    )
+    changes: dict[str, Any] = {"dispersal_scale": 0, "start_from": "count"}
+    if model.parameters["density_dependence"] != "none":
+        changes |= {"density_dependence": "ceiling", "capacity": LARGEST_COLONY}
+    return model.rebuilt(changes, without_draws(data, changes))

@@ -47,12 +47,13 @@ def tipping_point(
         brackets = search.survey([0])
         search.narrow(brackets)
         crossings = tuple((c.value, c.low, c.high) for c in search.estimate(brackets))
+        made = execution.provenance(response.plan, [{parameter: x} for x, *_ in crossings] or [{}])
     warn_if_capped(execution.capped, execution.spent)
     status = STATUSES[status_code(len(crossings), bool(search.unclear_lines))]
     value, low, high = crossings[0] if status == "one" else (math.nan,) * 3
     result = TippingPoint(
         value, low, high, status, crossings, parameter, bounds, str(criterion), execution.spent,
-        {"measure": measure, "level": criterion.level, "replicates": response.plan.replicates},
+        made | {"measure": measure, "level": criterion.level},
     )  # fmt: skip
     if status != "one":
         notice(str(result), NoSingleCrossingWarning)

@@ -14,7 +14,7 @@ from gpu_engine.analysis.tipping import status_code
 from gpu_engine.core import Array, File, InputError, whole_number
 from gpu_engine.engine import Execution
 from gpu_engine.models import Model, checked_bounds, label_all, spec_of
-from gpu_engine.models.design import Design, make_design
+from gpu_engine.models.design import Design, ends_of, make_design
 from gpu_engine.models.variables import of_tipping_map
 from gpu_engine.results.kinds import TippingMap
 from gpu_engine.results.record import Contents
@@ -67,7 +67,9 @@ def tipping_map(
             contents, parameter, bounds, measure, criterion.level, str(criterion), present,
             execution.spent,
         )  # fmt: skip
-        return execution.deliver(result, response.plan).dataset
+        found = arrays["crossing_value"][np.isfinite(arrays["crossing_value"])]
+        reached = {**grid.extremes, **({parameter: np.sort(found)} if found.size else {})}
+        return execution.deliver(result, response.plan, ends_of(reached)).dataset
 
 
 def _trace(search: Search, shape: tuple[int, ...]) -> dict[str, Array]:

@@ -13,6 +13,10 @@ class BackendError(RuntimeError):
     """A back end cannot run here. The message names the cause."""
 
 
+class KernelError(BackendError):
+    """A user's own kernel does not compile, so no other back end should stand in for it."""
+
+
 @contextmanager
 def blaming(place: object) -> Iterator[None]:
     """Says where a mistake was found."""

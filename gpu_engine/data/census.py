@@ -2,7 +2,8 @@
 
 import json
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ class Census:
     longitude: Array | None
     persistent: Array
     given_distances: Array | None = None  # km, in place of those between the coordinates
+    # A user's further variables, for a model of their own: each one's `dims` and nested `values`.
+    variables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._check_labels()
@@ -65,7 +68,7 @@ class Census:
             )
 
     @classmethod
-    def from_dataset(cls, dataset: Dataset) -> "Census":
+    def from_dataset(cls, dataset: Dataset, keep_all: bool = False) -> "Census":
         import xarray as xr
 
         if not (
@@ -99,6 +102,7 @@ class Census:
             longitude=by_site["longitude"],
             persistent=persistent.astype(bool),
             given_distances=_distance_matrix(dataset) if "distance" in dataset else None,
+            variables=_further_variables(dataset.isel(year=order)) if keep_all else {},
         )
 
     def to_dataset(self) -> Dataset:
@@ -116,7 +120,9 @@ class Census:
         if self.given_distances is not None:
             dataset["distance"] = ("site", "to_site"), self.given_distances.copy(), {"units": "km"}
             dataset["to_site"] = dataset["site"].values
-        return dataset
+        return dataset.assign(
+            {k: (own["dims"], own["values"]) for k, own in self.variables.items()}
+        )
 
     def to_json(self) -> str:
         fields = {
@@ -129,6 +135,8 @@ class Census:
         }
         if self.given_distances is not None:
             fields["distances"] = self.given_distances.tolist()
+        if self.variables:
+            fields["variables"] = self.variables
         return json.dumps(fields, separators=(",", ":"))
 
     @classmethod
@@ -144,6 +152,7 @@ class Census:
             pairs=np.array(fields["pairs"], dtype=float),
             persistent=np.array(fields["persistent"], dtype=bool),
             given_distances=numbers.pop("distances"),
+            variables=fields.get("variables", {}),
             **numbers,
         )
 
@@ -162,7 +171,11 @@ class Census:
     def up_to(self, last: int) -> "Census":
         """It ends with that year, counted or not."""
         years = (*(year for year in self.years if year < last), last)
-        return replace(self, years=years, pairs=np.column_stack([*map(self.in_year, years)]))
+        variables = self.variables and _further_variables(
+            self.to_dataset().reindex(year=list(years))
+        )
+        pairs = np.column_stack([*map(self.in_year, years)])
+        return replace(self, years=years, pairs=pairs, variables=variables)
 
     @property
     def is_located(self) -> bool:
@@ -194,6 +207,18 @@ def great_circle(latitude: Array, longitude: Array) -> Array:
     )
     kilometres: Array = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
     return kilometres
+
+
+def _further_variables(dataset: Dataset) -> dict[str, Any]:
+    known = {"pairs", "latitude", "longitude", "persistent", "distance", "site", "year", "to_site"}
+    return {
+        str(name): {
+            "dims": list(own.dims),
+            "values": (own.values if own.dtype.kind in "biuf" else own.values.astype(str)).tolist(),
+        }
+        for name, own in dataset.variables.items()
+        if name not in known
+    }
 
 
 def _distance_matrix(dataset: Dataset) -> Array:

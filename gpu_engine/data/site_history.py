@@ -1,5 +1,7 @@
 """What a census says of each site."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpu_engine.core import Array
@@ -26,10 +28,12 @@ def event_sizes(census: Census) -> tuple[Array, Array]:
 
 
 def lasting_sites(census: Census) -> Array:
-    """Those never found empty once occupied, and occupied in at least half of the years."""
+    """Those never found empty once occupied, and occupied in at least half of their counts."""
     occupied = census.pairs > 0
     emptied = np.logical_or.accumulate(occupied, axis=1) & (census.pairs == 0)
-    lasting: Array = ~emptied.any(axis=1) & (occupied.mean(axis=1) >= 0.5)
+    lasting: Array = ~emptied.any(axis=1) & (
+        2 * occupied.sum(axis=1) >= (census.pairs >= 0).sum(axis=1).clip(1)
+    )
     return lasting
 
 
@@ -63,3 +67,9 @@ def filled_counts(census: Census) -> Array:
         if counted.any():
             filled[site] = row[counted][np.abs(years[:, None] - years[counted]).argmin(axis=1)]
     return filled
+
+
+def with_gaps_filled(census: Census) -> Census:
+    """In each year with any count, the other sites take theirs from the years either side."""
+    filled = np.round(interpolated_counts(census, np.array(census.years)))
+    return replace(census, pairs=np.where(np.isnan(census.pairs).all(axis=0), np.nan, filled))

@@ -17,8 +17,9 @@ from gpu_engine.engine.plan import Plan
 from gpu_engine.engine.progress import Advance, progress_bar
 from gpu_engine.engine.runner import ReplicateSink, Runner
 from gpu_engine.engine.threads import Item, Result, count_threads, map_in_order
-from gpu_engine.models import ModelSpec
-from gpu_engine.results.record import Record
+from gpu_engine.models import ModelSpec, Values
+from gpu_engine.models.run_notes import run_notes
+from gpu_engine.results.record import Record, provenance
 
 Made = TypeVar("Made", bound=Record)
 
@@ -74,6 +75,7 @@ class Execution:
         """The plan's variables at each row of parameters in `table`, or at the model's own.
         Per-replicate ones go to `sink` if there is one."""
         table = plan.model.table() if table is None else table
+        plan.model.check_run(plan.years, table)
         arrays = self.runner(plan).run(table, sink)
         self.spent += len(table) * plan.replicates
         self.capped += int(arrays["capped_replicates"].sum())
@@ -114,15 +116,23 @@ class Execution:
             yield
         self._advance = None
 
-    def stamp(self, record: Made, plan: Plan, backend: str | None = None) -> Made:
-        backend = backend or self.backends.of(plan.model.definition).name
-        size = {"replicates": plan.replicates, "years": plan.years, "seed": plan.seed}
-        return record.stamped(plan.model, **size, backend=backend)
+    def provenance(
+        self, plan: Plan, settings: Iterable[Values] = ({},), backend: str | None = None
+    ) -> dict[str, Any]:
+        """It also tells the user what the result says of its run, at any `settings` reached."""
+        return provenance(
+            plan.model,
+            run_notes(plan.model, plan.years, settings),
+            replicates=plan.replicates,
+            years=plan.years,
+            seed=plan.seed,
+            backend=backend or self.backends.of(plan.model.definition).name,
+        )
 
-    def deliver(self, record: Made, plan: Plan) -> Made:
+    def deliver(self, record: Made, plan: Plan, settings: Iterable[Values] = ({},)) -> Made:
         """The finished result, which is also saved if there is a store."""
         warn_if_capped(self.capped, self.spent)
-        record = self.stamp(record, plan)
+        record = record.stamped(self.provenance(plan, settings))
         if self.store:
             from gpu_engine.results.zarr_store import save_store
 

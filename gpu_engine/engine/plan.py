@@ -1,9 +1,10 @@
 """A checked request: the model, how much to run, and which variables to keep."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from gpu_engine.core import require_known, whole_number
 from gpu_engine.core.limits import LARGEST_SEED, MOST_REPLICATES, MOST_YEARS
 from gpu_engine.engine.backends.job import Job
 from gpu_engine.engine.backends.layout import Layout, Request
-from gpu_engine.engine.statistics import storage_for
+from gpu_engine.engine.statistics import EXACT_QUANTILES_UP_TO, storage_for
 from gpu_engine.models import QUANTILES, Labelled, ModelSpec, Variable, catalogue, label_all
 from gpu_engine.models.counting import is_counted
 from gpu_engine.models.draws import Draws
@@ -35,6 +36,14 @@ class Plan:
             return self
         first, last = self.first_year, self.first_year + self.years
         listed = [years] if isinstance(years, str | int) else list(years)
+        # A user's own model also takes years counted from its start, as its results once had them.
+        counted_from_0 = all(
+            isinstance(y, Real) and 0 <= float(y) <= self.years < first
+            for y in listed
+            if y != "last"
+        )
+        if self.model.setup.first_year and counted_from_0 and set(listed) != {"last"} and first:
+            return replace(self, first_year=0).keeping_years(years)
         kept = {
             whole_number("A year to keep", last if year == "last" else year, first, last)
             for year in listed or [None]
@@ -74,9 +83,17 @@ class Plan:
 
     @cached_property
     def job(self) -> Job:
+        return self._job_from(0)
+
+    @cached_property
+    def later_job(self) -> Job:
+        """For the replicates whose own values the quantiles do not need."""
+        return self._job_from(EXACT_QUANTILES_UP_TO)
+
+    def _job_from(self, first_replicate: int) -> Job:
         requests: dict[str, Request] = {}
         for variable in sorted(self.variables, key=lambda v: v.slot in ("pairs", "counted_pairs")):
-            storage = storage_for(variable.statistic, self.replicates)
+            storage = storage_for(variable.statistic, self.replicates, first_replicate)
             if variable.slot in requests:
                 storage |= requests[variable.slot].storage
             rows = math.prod(self.shape(variable.row_dims))
@@ -99,11 +116,11 @@ def make_plan(
     years: int,
     seed: int,
     keep: str = "summary",
-    variables: Sequence[str] | None = None,
+    variables: Collection[str] | None = None,
 ) -> Plan:
     require_known("keep level", keep, KEEP_LEVELS)
     years = whole_number("years", years, 1, MOST_YEARS)
-    model.definition.calendar.check_run(model.parameters, years)
+    model.check_run(years)
     known = catalogue(model.definition)
     if variables is None:
         levels = KEEP_LEVELS[: KEEP_LEVELS.index(keep) + 1]

@@ -93,7 +93,9 @@ class Runner:
                 first += replicates
 
     def _run_block(self, work: tuple[slice, Block]) -> tuple[slice, Block, Tallies]:
-        return *work, self.backend.run(self.plan.job, work[1], self.stop)
+        is_early = work[1].first_replicate < EXACT_QUANTILES_UP_TO
+        job = self.plan.job if is_early else self.plan.later_job
+        return *work, self.backend.run(job, work[1], self.stop)
 
     def _compute(
         self, variables: Iterable[Variable], tallies: Tallies, replicates: int
@@ -116,19 +118,20 @@ class _Merged:
     def __init__(self, plan: Plan) -> None:
         layout = plan.job.layout
         slots = [layout[v.slot] for v in plan.variables if v.statistic == "quantiles"]
-        exact = plan.replicates <= EXACT_QUANTILES_UP_TO
         # Trajectories are laid out last, so that they can be left out here.
-        self._rows = max((slot.records + slot.rows for slot in slots if exact), default=0)
+        self._rows = max((slot.records + slot.rows for slot in slots), default=0)
         self._sum: Tallies | None = None
         self._records: list[Array] = []
+        self._room = EXACT_QUANTILES_UP_TO
 
     def add(self, tallies: Tallies) -> None:
         if self._sum is None:
             self._sum = tallies
         else:
             self._sum.add_counters(tallies)
-        if self._rows:
-            self._records.append(tallies.records[: self._rows].copy())
+        if self._rows and self._room:
+            self._records.append(tallies.records[: self._rows, :, : self._room].copy())
+            self._room -= self._records[-1].shape[2]
 
     def tallies(self) -> Tallies:
         assert self._sum is not None

@@ -13,13 +13,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from gpu_engine.core import File, format_bytes, notice, require_memory
+from gpu_engine.data.reading.table import listing
 from gpu_engine.engine.chunks import chunk_shape, regions, run_chunk, time_replicate
 from gpu_engine.engine.cluster import TASK_EFFORT
 from gpu_engine.engine.execution import Execution, warn_if_capped
 from gpu_engine.engine.plan import Plan, make_plan
 from gpu_engine.engine.threads import in_flight
 from gpu_engine.models import Model, label_all, spec_of
-from gpu_engine.models.design import Design, Region, make_design
+from gpu_engine.models.design import Design, Region, ends_of, make_design
 from gpu_engine.models.variables import OF_SCAN
 from gpu_engine.results.chunk_writer import ChunkWriter
 from gpu_engine.results.kinds import Scan
@@ -67,6 +68,7 @@ def scan(
 
 
 def plan_scan(plan: Plan, design: Design, keep_years: Sequence[int] | str | None) -> "ScanPlan":
+    plan.model.check_run(plan.years, plan.model.table(design.extremes))
     # With several start years, years can only be counted from the start.
     first_year = 0 if plan.model.definition.calendar.start in design.values else plan.first_year
     plan = replace(plan, first_year=first_year, in_scan=True)
@@ -92,7 +94,7 @@ class ScanPlan:
             )
             result = result.copy(deep=True)
             every = regions(self.design.shape, chunks)
-            self._fill(execution, every, self.design.size, result)
+            self.fill(execution, every, self.design.size, result)
         else:
             require_memory(working, "keep fewer variables, years or replicates")
             asked = execution.asked_backend
@@ -102,7 +104,11 @@ class ScanPlan:
                 left = (region for region in every if not finished[region].all())
                 if done:
                     notice(f"{path} has {done:,} of {finished.size:,} points.")
-                self._fill(execution, left, finished.size - done, result, claim.writer)
+                kept = tuple(v for v in self.plan.variables if v.name in claim.variables)
+                if lacking := [v.name for v in self.plan.variables if v not in kept]:
+                    notice(f"{path} was begun without {listing(lacking, 3)}, and stays so.")
+                as_stored = replace(self, plan=replace(self.plan, variables=kept))
+                as_stored.fill(execution, left, finished.size - done, result, claim.writer)
             result = open_store(path)
         replicates = self.design.size * self.plan.replicates
         warn_if_capped(int(result["capped_replicates"].sum()), replicates)
@@ -135,7 +141,7 @@ class ScanPlan:
         runner = execution.divided(self.plan.model, at_once).runner(self.plan)
         return at_once * (in_flight(1) * results + runner.working_bytes(chunk_points))
 
-    def _fill(
+    def fill(
         self,
         execution: Execution,
         left: Iterable[Region],
@@ -172,7 +178,7 @@ class ScanPlan:
         record = Scan(contents, design.kind, list(design.values), plan.model.today(design.values))
         # On a cluster each worker picks its own back end, and says which in `backend_used`.
         backend = execution.asked_backend if execution.cluster else None
-        return execution.stamp(record, plan, backend).dataset
+        return record.stamped(execution.provenance(plan, ends_of(design.extremes), backend)).dataset
 
 
 def _duration(seconds: float) -> str:

@@ -55,7 +55,8 @@ def _run(plan: Plan, execution: Execution, sink: ReplicateSink | None = None) ->
     with execution.counting(plan.replicates):
         arrays = {name: x[0] for name, x in execution.evaluate(plan, sink=sink).items()}
     warn_if_capped(execution.capped, execution.spent)
-    return execution.stamp(Run(Contents(label_all(plan.described, arrays), plan.coords)), plan)
+    contents = Contents(label_all(plan.described, arrays), plan.coords)
+    return Run(contents).stamped(execution.provenance(plan))
 
 
 def _run_into_store(plan: Plan, execution: Execution, path: Path) -> Run:

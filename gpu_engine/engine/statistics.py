@@ -2,20 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from gpu_engine.core import Array
+from gpu_engine.core.intervals import chance_limits
 from gpu_engine.engine.backends.layout import HISTOGRAM_EDGES, UNWANTED, Plane, Slot, Storage
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.models import QUANTILES
 
-# Up to this many replicates, their own values take less room than a histogram.
-EXACT_QUANTILES_UP_TO = 4096
+# So many replicates keep their own values. Any more are only counted in a histogram.
+EXACT_QUANTILES_UP_TO = 16_384
 CELLS_IN_CACHE = 2**14
-BIN_MIDDLES = (HISTOGRAM_EDGES[:-1] + HISTOGRAM_EDGES[1:] - 1) / 2
 
 
 @dataclass
@@ -82,14 +82,26 @@ class Sample:
 def _quantiles(sample: Sample) -> Array:
     """The lowest value that at least each share of the replicates do not exceed."""
     ranks = np.ceil(np.round(QUANTILES * sample.replicates, 3)).astype(np.int64)
+    ordered = np.sort(sample.tallies.recorded(sample.slot), axis=-1).transpose(1, 0, 2)
     if sample.slot.histogram == UNWANTED:
-        ordered = np.sort(sample.tallies.recorded(sample.slot), axis=-1)
-        return sample.unscaled(ordered[..., ranks - 1].transpose(1, 2, 0))
-    histogram = sample.tallies.histogram(sample.slot)
-    bins = [[np.searchsorted(np.cumsum(row), ranks) for row in point] for point in histogram]
-    middles = BIN_MIDDLES[np.array(bins)].transpose(0, 2, 1)
-    # Where all replicates agree, as at the start, the mean is the exact value.
-    return np.where(sample.mean_error[:, None] == 0, sample.mean[:, None], sample.unscaled(middles))
+        found = ordered[..., ranks - 1]
+    else:
+        by_point = zip(sample.tallies.histogram(sample.slot), ordered, strict=True)
+        found = np.array([[*map(partial(_in_bins, ranks), *point)] for point in by_point])
+    return sample.unscaled(found.transpose(0, 2, 1))
+
+
+def _in_bins(ranks: Array, histogram: Array, ordered: Array) -> Array:
+    """The histogram gives each rank's bin, and how far through it the rank lies. The values that
+    were kept say what lies that far through, so a spread narrower than a bin is still resolved."""
+    up_to = np.cumsum(histogram.view(np.int64))
+    bins = np.searchsorted(up_to, ranks)
+    through = 1 - (up_to[bins] - ranks + 0.5) / histogram[bins]
+    low, high = HISTOGRAM_EDGES[bins], HISTOGRAM_EDGES[bins + 1]
+    first, end = np.searchsorted(ordered, np.array([low, high], ordered.dtype))
+    kept = ordered[np.minimum(first + (through * (end - first)).astype(int), len(ordered) - 1)]
+    found: Array = np.where(end > first, kept, np.floor(low + through * (high - low)))
+    return found
 
 
 def _shares(sample: Sample) -> Array:
@@ -111,6 +123,11 @@ def _fraction_error(sample: Sample) -> Array:
     )
 
 
+def _limit(end: int, sample: Sample) -> Array:
+    n = sample.replicates
+    return sample.of_counts(lambda count: chance_limits(count / n, n)[end])
+
+
 STATISTICS: dict[str, Callable[[Sample], Array]] = {
     "mean": lambda sample: sample.mean,
     "mean_se": lambda sample: sample.mean_error,
@@ -118,6 +135,8 @@ STATISTICS: dict[str, Callable[[Sample], Array]] = {
     "positive_se": _fraction_error,
     "probability": _fraction,
     "probability_se": _fraction_error,
+    "probability_low": partial(_limit, 0),
+    "probability_high": partial(_limit, 1),
     "count": lambda sample: sample.counts,
     "shares": _shares,
     "quantiles": _quantiles,
@@ -125,9 +144,11 @@ STATISTICS: dict[str, Callable[[Sample], Array]] = {
 }
 
 
-def storage_for(statistic: str, replicates: int) -> Storage:
+def storage_for(statistic: str, replicates: int, first_replicate: int) -> Storage:
+    """For a block that begins at `first_replicate`. Only the records differ between blocks."""
     if statistic == "values" or (statistic == "quantiles" and replicates <= EXACT_QUANTILES_UP_TO):
         return Storage.RECORDS
     if statistic == "quantiles":
-        return Storage.HISTOGRAM | Storage.MOMENTS
+        is_early = first_replicate < EXACT_QUANTILES_UP_TO
+        return Storage.HISTOGRAM | Storage.RECORDS if is_early else Storage.HISTOGRAM
     return Storage.MOMENTS if statistic.startswith(("mean", "positive")) else Storage.COUNTS

@@ -14,7 +14,7 @@ from gpu_engine.core import Dataset, File, InputError, notice
 from gpu_engine.data.bundled import FOLDER, roseate_terns
 from gpu_engine.data.census import Census
 from gpu_engine.data.reading.census import as_path
-from gpu_engine.data.site_history import event_sizes, lasting_sites
+from gpu_engine.data.site_history import event_sizes, lasting_sites, quality, with_gaps_filled
 from gpu_engine.estimation.tern_regressions import Coefficients, fit_regressions
 from gpu_engine.models import Data, Model, ModelSpec, Values, announced, build
 from gpu_engine.models.built_in.tern import TERN
@@ -90,11 +90,14 @@ def fit_by_the_paper(start: ModelSpec, files: Mapping[str, Path], **search: Any)
         for name, file in files.items()
     }
     found = {"census": _event_parameters(census)}
-    found |= fit_regressions(census, tables, start.parameters["juvenile_density"] != 0)
+    # The paper's own figures took its few missing counts as 0.
+    filled = census if census is roseate_terns() else with_gaps_filled(census)
+    found |= fit_regressions(filled, tables, start.parameters["juvenile_density"] != 0)
 
-    sites = pd.DataFrame(site_arrays(None, census), pd.Index(census.sites, name="site")).map(
-        _rounded
-    )
+    sites = pd.DataFrame(
+        site_arrays(None, census) | {"quality": quality(filled)},
+        pd.Index(census.sites, name="site"),
+    ).map(_rounded)
     data = Data(census, {**start.data.tables, "site_rates": sites.to_dict("index")})
     values = {name: _rounded(value) for own in found.values() for name, value in own.items()}
     model = start.rebuilt(values, data)
@@ -128,10 +131,10 @@ def _event_parameters(census: Census) -> Coefficients:
 
 def _juvenile_scale(model: ModelSpec, search: Mapping[str, Any]) -> Coefficients:
     """With no persistent sites, the rule is applied to the total."""
-    census = model.data.require_census()
+    census = with_gaps_filled(model.data.require_census())
     measure = "final_persistent_pairs" if census.persistent.any() else "final_total"
     pairs = census.pairs[census.persistent if census.persistent.any() else slice(None)]
-    level = float(np.nansum(pairs[:, ~np.isnan(pairs).all(axis=0)], axis=0).mean())
+    level = float(np.nanmean(pairs.sum(axis=0)))
     if not level:
         raise InputError("The census has no pairs to calibrate on; check it, and `persistent`.")
     with warnings.catch_warnings():

@@ -71,6 +71,7 @@ class Setup:
     sites: tuple[str, ...]
     inputs: Mapping[str, Array]
     yearly_effort: float = 1  # a rough cost of one replicate's year, in site-years of `tern`
+    first_year: int | None = None  # of a model with no parameter for it
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,7 @@ class ModelDefinition:
     set_up: Callable[[Values, Data], Setup]
     # Fills in defaults that come from the data, and refuses values that conflict with it.
     resolve: Callable[[Values, Data], Values] = _unchanged
+    own_kernel: str = ""  # the file that the kernel came from, if it is a user's
     calendar: Calendar = Calendar()
     default_data: Callable[[], Data] = Data
     # For each table that `model()` takes: checks it against the census, and gives its JSON form.
@@ -155,6 +157,9 @@ class ModelDefinition:
     caveats: tuple[str, ...] = ()  # for a report
     # What a user should know of these values on this data.
     notes: Callable[[Values, Data], list[str]] = NO_NOTES
+    # A sentence wherever a run does not use these values as they were typed.
+    adjustments: Callable[[Values, Mapping[str, Array]], list[str]] = NO_NOTES
+    tells_extinction: bool = False  # whether kernel and reference can say that no bird is left
     has_count_error: bool = False  # whether it has the parameters of counting.py
     has_unexplained_change: bool = False  # and those of unexplained.py
     # What `calibrate` fits unless told otherwise, with priors centred on these values.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_engine.core import Array, InputError, require_known, require_memory, whole_number
+from gpu_engine.models.definition import Values
 from gpu_engine.models.spec import Columns, ModelSpec
 from gpu_engine.models.variables import Labelled, of_parameter
 
@@ -36,6 +37,11 @@ class Design:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def extremes(self) -> Columns:
+        """Two points: every parameter's lowest value, and its highest."""
+        return {name: np.array([x.min(), x.max()]) for name, x in self.values.items()}
 
     def columns(self, region: Region) -> Columns:
         if self.kind != "grid":
@@ -143,3 +149,10 @@ def _space_filling(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")  # a scan is not an integral
         return scale_to_bounds(model, bounds, sampler(len(bounds), rng=seed).random(points))
+
+
+def ends_of(ranges: Mapping[str, Any]) -> list[Values]:
+    """Every parameter at its low end, and every one at its high end."""
+    return [
+        {name: np.asarray(ends)[end].item() for name, ends in ranges.items()} for end in (0, -1)
+    ]

@@ -51,7 +51,10 @@ class Model:
 
     def __repr__(self) -> str:
         spec = self._spec
-        usual = spec.definition.calendar.start, spec.data.census and spec.data.census.years[0]
+        usual = (
+            spec.definition.calendar.start,
+            spec.data.census and spec.data.census.counted_years[0],
+        )
         changes = "".join(f", {k}={x!r}" for k, x in spec.changes.items() if (k, x) != usual)
         if spec.drawn:
             changes += f", draws=<{', '.join(spec.drawn)}>"
@@ -83,10 +86,9 @@ def model(
     A parameter that is set, or later varied, overrides its column.
     """
     parameters |= {k: x for k, x in (("species", species), ("draws", draws)) if x is not None}
-    own = None if census is None else Census.from_dataset(census)
-    return announced(
-        assemble(find_definition(name), preset, own, {**parameters, "scenarios": scenarios})
-    )
+    definition = find_definition(name)
+    own = None if census is None else Census.from_dataset(census, bool(definition.own_kernel))
+    return announced(assemble(definition, preset, own, {**parameters, "scenarios": scenarios}))
 
 
 def announced(made: ModelSpec) -> Model:

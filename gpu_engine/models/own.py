@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpu_engine.core import File, InputError
+from gpu_engine.core import Array, File, InputError
 from gpu_engine.data.census import Census
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values
-from gpu_engine.models.parameters import Parameter, quasi_extinction_threshold
+from gpu_engine.models.parameters import THRESHOLD, Parameter, quasi_extinction_threshold
 from gpu_engine.models.registry import BUILT_IN, DEFINITIONS
 from gpu_engine.models.variables import RESERVED_NAMES, list_variables
 
@@ -27,12 +27,29 @@ class _OwnData:
         return Data(self.default)
 
     def set_up(self, values: Values, data: Data) -> Setup:
-        sites = data.site_names(1)
-        arrays = {
-            name: np.asarray(make(data.require_census().to_dataset()), float)
-            for name, make in self.inputs.items()
-        }
-        return Setup(sites, arrays, yearly_effort=4 * len(sites))
+        sites, arrays = data.site_names(1), {}
+        for name, make in self.inputs.items():
+            census = data.require_census().to_dataset()
+            try:
+                arrays[name] = np.asarray(make(census), float)
+            except (KeyError, AttributeError) as error:
+                wanted = re.search(r"'([^']*)'(?=\.|\"?$)", str(error))
+                raise InputError(
+                    f"The input {name} needs {wanted[0] if wanted else error} from the census, "
+                    f"which has only {', '.join(map(str, census.data_vars))}; add it to the census."
+                ) from error
+        first_year = _first_year(data.require_census(), arrays) if arrays else None
+        return Setup(sites, arrays, 4 * len(sites), first_year)
+
+
+def _first_year(census: Census, inputs: Mapping[str, Array]) -> int:
+    """The year whose counts the model reads; failing that, the first."""
+    for year, counts in zip(census.years, census.pairs.T, strict=True):
+        counted = ~np.isnan(counts)
+        by_site = (own for own in inputs.values() if own.shape == counts.shape)
+        if counted.any() and any((own == counts)[counted].all() for own in by_site):
+            return year
+    return census.years[0]
 
 
 def register_model(
@@ -60,9 +77,11 @@ def register_model(
         raise InputError(
             f"The kernel file cannot be read ({error.strerror}); give its path."
         ) from None
-    if all(parameter.name != "quasi_extinction_threshold" for parameter in parameters):
+    if all(parameter.name != THRESHOLD for parameter in parameters):
         parameters = (*parameters, quasi_extinction_threshold(1.0))
-    own = _OwnData(None if census is None else Census.from_dataset(census), dict(inputs or {}))
+    own = _OwnData(
+        None if census is None else Census.from_dataset(census, True), dict(inputs or {})
+    )
     definition = ModelDefinition(
         name=name,
         summary=summary,
@@ -71,6 +90,7 @@ def register_model(
         measures=tuple(measures),
         frequencies=(),
         kernel=source,
+        own_kernel=str(kernel),
         reference=reference,
         inputs=tuple(own.inputs),
         set_up=own.set_up,

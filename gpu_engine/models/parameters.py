@@ -7,6 +7,7 @@ from numbers import Real
 from gpu_engine.core import InputError, require_known, show
 from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_SITES
 
+THRESHOLD = "quasi_extinction_threshold"
 Value = float | int | str | None
 
 
@@ -79,7 +80,7 @@ def probability(name: str, default: Value, meaning: str, headline: bool = False)
 def quasi_extinction_threshold(default: float) -> Parameter:
     """Every model has this one, with its own default."""
     return Parameter(
-        "quasi_extinction_threshold",
+        THRESHOLD,
         default,
         0,
         LARGEST_AMOUNT,

@@ -34,7 +34,18 @@ class ModelSpec:
     @property
     def first_year(self) -> int | None:
         """The calendar year that a run starts in, if it has one."""
-        return self.definition.calendar.first_year(self.parameters)
+        calendar = self.definition.calendar
+        return calendar.first_year(self.parameters) if calendar.start else self.setup.first_year
+
+    def check_run(self, years: int, table: Array | None = None) -> None:
+        """At the model's own values and draws, or at each row of a table."""
+        if not self.definition.calendar.warm_up:
+            return
+        table = self.table() if table is None else table
+        draws = drawing.Draws.of(self.definition, self.data)
+        most = (draws.at_most(table) if draws else table).max(axis=0)
+        names = (parameter.name for parameter in self.definition.parameters)
+        self.definition.calendar.check_run(dict(zip(names, most, strict=True)), years)
 
     def replace(self, changes: Values) -> "ModelSpec":
         """As its user asks: any draws of those parameters are dropped."""

@@ -18,7 +18,7 @@ PARAMETER = Parameter(
     -1e6,
     1e6,
     "year",
-    "The census to start from; the first if unset",
+    "The census to start from; the first with a count if unset",
     integer=True,
 )
 CALENDAR = Calendar(start=PARAMETER.name)
@@ -35,7 +35,7 @@ def starting_in(year: int | None) -> Values:
 
 
 def resolve(values: Values, census: Census) -> Values:
-    year = census.years[0] if values["start_year"] is None else values["start_year"]
+    year = census.counted_years[0] if values["start_year"] is None else values["start_year"]
     if year not in census.years:
         raise InputError(
             f"start_year must be a year of the census ({census.years[0]} to {census.years[-1]}), "
@@ -48,7 +48,8 @@ def resolve(values: Values, census: Census) -> Values:
     if missing.any():
         notice(
             f"{missing.sum()} of the sites had no count {when} {year}, among them "
-            f"{census.sites[missing.argmax()]!r}; each starts {start}.",
+            f"{census.sites[missing.argmax()]!r}; each starts {start}, unless start_year names a "
+            "year with more counts.",
             UncountedStartWarning,
         )
     return {**values, "start_year": year}

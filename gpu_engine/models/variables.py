@@ -12,6 +12,7 @@ from gpu_engine.models.definition import Frequency, Measure, ModelDefinition
 from gpu_engine.models.parameters import Parameter
 
 QUANTILES = np.array([0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975])
+LIMITS = {"low": "lower 95% limit of ", "high": "upper 95% limit of "}
 KEEP_LEVELS = ("summary", "replicates", "trajectories")
 # Arguments of `model()`, and names that results and the kernel's structs already use.
 RESERVED_NAMES = (
@@ -107,7 +108,22 @@ def _with_error(variable: Variable) -> list[Variable]:
 
 
 def _chance(name: str, dims: tuple[str, ...], event: str) -> list[Variable]:
-    return _with_error(Variable(name, name, "probability", dims, f"chance {event}", "probability"))
+    chance = Variable(name, name, "probability", dims, f"chance {event}", "probability")
+    limits = [
+        replace(
+            chance,
+            name=f"{name}_{k}",
+            statistic=f"probability_{k}",
+            long_name=f"{words}chance {event}",
+        )
+        for k, words in LIMITS.items()
+    ]
+    return [*_with_error(chance), *limits]
+
+
+def is_newer_than_format(name: str) -> bool:
+    """Whether a store of today's format may lack this variable, having been made before it."""
+    return name in ("extinction", "extinction_se") or name.endswith(("_low", "_high"))
 
 
 def _of_measure(measure: Measure) -> list[Variable]:
@@ -125,13 +141,15 @@ def _of_measure(measure: Measure) -> list[Variable]:
 
 
 def catalogue(definition: ModelDefinition) -> dict[str, Variable]:
-    return {variable.name: variable for variable in list_variables(definition)}
+    taken = {parameter.name for parameter in definition.parameters}  # as by a scenario
+    return {v.name: v for v in list_variables(definition) if v.name not in taken}
 
 
 def names_in_use(definition: ModelDefinition) -> set[str]:
     dimensions = (frequency.dimension for frequency in definition.frequencies)
     parameters = (parameter.name for parameter in definition.parameters)
-    return {*RESERVED_NAMES, *definition.tables, *dimensions, *parameters, *catalogue(definition)}
+    variables = (name for name in catalogue(definition) if not is_newer_than_format(name))
+    return {*RESERVED_NAMES, *definition.tables, *dimensions, *parameters, *variables}
 
 
 def list_variables(definition: ModelDefinition) -> list[Variable]:
@@ -147,6 +165,8 @@ def list_variables(definition: ModelDefinition) -> list[Variable]:
         ),
         *_chance("quasi_extinction", by_year, "of being below the threshold"),
         *_chance("quasi_extinction_ever", by_year, "of having been below the threshold"),
+        *_chance("extinction", by_year, "that no bird of any age is left")
+        * definition.tells_extinction,
         *_chance("decline_probability", (), "of ending below the starting total"),
         *(v for measure in (*ENGINE_MEASURES, *definition.measures) for v in _of_measure(measure)),
         *(
@@ -183,14 +203,16 @@ def _coded(what: str, names: Sequence[str]) -> Description:
 
 
 def _with_limits(names: Sequence[str], own: Description) -> dict[str, Description]:
-    prefixes = zip(names, ("", "lower 95% limit of ", "upper 95% limit of "), strict=True)
+    prefixes = zip(names, ("", *LIMITS.values()), strict=True)
     return {name: own._replace(long_name=prefix + own.long_name) for name, prefix in prefixes}
 
 
 def _estimated(name: str, long_name: str, units: str) -> dict[str, Description]:
     median = "median " * (units == "ratio")
     return {
-        name: Description(median + long_name, units),
+        **_with_limits(
+            (name, f"{name}_low", f"{name}_high"), Description(median + long_name, units)
+        ),
         f"{name}_quantiles": Description(long_name, units, ("quantile",)),
         f"{name}_se": Description(f"Monte Carlo standard error of the {median}{long_name}", units),
     }
@@ -237,7 +259,8 @@ OF_SENSITIVITY = {
 OF_SOURCE_SINK = {
     "growth": Description("yearly growth of the mean, with dispersal", "factor"),
     "growth_closed": Description("yearly growth of the mean, with no dispersal", "factor"),
-    "source_probability": Description("chance of growing with no dispersal", "probability"),
+    **_with_limits(("source_probability", "source_probability_low", "source_probability_high"),
+                   Description("chance that its own rates make it grow", "probability")),
     "source_probability_se": Description("its Monte Carlo standard error", "probability"),
     "verdict": Description("the likelier", ""),
     "total_if_closed": Description("mean final total with it closed off", "pairs"),

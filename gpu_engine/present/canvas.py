@@ -11,12 +11,14 @@ from matplotlib.figure import Figure
 
 from gpu_engine.core import File
 from gpu_engine.core.paths import require_picture_place, writing_file
+from gpu_engine.present.fonts import families, missing_letters_said_once
 
 STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
+    "font.family": families(),
     "legend.frameon": False,
     "text.parse_math": False,  # a $ in a site's name is only a $
 }
@@ -31,7 +33,7 @@ class Picture(Figure):
 
 def png(figure: Figure) -> bytes:
     content = io.BytesIO()
-    with matplotlib.rc_context(STYLE):
+    with matplotlib.rc_context(STYLE), missing_letters_said_once():
         figure.savefig(content, format="png")
     return content.getvalue()
 
@@ -40,7 +42,7 @@ def png(figure: Figure) -> bytes:
 def picture(place: File | None = None) -> Iterator[Picture]:
     if path := None if place is None else Path(place):
         require_picture_place(path)
-    with matplotlib.rc_context(STYLE):
+    with matplotlib.rc_context(STYLE), missing_letters_said_once():
         figure = Picture(figsize=(8, 4.8), dpi=140, layout="constrained")
         yield figure
         if path:

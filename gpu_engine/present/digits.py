@@ -1,8 +1,11 @@
 """Numbers with no more digits than their doubt allows."""
 
 import math
+from collections.abc import Callable
 
-from gpu_engine.core.intervals import Z_95
+from gpu_engine.core.intervals import Z_95, chance_limits
+
+LEAST_PERCENT = 0.1  # the smallest that is named as a bound
 
 
 def within(value: float, low: float, high: float, *, most_decimals: int = 6) -> tuple[str, str]:
@@ -17,12 +20,60 @@ def within(value: float, low: float, high: float, *, most_decimals: int = 6) -> 
     return shown(value), f"{shown(low)} to {shown(high)}"
 
 
-def chance(share: float, replicates: int) -> str:
-    """An estimate is never nothing or certain. With no events, the limit is the 95% one."""
-    least = next((x for x in (0.001, 0.01, 0.1) if x >= 3 / replicates), 0.5)
-    if min(share, 1 - share) < least:
-        return f"under {100 * least:g}%" if share < 0.5 else f"over {100 - 100 * least:g}%"
-    return f"{share:.1%}" if min(share, 1 - share) < 0.01 else f"{share:.0%}"
+def chance(share: float, trials: float) -> str:
+    """With its 95% interval. An estimate is never nothing or certain."""
+    if math.isnan(share):
+        return "undefined"
+    low, high = chance_limits(share, trials)
+    return percent(100 * share, 100 * float(low), 100 * float(high))
+
+
+def percent(value: float, low: float, high: float, unit: str = "%") -> str:
+    """For a number from 0 to 100. The limits are rounded outwards, and never on to an end."""
+    margin = 1 if low == 0 or high == 100 else (high - low) / 2
+
+    def shown(x: float, rounding: Callable[[float], int]) -> str:
+        decimals = decimals_for(min(margin, x, 100 - x) * (1 + 1e-9), 12)
+        step = 10.0**-decimals
+        found = min(max(rounding(round(x / step, 6)) * step, step), 100 - step)
+        return f"{found:.{decimals}f}{unit}"
+
+    if low == high:
+        return f"{value:g}{unit}"
+    if low == 0:
+        return f"under {shown(min(max(high, LEAST_PERCENT), 100 - LEAST_PERCENT), math.ceil)}"
+    if high == 100:
+        return f"over {shown(max(min(low, 100 - LEAST_PERCENT), LEAST_PERCENT), math.floor)}"
+    return f"{shown(value, round)} ({shown(low, math.floor)} to {shown(high, math.ceil)})"
+
+
+def rounded(value: float, error: float, most_decimals: int | None = None) -> str:
+    """To the place of the first digit of its 95% margin, given its standard error."""
+    if not math.isfinite(value):
+        return "undefined"
+    three_figures = max(0, 2 - math.floor(math.log10(abs(value)))) if value else 0
+    decimals = three_figures if most_decimals is None else most_decimals
+    if error > 0:  # and one figure of the value is always kept
+        decimals = min(decimals, -math.floor(math.log10(min(Z_95 * error, abs(value) or 1))))
+    return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
+
+
+def with_limits(value: float, low: float, high: float) -> tuple[str, str]:
+    """An estimate, and its 95% interval."""
+    if math.isnan(value):
+        return "undefined", ""
+    if not high > low:
+        return f"{value:.6g}", "exact" if high == low else "unknown"
+    decimals = min(6, -math.floor(math.log10((high - low) / 2)))
+    step = 10.0**-decimals
+    ends = math.floor(round(low / step, 6)) * step, math.ceil(round(high / step, 6)) * step
+    shown = [f"{round(x, decimals) + 0.0:,.{max(decimals, 0)}f}" for x in (value, *ends)]
+    return shown[0], f"{shown[1]} to {shown[2]}"
+
+
+def in_brackets(value: float, low: float, high: float) -> str:
+    shown, interval = with_limits(value, low, high)
+    return f"{shown} ({interval})" if high > low else shown
 
 
 def readable(value: float) -> str:
@@ -32,17 +83,3 @@ def readable(value: float) -> str:
 
 def decimals_for(error: float, most: int = 6) -> int:
     return min(most, max(0, -math.floor(math.log10(error)))) if error > 0 else 0
-
-
-def plus_minus(value: float, error: float, unit: str = "") -> str:
-    """With its 95% interval, to the digits that it supports."""
-    if math.isnan(value):
-        return "undefined"
-    if not error > 0:
-        return f"{value:.6g}{unit}"
-    decimals = decimals_for(Z_95 * error)
-    return f"{value:.{decimals}f}{unit} ± {Z_95 * error:.{decimals}f}{unit}"
-
-
-def percent(chance: float, error: float) -> str:
-    return plus_minus(100 * chance, 100 * error, "%")

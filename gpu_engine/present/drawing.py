@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_engine.core import Array, Axes, DataArray, Dataset
 from gpu_engine.data.census import Census
+from gpu_engine.data.site_history import interpolated_counts
 
 # Okabe & Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILLION, ORANGE = "#0072B2", "#D55E00", "#E69F00"
@@ -22,14 +23,31 @@ def draw_bands(axes: Axes, x: Array, quantiles: DataArray) -> None:
     axes.plot(x, quantiles.sel(quantile=0.5).values, color=BLUE, label="Median")
 
 
+def filled_totals(census: Census) -> dict[int, float]:
+    years = census.counted_years
+    return dict(zip(years, interpolated_counts(census, np.array(years)).sum(axis=0), strict=True))
+
+
+def draw_counts(axes: Axes, census: Census, label: str = "Counted") -> None:
+    totals, ever = filled_totals(census), ~np.isnan(census.pairs).all(axis=1)
+    partial = [year for year in totals if np.isnan(census.in_year(year)[ever]).any()]
+    whole = [year for year in totals if year not in partial]
+    style: dict[str, Any] = {"color": "black", "markersize": 4, "zorder": 5}
+    for years, face, words in (
+        (whole, "black", label),
+        (partial, "white", f"{label}, gaps filled in"),
+    ):
+        if years:
+            axes.plot(
+                years, [totals[y] for y in years], "o", markerfacecolor=face, label=words, **style
+            )
+
+
 def draw_fan(axes: Axes, run: Dataset, census: Census | None) -> None:
     years = run["year"].values
     draw_bands(axes, years, run["total_pairs"])
-    if census and years[0] in census.years:
-        counted = ~np.isnan(census.pairs).all(axis=0)
-        totals = np.nansum(census.pairs, axis=0)[counted]
-        observed = np.array(census.years)[counted]
-        axes.plot(observed, totals, "o", color="black", markersize=3.5, label="Observed")
+    if census and years[0] >= census.years[0]:  # unless it counts its years from 0
+        draw_counts(axes, census, "Observed")
     label_totals(axes, run["total_pairs"])
 
 

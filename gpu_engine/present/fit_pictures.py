@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from gpu_engine.core import File
 from gpu_engine.estimation.integrated.data import IpmData
 from gpu_engine.present.canvas import Picture, picture
+from gpu_engine.present.digits import chance
 from gpu_engine.present.drawing import BLUE, ORANGE, PALETTE, VERMILLION, short
 
 if TYPE_CHECKING:
@@ -89,8 +90,9 @@ def ipm_picture(fit: "IpmFit", data: IpmData, path: File | None) -> Picture:
             _band(sizes, own["pairs"], BLUE, "Fitted")
             _band(sizes, own["pairs_closed"], VERMILLION, "If closed")
             sizes.plot(census.years, census.pairs[site], ".", color="black", label="Counted")
+            source = chance(own["source_probability"].item(), fit.diagnostics["effective_size"])
             sizes.set_title(
-                f"{short(census.sites[site])}\nP(source) = {own['source_probability'].item():.2f}",
+                f"{short(census.sites[site])}\nSource: {source}",
                 size="medium",
             )
             sizes.set(ylabel="Pairs", ylim=(0, None))

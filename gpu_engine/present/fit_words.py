@@ -6,6 +6,7 @@ import pandas as pd
 
 from gpu_engine.core import DataArray, Dataset
 from gpu_engine.present.blocks import Blocks, Table
+from gpu_engine.present.digits import chance
 
 if TYPE_CHECKING:
     from gpu_engine.estimation.census_fit import CensusFit
@@ -15,6 +16,10 @@ if TYPE_CHECKING:
 
 def _cell(value: Any, form: str) -> str:
     return "" if pd.isna(value) else format(value, form)
+
+
+def _p_value(p: float) -> str:
+    return "under 0.001" if p < 0.001 else _cell(p, ".3f")
 
 
 def _table(frame: pd.DataFrame, **columns: tuple[str, str]) -> Table:
@@ -57,7 +62,7 @@ def census_summary(fit: "CensusFit") -> Blocks:
 def recapture_summary(fit: "RecaptureFit", with_model_set: bool) -> Blocks:
     labels = {"parameter": ("Parameter", ""), "year": ("Year", ""), "age": ("Age", "")}
     chi_square, freedom, p = fit.goodness_of_fit.values()
-    test = f"chi-square {chi_square:.1f} on {freedom} degrees of freedom, P = {p:.3f}"
+    test = f"chi-square {chi_square:.1f} on {freedom} degrees of freedom, P = {_p_value(p)}"
     blocks: Blocks = [
         _table(fit.estimates, **labels, **INTERVAL, flag=("Flag", "")),
         f"{fit.parameter_count} parameters; -ln L {fit.negative_log_likelihood:.3f}; -2 ln L "
@@ -67,14 +72,14 @@ def recapture_summary(fit: "RecaptureFit", with_model_set: bool) -> Blocks:
     if with_model_set:
         blocks.append(
             _table(
-                fit.model_set().reset_index(),
+                fit.model_set().reset_index().assign(p=lambda table: table["p"].map(_p_value)),
                 model=("Model", ""),
                 parameter_count=("K", ""),
                 delta_aicc=("Delta AICc", ".2f"),
                 weight=("Weight", ".2f"),
                 chi_square=("Chi-square", ".1f"),
                 degrees_of_freedom=("df", ""),
-                p=("P", ".3f"),
+                p=("P", ""),
             )
         )
     return blocks
@@ -86,7 +91,7 @@ def _interval(quantiles: DataArray, form: str) -> str:
 
 
 def ipm_summary(fit: "IpmFit") -> Blocks:
-    derived = fit.derived
+    derived, draws = fit.derived, fit.diagnostics["effective_size"]
     sites = [derived.sel(site=site) for site in derived["site"].values]
     names = list(derived["site"].values)
     by_site = {
@@ -96,7 +101,7 @@ def ipm_summary(fit: "IpmFit") -> Blocks:
         "Last pairs if closed": lambda own: _interval(own["pairs_closed"].isel(year=-1), ",.0f"),
         "Emigrants per pair a year": lambda own: _interval(own["mean_emigration"], ".3f"),
         "Immigrants per pair a year": lambda own: _interval(own["mean_immigration"], ".3f"),
-        "Verdict": _verdict,
+        "Verdict": lambda own: _verdict(own, draws),
     }
     blocks: Blocks = [
         _table(
@@ -113,7 +118,7 @@ def ipm_summary(fit: "IpmFit") -> Blocks:
         ),
     ]
     for target in ("growth", "size"):
-        cells = [_correlations(own, f"{target}_correlation") for own in sites]
+        cells = [_correlations(own, f"{target}_correlation", draws) for own in sites]
         rows = list(zip(derived["rate"].values, *cells, strict=True))
         blocks.append(Table((f"r with {target}, and P(r > 0)", *names), rows))
     verdict = "Converged" if fit.converged else "THE CHAINS HAVE NOT CONVERGED"
@@ -124,11 +129,11 @@ def ipm_summary(fit: "IpmFit") -> Blocks:
     return [*blocks, f"{verdict}: {worst.format(**fit.diagnostics)}."]
 
 
-def _correlations(own: Dataset, name: str) -> list[str]:
+def _correlations(own: Dataset, name: str, draws: float) -> list[str]:
     both = own[name].sel(quantile=0.5).values, own[f"{name}_positive"].values
-    return [f"{median:.2f} ({chance:.2f})" for median, chance in zip(*both, strict=True)]
+    return [f"{median:.2f}, {chance(share, draws)}" for median, share in zip(*both, strict=True)]
 
 
-def _verdict(own: Dataset) -> str:
-    chance = own["source_probability"].item()
-    return f"source ({chance:.1%})" if chance > 0.5 else f"sink ({1 - chance:.1%})"
+def _verdict(own: Dataset, draws: float) -> str:
+    share = own["source_probability"].item()
+    return f"{'source' if share > 0.5 else 'sink'}, {chance(max(share, 1 - share), draws)}"

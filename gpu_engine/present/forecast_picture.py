@@ -1,7 +1,6 @@
 """The counts, the forecasts made from earlier years over them, and the fan."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,27 +9,13 @@ from matplotlib.axes import Axes
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import interpolated_counts
 from gpu_engine.present.canvas import Picture, picture
-from gpu_engine.present.drawing import VERMILLION, draw_bands, label_totals
-
-
-def _filled_totals(census: Census) -> dict[int, float]:
-    years = census.counted_years
-    return dict(zip(years, interpolated_counts(census, np.array(years)).sum(axis=0), strict=True))
-
-
-def _draw_counts(axes: Axes, census: Census) -> None:
-    totals, ever = _filled_totals(census), ~np.isnan(census.pairs).all(axis=1)
-    partial = [year for year in totals if np.isnan(census.in_year(year)[ever]).any()]
-    whole = [year for year in totals if year not in partial]
-    style: dict[str, Any] = {"color": "black", "markersize": 4, "zorder": 5}
-    for years, face, label in (
-        (whole, "black", "Counted"),
-        (partial, "white", "Counted, gaps filled in"),
-    ):
-        if years:
-            axes.plot(
-                years, [totals[y] for y in years], "o", markerfacecolor=face, label=label, **style
-            )
+from gpu_engine.present.drawing import (
+    VERMILLION,
+    draw_bands,
+    draw_counts,
+    filled_totals,
+    label_totals,
+)
 
 
 def _draw_past_forecasts(axes: Axes, skill: xr.Dataset, census: Census) -> None:
@@ -57,7 +42,7 @@ def _draw_past_forecasts(axes: Axes, skill: xr.Dataset, census: Census) -> None:
 
 
 def draw_history(axes: Axes, census: Census, skill: xr.Dataset | None) -> None:
-    _draw_counts(axes, census)
+    draw_counts(axes, census)
     if skill is not None:
         _draw_past_forecasts(axes, skill, census)
 
@@ -71,7 +56,7 @@ def forecast_picture(
         draw_bands(axes, run["year"].values, totals)
         # The far tail of a long forecast would leave no room to see the counts.
         roomy = max(
-            2.2 * max(_filled_totals(census).values()), 1.1 * totals.sel(quantile=0.75).max().item()
+            2.2 * max(filled_totals(census).values()), 1.1 * totals.sel(quantile=0.75).max().item()
         )
         is_cut = bool(0 < roomy < axes.get_ylim()[1])
         axes.set_ylim(0, roomy if is_cut else None)

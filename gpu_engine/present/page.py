@@ -2,7 +2,8 @@
 
 import base64
 import json
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,16 +12,17 @@ import jinja2
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core import File, InputError
+from gpu_engine.core import Dataset, File, InputError
+from gpu_engine.core.notices import each_notice_once
 from gpu_engine.core.paths import require_ending, require_file_place, write_text
 from gpu_engine.models import ModelSpec
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.canvas import Picture, png
-from gpu_engine.present.digits import readable
+from gpu_engine.present.digits import readable, rounded
 from gpu_engine.present.plot import plot
 from gpu_engine.present.scenario_words import scenario_table
 from gpu_engine.present.site_map import site_map, sites_by_size
-from gpu_engine.present.view import Shown, view_of
+from gpu_engine.present.view import Shown, last, needing_the_whole, view_of
 from gpu_engine.results.kinds import record_of
 from gpu_engine.results.tipping_point import TippingPoint
 from gpu_engine.studies.writing import study_files
@@ -52,12 +54,45 @@ def report(
     if len({tuple(view.record.attrs[key] for key in keys) for view in views}) != 1:
         raise InputError("A report needs a result, and all from one model with the same settings.")
     tips = [each for each in listed if isinstance(each, TippingPoint)]
-    sections = [
-        *site_sections(views[0].record.model, views),
-        *map(_result_section, views),
-        *(Section("Tipping point", [str(tip)]) for tip in tips),
-    ]
-    write_page(Path(path), question, sections, views, tips)
+    for tip in tips:
+        _require_same_model(tip, views[0].record.attrs)
+    with needing_the_whole(), each_notice_once():
+        sections = [
+            *site_sections(views[0].record.model, views),
+            *map(_result_section, views),
+            *(Section("Tipping point", [str(tip), *_settings_of(tip)]) for tip in tips),
+        ]
+        write_page(Path(path), question, sections, views, tips)
+
+
+def _require_same_model(tip: TippingPoint, attrs: Mapping[Any, Any]) -> None:
+    """The value of the parameter that was searched along plays no part."""
+
+    def made_from(own: Mapping[Any, Any]) -> dict[str, Any]:
+        values = json.loads(own["parameters"]) | {tip.parameter: None}
+        return {"model": own["model"], "data": own["data_hash"], **values}
+
+    theirs, ours = made_from(tip.attrs or attrs), made_from(attrs)
+    for name in (name for name in theirs if theirs[name] != ours.get(name, theirs[name])):
+        raise InputError(
+            f"The tipping point is of another model than the other results, differing in its "
+            f"{name}; give it a report of its own."
+        )
+
+
+def _settings_of(tip: TippingPoint) -> list[str]:
+    if not tip.attrs:
+        return ["It does not record its model, years or seed."]
+    words = "This is after {years:,} years, from {replicates:,} replicates with seed {seed}."
+    return [words.format(**tip.attrs)]
+
+
+def _tipping_command(tip: TippingPoint) -> str:
+    keys = "measure", "level", "replicates", "years", "seed", "backend"
+    options = "".join(f" --{key} {tip.attrs[key]}" for key in keys if key in tip.attrs)
+    low, high = tip.bounds
+    searched = shlex.quote(f"{tip.parameter}={low}:{high}")
+    return f"colony tipping {STUDY_NAME} --vary {searched}{options}"
 
 
 def write_page(
@@ -68,9 +103,12 @@ def write_page(
     for view in views:
         settings |= view.study_settings()
     for tip in tips[:1]:
-        settings["tipping"] = {"parameter": tip.parameter, "bounds": tip.bounds, **tip.settings}
+        own = {k: tip.attrs[k] for k in ("measure", "level", "replicates") if k in tip.attrs}
+        settings["tipping"] = {"parameter": tip.parameter, "bounds": tip.bounds, **own}
     files = study_files(model, STUDY_NAME, settings)
 
+    made = [*(view.record.attrs for view in views), *(tip.attrs for tip in tips)]
+    run_notes = [note for attrs in made for note in json.loads(attrs.get("run_notes", "[]"))]
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -80,11 +118,15 @@ def write_page(
         question=question or f"A forecast with the {model.name} model",
         summary=f"{model.name} ({model.preset}): {model.definition.summary}",
         sections=sections,
-        caveats=[*model.notes, *_capping(views), *model.definition.caveats],
+        caveats=[
+            *model.notes,
+            *dict.fromkeys(run_notes),
+            *_capping(views),
+            *model.definition.caveats,
+        ],
         files={name: _data_url("text/plain", text.encode()) for name, text in files.items()},
         study=files[STUDY_NAME],
-        commands=[view.command(STUDY_NAME) for view in views]
-        + [f"colony tipping {STUDY_NAME}"] * len(tips[:1]),
+        commands=[view.command(STUDY_NAME) for view in views] + list(map(_tipping_command, tips)),
         records=list(map(_making, views)),
         parameters=_parameter_table(model),
     )
@@ -116,12 +158,19 @@ def site_sections(model: ModelSpec, views: Views) -> list[Section]:
         (
             f"{rank}. {census.sites[k]}",
             "not counted" if np.isnan(counts[k]) else readable(counts[k]),
-            *(readable(round(final.values[k], 1)) for final in finals.values()),
+            *(_of_site(final, census.sites[k]) for final in finals.values()),
         )
         for rank, k in enumerate(sites_by_size(census, year), start=1)
     ]
     table = Table(("Site", f"Pairs in {year}", *finals), rows)
     return [Section("Sites", [table], embedded(site_map(census, year)))]
+
+
+def _of_site(final: Dataset, site: str) -> str:
+    if site not in final["site"]:
+        return ""
+    mean, error = last(final.sel(site=site), "mean_pairs", "mean_pairs_se")
+    return rounded(round(mean, 1), error, 0 if mean >= 100 else 1)
 
 
 def _result_section(view: Shown[Any]) -> Section:

@@ -6,7 +6,7 @@ import xarray as xr
 
 from gpu_engine.core import File, InputError
 from gpu_engine.present.canvas import Picture, picture
-from gpu_engine.present.view import view_of
+from gpu_engine.present.view import needing_the_whole, view_of
 from gpu_engine.results.kinds import record_of
 
 
@@ -25,7 +25,7 @@ def plot(
     view, attrs = view_of(record_of(result)), result.attrs
     if not view.has_picture:
         raise InputError(f"There is no picture of a {view.record.kind} result; print it.")
-    with picture(path) as figure:
+    with needing_the_whole(), picture(path) as figure:
         note = view.draw_chosen(figure, variable, level, at or {})
         title = f"{attrs['model']} ({attrs['preset']}), {attrs['years']:,} years"
         title += view.size_in_title and f", {attrs['replicates']:,} {view.size_in_title}"

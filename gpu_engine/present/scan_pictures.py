@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from gpu_engine.core import InputError, require_known
+from gpu_engine.core.intervals import Z_95, chance_limits
 from gpu_engine.present.drawing import (
     BLUE,
     VERMILLION,
@@ -23,7 +24,7 @@ from gpu_engine.results.kinds import Scan
 
 PREFERRED = ("final_total_quantiles", "total_pairs", "mean_final_total", "decline_probability")
 COLOURS = colormaps["cividis"].with_extremes(bad="white")
-MOST_MARKERS = 20_000
+MOST_MARKERS = 100_000
 START_BOUNDARY = "Median final total = start"
 
 
@@ -33,11 +34,14 @@ def draw_scan(
     """Draws what suits the scan, and returns a note on what was held fixed."""
     present = record.present
     scan, varied, notes = _slice(record, at)
+    if scan["finished"].size == 1:
+        notes += [f"{key} = {scan[key].item():g}" for key in varied]
+        scan, varied = scan.squeeze(scan["finished"].dims), []
     if not varied and "total_pairs" in scan and name in (None, "total_pairs"):
         draw_fan(figure.subplots(), scan, record.census)
         return ", ".join(notes)
     if not varied:
-        raise InputError("--at fixes every parameter, which leaves nothing to draw; free one.")
+        raise InputError("Every parameter is fixed, which leaves nothing to draw; free one.")
     if unfinished := int((~scan["finished"]).sum()):
         notes.append(f"{unfinished:,} points unfinished")
 
@@ -60,7 +64,11 @@ def _slice(record: Scan, at: Mapping[str, float]) -> tuple[xr.Dataset, list[str]
     if record.design != "grid":
         if at:
             raise InputError("--at cuts through a grid, and this scan is of scattered points.")
-        return scan, varied, []
+        if (points := scan.sizes["point"]) <= MOST_MARKERS:
+            return scan, varied, []
+        chosen = np.sort(np.random.default_rng(0).choice(points, MOST_MARKERS, replace=False))
+        note = f"a random sample of {MOST_MARKERS:,} of the {points:,} points"
+        return scan.isel(point=chosen), varied, [note]
     scan = scan.isel({name: np.isfinite(scan[name].values) for name in varied})  # an axis has no ∞
     for name, value in at.items():
         require_known("scanned parameter", name, varied)
@@ -141,9 +149,15 @@ def _draw_curve(
         draw_bands(axes, x, shown)
     else:
         axes.plot(x, shown.values, color=BLUE, marker="." if len(x) < 60 else "")
-        if f"{shown.name}_se" in scan:
-            reach = 1.96 * _last_year(scan[f"{shown.name}_se"]).isel(order).values
+        band = None
+        if shown.attrs["units"] == "probability" and not str(shown.name).endswith(
+            ("_se", "_low", "_high")
+        ):
+            band = chance_limits(shown.values, scan.attrs["replicates"])
+        elif f"{shown.name}_se" in scan:
+            reach = Z_95 * _last_year(scan[f"{shown.name}_se"]).isel(order).values
             band = shown.values - reach, shown.values + reach
+        if band:
             axes.fill_between(
                 x, *band, color=BLUE, alpha=0.25, lw=0, label="95% Monte Carlo interval"
             )
@@ -186,9 +200,7 @@ def _draw_surface(
     on_grid = "point" not in shown.dims
 
     def arranged(variable: xr.DataArray) -> xr.DataArray:
-        return (
-            variable.sortby(varied).transpose(*varied[::-1]) if on_grid else variable[:MOST_MARKERS]
-        )
+        return variable.sortby(varied).transpose(*varied[::-1]) if on_grid else variable
 
     shown = arranged(shown)
     x, y, values = shown[varied[0]].values, shown[varied[1]].values, shown.values
@@ -199,7 +211,15 @@ def _draw_surface(
     drawn = (
         axes.pcolormesh(x, y, colours, cmap=COLOURS, norm=norm, shading="nearest", rasterized=True)
         if on_grid
-        else axes.scatter(x, y, c=colours, cmap=COLOURS, norm=norm, s=np.clip(2e4 / len(x), 3, 40))
+        else axes.scatter(
+            x,
+            y,
+            c=colours,
+            cmap=COLOURS,
+            norm=norm,
+            s=np.clip(2e4 / len(x), 3, 40),
+            rasterized=True,
+        )
     )
     figure.colorbar(drawn, label=axis_label(shown), format="{x:,.0f}" if logarithmic else None)
 
@@ -219,12 +239,19 @@ def _draw_surface(
 
 
 def _draw_panels(figure: Figure, shown: xr.DataArray, varied: list[str]) -> None:
-    shown = shown[:MOST_MARKERS]
     rows = -(-len(varied) // 3)
     figure.set_figheight(1.2 + 2.6 * rows)
     panels = figure.subplots(rows, 3, sharey=True, squeeze=False).ravel()
     for axes, name in zip(panels, varied, strict=False):
-        axes.plot(shown[name].values, shown.values, ".", color=BLUE, markersize=3, alpha=0.5)
+        axes.plot(
+            shown[name].values,
+            shown.values,
+            ".",
+            color=BLUE,
+            markersize=3,
+            alpha=0.5,
+            rasterized=True,
+        )
         axes.set_xlabel(axis_label(shown[name]), fontsize="small")
     for axes in panels[len(varied) :]:
         axes.remove()

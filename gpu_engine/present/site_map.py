@@ -8,6 +8,7 @@ from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import filled_counts
 from gpu_engine.present.canvas import Picture, picture
 from gpu_engine.present.drawing import BLUE, short
+from gpu_engine.present.fonts import can_draw, say_that_letters_are_missing
 
 MOST_LABELS = 12
 
@@ -18,10 +19,17 @@ def sites_by_size(census: Census, year: int) -> Array:
     return order
 
 
+def _label(name: str) -> str:
+    if can_draw(name):
+        return short(name)
+    say_that_letters_are_missing()
+    return "(named in the table)"
+
+
 def site_map(census: Census, year: int) -> Picture:
     pairs = filled_counts(census)[:, census.years.index(year)]
     largest = sites_by_size(census, year)[:MOST_LABELS]
-    names = [f"{rank}. {short(census.sites[k])}" for rank, k in enumerate(largest, start=1)]
+    names = [f"{rank}. {_label(census.sites[k])}" for rank, k in enumerate(largest, start=1)]
     with picture() as figure:
         axes = figure.subplots()
         if not census.is_located:

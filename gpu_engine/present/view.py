@@ -1,18 +1,22 @@
 """How a result is shown. Each kind has a module in `views`, whose `View` extends `Shown`."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from gpu_engine.core import DataArray, Figure, InputError
+from gpu_engine.core import DataArray, Dataset, Figure, InputError
+from gpu_engine.core.intervals import Z_95
 from gpu_engine.models import QUANTILES, Labelled
 from gpu_engine.present.blocks import Blocks
-from gpu_engine.present.digits import readable
+from gpu_engine.present.digits import chance, rounded
 from gpu_engine.results.record import Record
 
+BRACKETS = "In brackets is the 95% Monte Carlo interval."
 Kind = TypeVar("Kind", bound=Record)
 
 
@@ -40,11 +44,14 @@ class Shown(Generic[Kind]):
             raise InputError(f"--variable, --level and --at are for scans, and this is a {kind}.")
         return self.draw(figure)
 
+    def chance(self, result: Mapping[Any, Any], name: str) -> str:
+        return chance(last(result, name)[0], self.record.attrs["replicates"])
+
     def shows_scenarios(self) -> bool:
         model = self.record.model
         return any(own.is_on(model.parameters) for own in model.scenarios)
 
-    def site_columns(self) -> dict[str, DataArray]:
+    def site_columns(self) -> dict[str, Dataset]:
         """For a page's table of the sites."""
         return {}
 
@@ -76,13 +83,38 @@ def heading(record: Record) -> str:
 
 
 def spread(
-    quantiles: Labelled | DataArray, show: Callable[[float], str] = readable
+    quantiles: Labelled | DataArray, replicates: int, most_decimals: int | None = None
 ) -> tuple[str, str]:
-    """The median, and the middle 95%."""
-    low, median, high = map(show, quantiles.values[np.searchsorted(QUANTILES, [0.025, 0.5, 0.975])])
+    """The median, and the middle 95%. Each quantile's error follows from its neighbours."""
+    values = quantiles.values
+    errors = np.gradient(values, QUANTILES) * np.sqrt(QUANTILES * (1 - QUANTILES) / replicates)
+    if (values == np.round(values)).all():
+        most_decimals = 0
+    places = np.searchsorted(QUANTILES, [0.025, 0.5, 0.975])
+    low, median, high = (rounded(values[k], errors[k], most_decimals) for k in places)
     return median, f"{low} to {high}"
 
 
-def last(result: Mapping[Any, Any], name: str) -> tuple[float, float]:
-    """An estimate and its standard error, in the last year if it is yearly."""
-    return result[name].values.flat[-1], result[f"{name}_se"].values.flat[-1]
+def last(result: Mapping[Any, Any], *names: str) -> list[float]:
+    """Some estimates, in the last year if they are yearly."""
+    return [float(result[name].values.flat[-1]) for name in names]
+
+
+def limited(result: Mapping[Any, Any], name: str) -> list[float]:
+    """An estimate and its 95% limits, which a result of the first release gives by its error."""
+    if f"{name}_low" in result:
+        return last(result, name, f"{name}_low", f"{name}_high")
+    value, error = last(result, name, f"{name}_se")
+    return [value, value - Z_95 * error, value + Z_95 * error]
+
+
+@contextmanager
+def needing_the_whole() -> Iterator[None]:
+    try:
+        yield
+    except KeyError as error:
+        name = re.search("'(.*?)'", str(error))
+        raise InputError(
+            f"This needs {name[0] if name else 'a part'}, which was cut from the result; give it "
+            "more of the result."
+        ) from error

@@ -1,17 +1,19 @@
 """The kinds of result. docs/stores.md describes their attributes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from gpu_engine.core import InputError, require_known
+from gpu_engine.core import Dataset, InputError, require_known
 from gpu_engine.core.formats import BACKEND_CODES, CREATOR
 from gpu_engine.models import Columns, Values, Variable, catalogue
 from gpu_engine.models.design import Design
-from gpu_engine.models.variables import KEEP_LEVELS
+from gpu_engine.models.scenarios import BASELINE
+from gpu_engine.models.variables import KEEP_LEVELS, OF_ORIGIN, OF_SOURCE_SINK
 from gpu_engine.results.record import Record
+from gpu_engine.results.selections import with_selections_restored
 
 Bounds = tuple[float, float]
 
@@ -27,7 +29,7 @@ def record_of(result: object) -> Record:
         )
     kinds = {own.kind: own for own in Record.__subclasses__()}
     require_known("kind of result", result.attrs["kind"], kinds)
-    return kinds[result.attrs["kind"]].of(result)
+    return with_selections_restored(kinds[result.attrs["kind"]].of(result))
 
 
 def _tallied(record: Record) -> dict[str, Variable]:
@@ -49,6 +51,14 @@ class Scan(Record):
     design: str
     varied: list[str]
     present: Values
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> Self:
+        scan = super().of(dataset)  # a selection may have dropped a parameter altogether
+        return replace(scan, varied=[name for name in scan.varied if name in dataset.coords])
+
+    def leading_dims(self, name: Hashable) -> Sequence[str]:
+        return self.varied if self.design == "grid" else ["point"]
 
     @property
     def backends_used(self) -> list[str]:
@@ -72,10 +82,13 @@ class Comparison(Record):
     target: float
     paired: bool
 
+    def leading_dims(self, name: Hashable) -> Sequence[str]:
+        return ["scenario"]
+
     @property
     def scenarios(self) -> list[str]:
         """Without the baseline."""
-        return [str(name) for name in self.dataset["scenario"].values[1:]]
+        return [str(name) for name in self.dataset["scenario"].values if name != BASELINE]
 
 
 @dataclass(frozen=True)
@@ -89,6 +102,9 @@ class TippingMap(Record):
     criterion: str
     present: Values
     replicates_used: int
+
+    def leading_dims(self, name: Hashable) -> Sequence[str]:
+        return [key for key in self.present if key != self.parameter]
 
     @property
     def across(self) -> Columns:
@@ -105,6 +121,9 @@ class Sensitivity(Record):
     bounds: Mapping[str, Bounds | None]
     present: Values
 
+    def leading_dims(self, name: Hashable) -> Sequence[str]:
+        return ["parameter"]
+
     def arguments(self) -> dict[str, Any]:
         own = {"parameters": self.bounds, "measure": self.measure, "points": self.points}
         return super().arguments() | own
@@ -113,6 +132,9 @@ class Sensitivity(Record):
 class SourceSink(Record):
     kind, verb = "source_sink", "source_sink"
 
+    def leading_dims(self, name: Hashable) -> Sequence[str]:
+        return ["site"] * (name in OF_SOURCE_SINK)
+
 
 @dataclass(frozen=True)
 class Hindcast(Record):
@@ -120,6 +142,9 @@ class Hindcast(Record):
     calibrated: bool
     warnings: list[str]
     notes: list[str]
+
+    def leading_dims(self, name: Hashable) -> Sequence[str]:
+        return ["origin", *OF_ORIGIN[str(name)].dims] if name in OF_ORIGIN else []
 
     def arguments(self) -> dict[str, Any]:
         raise InputError(

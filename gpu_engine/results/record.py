@@ -3,7 +3,7 @@
 import hashlib
 import json
 import platform
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from importlib.metadata import version
@@ -66,6 +66,10 @@ class Record:
         definition = find_definition(self.attrs["model"])
         return build(definition, self.attrs["preset"], self.parameters, data)
 
+    def leading_dims(self, name: Hashable) -> Sequence[str]:
+        """Those of a variable that come before the ones that the catalogue gives it."""
+        return ()
+
     @classmethod
     def of(cls, dataset: Dataset) -> Self:
         found = {}
@@ -75,27 +79,30 @@ class Record:
             found[own.name] = kind(stored) if kind in PLAIN else json.loads(stored)
         return cls(dataset, **found)
 
-    def stamped(self, model: ModelSpec, **run: int | str) -> Self:
-        """With all its attributes. `run` is the replicates, years, seed and back end."""
-        census = model.data.census.to_json() if model.data.census else "null"
-        tables = json.dumps(model.data.tables, sort_keys=True) if model.data.tables else ""
-        versions = {name: version(name) for name in (CREATOR, "numpy")}
-        attrs = {
-            "creator": CREATOR,
-            "format_version": STORE_FORMAT,
-            "kind": self.kind,
-            "model": model.name,
-            "preset": model.preset,
-            "parameters": json.dumps(model.parameters),
-            "census": census,
-            **({"tables": tables} if tables else {}),
-            "data_hash": hashlib.sha256((census + tables).encode()).hexdigest(),
-            **run,
-            "versions": json.dumps({**versions, "python": platform.python_version()}),
-        }
+    def stamped(self, made: Mapping[str, Any]) -> Self:
+        """With all its attributes, of which `made` is its `provenance`."""
+        attrs = {"creator": CREATOR, "format_version": STORE_FORMAT, "kind": self.kind, **made}
         for own in fields(self)[1:]:
             value = getattr(self, own.name)
             value = int(value) if own.type is bool else value
             attrs[own.name] = value if own.type in PLAIN else json.dumps(value)
         assert isinstance(self.contents, Contents)
         return replace(self, contents=self.contents._replace(attrs=attrs))
+
+
+def provenance(model: ModelSpec, run_notes: list[str], **run: int | str) -> dict[str, Any]:
+    """`run` is the replicates, years, seed and back end."""
+    census = model.data.census.to_json() if model.data.census else "null"
+    tables = json.dumps(model.data.tables, sort_keys=True) if model.data.tables else ""
+    versions = {name: version(name) for name in (CREATOR, "numpy")}
+    return {
+        "model": model.name,
+        "preset": model.preset,
+        "parameters": json.dumps(model.parameters),
+        "census": census,
+        **({"tables": tables} if tables else {}),
+        "data_hash": hashlib.sha256((census + tables).encode()).hexdigest(),
+        **run,
+        "versions": json.dumps({**versions, "python": platform.python_version()}),
+        **({"run_notes": json.dumps(run_notes)} if run_notes else {}),
+    }

@@ -3,7 +3,7 @@
 import json
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,7 @@ from gpu_engine.core import Array, InputError, disk_shortage, notice
 from gpu_engine.core.formats import CREATOR
 from gpu_engine.core.paths import OVERWRITE
 from gpu_engine.models import find_definition
+from gpu_engine.models.variables import is_newer_than_format
 from gpu_engine.results import zarr_store
 from gpu_engine.results.chunk_writer import ChunkWriter
 from gpu_engine.results.kinds import Scan
@@ -26,6 +27,7 @@ STAGING = ".staging-"
 @dataclass(frozen=True)
 class Claim:
     finished: Array
+    variables: frozenset[Hashable]
     writer: ChunkWriter
 
 
@@ -49,7 +51,7 @@ def claim_store(
                     f"{path} was made with {difference}; choose another name or {OVERWRITE}."
                 )
             chunks = tuple(stored["finished"].encoding["chunks"])
-            yield Claim(stored["finished"].values, ChunkWriter(staging, chunks))
+            yield Claim(stored["finished"].values, frozenset(stored), ChunkWriter(staging, chunks))
         finally:
             shutil.rmtree(staging, ignore_errors=True)
 
@@ -80,15 +82,24 @@ def _differences(stored: xr.Dataset, asked: xr.Dataset, backend: str) -> Iterato
     settings = ("kind", "model", "replicates", "years", "seed", "varied", "design")
     yield from compare(stored.attrs, asked.attrs, *settings)
     # A parameter that is newer than the store had its default there.
-    declared = find_definition(asked.attrs["model"]).parameters
+    definition = find_definition(asked.attrs["model"])
     old_values, new_values = decoded("parameters")
-    yield from compare({p.name: p.default for p in declared} | old_values, new_values)
-    if stored.attrs["data_hash"] != asked.attrs["data_hash"]:
+    yield from compare({p.name: p.default for p in definition.parameters} | old_values, new_values)
+    old_census, new_census = (own or {} for own in decoded("census"))
+    if "variables" not in old_census:  # which an earlier build did not keep
+        new_census.pop("variables", None)
+    is_same_census = json.dumps(old_census) == json.dumps(new_census)
+    if not is_same_census or stored.attrs.get("tables") != asked.attrs.get("tables"):
         yield "another census or other tables"
     for name in sorted(set(map(str, stored.data_vars)) ^ set(map(str, asked.data_vars))):
-        yield f"{'the' if name in stored else 'no'} variable {name}"
+        if name in stored or not is_newer_than_format(name):
+            yield f"{'the' if name in stored else 'no'} variable {name}"
     for name in map(str, asked.coords):
         old, new = stored[name].values, asked[name].values
+        if name == "year" and definition.own_kernel and len(old) == len(new):
+            old = old + (Scan.of(asked).model.first_year or 0) * (
+                old[-1] <= stored.attrs["years"] < new[0]
+            )
         if len(old) != len(new):
             yield f"{len(old):,} values of {name}, not {len(new):,}"
         elif (changed := np.flatnonzero(old != new)).size:

@@ -10,8 +10,8 @@ class TippingPoint:
     """`value` and its 95% Monte Carlo interval, `low` to `high`, are NaN unless `status` is "one".
 
     The other statuses are "none", "several", and "unclear" where the measure comes too near the
-    level to tell. `crossings` holds (value, low, high) for each crossing found, and `settings`
-    the search's other arguments.
+    level to tell. `crossings` holds (value, low, high) for each crossing found, and `attrs`
+    says how it was made, as a Dataset's do.
     """
 
     value: float
@@ -23,7 +23,7 @@ class TippingPoint:
     bounds: tuple[float, float]
     criterion: str
     replicates_used: int
-    settings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    attrs: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
     def __str__(self) -> str:
         criterion, name = self.criterion, self.parameter

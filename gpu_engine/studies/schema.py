@@ -24,6 +24,7 @@ USERS_TEXT = (
     "sheet",
     "persistent",
     "event",
+    "variables",
     "encoding",
 )
 OUR_WORDS = ("model", "preset", "layout", "repeats", "absent", "rate", "close", "design", "measure")
@@ -34,6 +35,11 @@ TYPOGRAPHY = {0x201C: '"', 0x201D: '"', 0x201E: '"', 0xA0: " ", 0x2212: "-"}
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class Variable(Section):
+    dims: list[str]
+    values: Any
 
 
 class Data(Section):
@@ -49,6 +55,7 @@ class Data(Section):
     encoding: str | None = None
     decimal: str | None = None
     persistent: list[str | int] = []
+    variables: dict[str, Variable] = {}
     rates: str | None = None
     dispersal: str | dict[str, str] | None = None
     draws: str | None = None

@@ -115,6 +115,16 @@ def census_of(data: Mapping[str, Any], definition: ModelDefinition) -> Census | 
         for key in data.keys() & {"sites", *choices} - {"encoding"}:
             raise InputError(f"{key} says how to read your counts, so it needs a census; give one.")
         census = None
+    if "variables" in data:
+        census = replace(
+            census or definition.default_data().require_census(), variables=data["variables"]
+        )
+        try:
+            census.to_dataset()
+        except ValueError:
+            raise InputError(
+                "[data.variables] do not fit the census; give a value for each site."
+            ) from None
     if "persistent" in data:
         census = census or definition.default_data().require_census()
         names = SiteNames(census.sites)

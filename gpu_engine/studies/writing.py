@@ -86,6 +86,8 @@ def study_files(
     } | names
     if census and is_own and (census.persistent.any() or "persistent" in data):
         data["persistent"] = [str(site) for site in np.array(census.sites)[census.persistent]]
+    if census and is_own and census.variables:
+        data["variables"] = census.variables
 
     # A species' figures are written out, so that a later release's table cannot change the study.
     fixed = species_values(definition, model.data).keys() - model.drawn.keys()

@@ -20,7 +20,8 @@ struct Site {
   Stored<Real> waiting[WAITING_AGES];  // old enough, but not yet recruited
   Stored<Real> rate[RATES];
   Stored<Real> kernel_sum, leaving[AGE_CLASSES], last_destination[AGE_CLASSES];
-  Stored<Real> log_start, log_trend;
+  // For the slope of log pairs on year, over the censuses with any pairs.
+  Stored<Real> log_start, log_trend, log_sum, censuses, mean_year, year_squares;
 };
 
 struct Population { Stored<Real> draw; };
@@ -177,6 +178,10 @@ DEVICE void start_colony(const Colonies& run, int i) {
   }
   site.log_start = log(max(pairs, 0.5f));
   site.log_trend = 0.0f;
+  site.log_sum = 0.0f;
+  site.censuses = one_if(pairs > 0.0f);
+  site.mean_year = 0.0f;
+  site.year_squares = 0.0f;
 }
 
 DEVICE Real kernel_weight(const Colonies& run, int from, int to) {
@@ -377,6 +382,16 @@ OUTLINED void change_unexplained(const Colonies run, int year) {
   });
 }
 
+DEVICE void follow_growth(Site& site, float year, int years) {
+  const Mask occupied = site.pairs > 0.0f;
+  const Real change = only_if(occupied, log(max(site.pairs, 0.5f)) - site.log_start), late = only_if(occupied, year - site.mean_year);
+  site.log_trend += (year - 0.5f * years) * change;
+  site.log_sum += change;
+  site.censuses += one_if(occupied);
+  site.mean_year += ratio(late, site.censuses);
+  site.year_squares += late * (year - site.mean_year);
+}
+
 DEVICE void step(const Colonies& run, int year) {
   for (int i = 0; i < run.sites; i++) {
     run.site[i].next_young = 0.0f;
@@ -392,14 +407,28 @@ DEVICE void step(const Colonies& run, int year) {
     site.young = run.hold(site.next_young);
     site.older = run.hold(site.next_older);
     site.pairs = Counts(run.stream(year, i, SKIPPING)).binomial(0, run.hold(site.young + site.older), run.parameters.breeding_probability);
-    site.log_trend += (year + 1.0f - 0.5f * run.years) * (log(max(site.pairs, 0.5f)) - site.log_start);
+    follow_growth(site, year + 1.0f, run.years);
   }
 }
 
+DEVICE Real other_birds(const Colonies& run) {
+  Real birds = 0.0f;
+  for (int i = 0; i < run.sites; i++) {
+    const Site& site = run.site[i];
+    birds += site.young + site.older;
+    for (int k = 0; k < WAITING_AGES; k++) birds += site.waiting[k];
+    for (int k = 0; any_lane(run.parameters.first_breeding > k + 1.0f); k++)
+      birds += only_if(run.parameters.first_breeding > k + 1.0f, site.cohort[k]);
+  }
+  return birds;
+}
+
 DEVICE void finish(const Colonies& run) {
-  const float years = run.years, sum_of_squares = years * (years + 1.0f) * (years + 2.0f) / 12.0f;
-  for (int i = 0; i < run.sites; i++)
-    run.tally.measure(run.slots.growth_rate, exp(run.site[i].log_trend / sum_of_squares), i);
+  for (int i = 0; i < run.sites; i++) {
+    const Site& site = run.site[i];
+    const Real slope = ratio(site.log_trend - (site.mean_year - 0.5f * run.years) * site.log_sum, site.year_squares);
+    run.tally.measure(run.slots.growth_rate, only_if(site.censuses > 1.0f, exp(slope)), i);
+  }
 }
 
 }  // namespace colony

@@ -134,6 +134,12 @@ DEVICE void step(const Colonies& run, int year) {
   note_occupancy(run);
 }
 
+DEVICE Real other_birds(const Colonies& run) {
+  Real animals = 0.0f;
+  for (int i = 0; i < run.sites; i++) animals += run.site[i].animals;
+  return animals;
+}
+
 DEVICE void finish(const Colonies& run) {
   Real mean = 0.0f, squares = 0.0f;
   for (int i = 0; i < run.sites; i++) mean += run.site[i].animals;

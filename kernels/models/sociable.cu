@@ -201,6 +201,8 @@ DEVICE void step(const Flock& run, int year) {
   population.years_measured += one_if(measured);
 }
 
+DEVICE Real other_birds(const Flock& run) { return run.population.birds; }
+
 DEVICE void finish(const Flock& run) {
   const Real burn_in = run.parameters.burn_in;
   Real lowest = LARGEST_AMOUNT, highest = 0.0f;

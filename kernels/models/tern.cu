@@ -413,6 +413,13 @@ DEVICE void step(const Terns& run, int year) {
   count_pairs(run);
 }
 
+DEVICE Real other_birds(const Terns& run) {
+  Real young = 0.0f;
+  for (int i = 0; i < run.sites; i++)
+    for (int k = 0; k < COHORTS; k++) young += run.site[i].cohort[k];
+  return young;
+}
+
 DEVICE void finish(const Terns& run) {
   const Parameters& p = run.parameters;
   const Population& population = run.population;

@@ -132,5 +132,11 @@ def test_digits_follow_the_doubt():
     assert within(0.85432, 0.84912, 0.86111) == ("0.854", "0.849 to 0.861")
     assert within(0, 0, 0, most_decimals=0) == ("0", "0 to 0")
     shown = [chance(share, 20_000) for share in (0, 0.004, 0.29, 0.996, 1)]
-    assert shown == ["under 0.1%", "0.4%", "29%", "99.6%", "over 99.9%"]
-    assert chance(0, 400) == "under 1%"
+    assert shown == [
+        "under 0.1%",
+        "0.40% (0.31% to 0.51%)",
+        "29.0% (28.3% to 29.7%)",
+        "99.60% (99.49% to 99.69%)",
+        "over 99.9%",
+    ]
+    assert chance(0, 400) == "under 2%"

@@ -31,7 +31,7 @@ def test_run_prints_a_table_and_draws_a_chart(colony):
     status, out, err = colony("run --replicates 1,000 --set adult_survival=0.7")
     assert status == 0
     assert "1,000 replicates of 32 sites, 1988 to 2038" in out
-    assert "Chance of ever falling below 100 pairs: 100%" in out and "Median time" in out
+    assert "Chance of ever falling below 100 pairs: over 99.5%" in out and "Median time" in out
     assert err.startswith("Using the cpu back end")
     assert Path("colony-run.png").read_bytes().startswith(b"\x89PNG")
 

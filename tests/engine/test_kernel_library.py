@@ -9,7 +9,6 @@ from scipy import special, stats
 
 from gpu_engine.engine.backends.compilers import supported_simd
 from gpu_engine.engine.backends.layout import HISTOGRAM_BINS, HISTOGRAM_EDGES
-from gpu_engine.engine.statistics import BIN_MIDDLES
 from tests.support import on, on_kernels, probe, run_probe
 
 SOURCE = Path(__file__).with_name("probe.cu").read_text()
@@ -103,7 +102,9 @@ def test_histogram_bins_are_within_half_a_percent(backend):
     bins = evaluate(backend, "BIN", np.append(values, 0)).astype(int)
     assert bins[-1] == 0 and bins[-2] == HISTOGRAM_BINS - 1
     np.testing.assert_array_equal(bins[:-1], np.searchsorted(HISTOGRAM_EDGES, values, "right") - 1)
-    np.testing.assert_allclose(BIN_MIDDLES[bins[:-1]], values, rtol=0.004)
+    np.testing.assert_allclose(
+        ((HISTOGRAM_EDGES[:-1] + HISTOGRAM_EDGES[1:] - 1) / 2)[bins[:-1]], values, rtol=0.004
+    )
 
 
 @on_kernels

@@ -98,7 +98,7 @@ def test_a_local_scan_listens_on_no_port(monkeypatch, tmp_path):
 
 def test_size_and_time_are_estimated_first(colony, monkeypatch):
     status, out, _ = colony("scan --vary productivity=0:2:100000 --replicates 1e6 --dry-run")
-    assert status == 0 and "100,000 points" in out and "3.63 GB" in out and "about" in out
+    assert status == 0 and "100,000 points" in out and "3.96 GB" in out and "about" in out
     assert not Path("scan.zarr").exists()
     monkeypatch.setattr(scanning, "LONG_SCAN_EFFORT", 1)
     assert "before compression" in colony("scan --vary productivity=0,1 --replicates 2")[2]

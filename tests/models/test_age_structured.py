@@ -43,7 +43,7 @@ def test_coquet_is_the_sink(colony):
     coquet = result.sel(site="Coquet")
     assert coquet.growth > 1 and coquet.source_probability < 0.01
     assert coquet.total_if_closed > result.mean_final_total + 4 * coquet.total_if_closed_se
-    assert "sink (" in colony("source-sink --years 24 --replicates 100")[1]
+    assert "sink    over 95%" in colony("source-sink --years 24 --replicates 100")[1]
 
 
 @on_both

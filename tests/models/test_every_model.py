@@ -139,7 +139,7 @@ def test_a_users_names_cannot_break_the_source_or_the_result(name):
 def test_a_mistake_in_a_users_kernel_is_located(tmp_path):
     (tmp_path / "mine.cu").write_text("\n\nnonsense\n")
     ge.register_model("mine", parameters=[], kernel=tmp_path / "mine.cu", reference=object)
-    with pytest.raises(ge.BackendError, match="model:3"):
+    with pytest.raises(ge.BackendError, match=r"mine\.cu:3"):
         ge.simulate(ge.model("mine"), backend="cpu")
 
 

@@ -8,6 +8,7 @@ from gpu_engine.cli.app import app
 from gpu_engine.cli.options import argument, switch
 from gpu_engine.cli.subject import find_model
 from gpu_engine.core import BackendError, InputError
+from gpu_engine.core.errors import KernelError
 
 if TYPE_CHECKING:
     from gpu_engine.models import ModelDefinition
@@ -28,6 +29,8 @@ def doctor(
         try:
             print(f"{name:<10} works: {make(definition).detail}")
             working.append(name)
+        except KernelError:
+            raise
         except BackendError as error:
             print(f"{name:<10} cannot run: {error}{f'; {GET_A_COMPILER}' * (name == 'cpu')}")
     print(f"auto uses {working[0]}. Compiled kernels are kept in {cache_folder()}.")
@@ -36,13 +39,13 @@ def doctor(
 
 
 def _verify(definition: "ModelDefinition", backends: list[str]) -> bool:
-    from gpu_engine.analysis.equivalence import case_model, compare, sample
+    from gpu_engine.analysis.equivalence import case_model, cases_of, compare, sample
 
     if not backends:
         raise InputError("Only the reference works here, so there is nothing to verify against it.")
     print()
     all_passed = True
-    for case in definition.equivalence_cases:
+    for case, settings in cases_of(definition).items():
         model = case_model(definition, case)
         reference = sample(model, "reference")
         for backend in backends:
@@ -54,4 +57,6 @@ def _verify(definition: "ModelDefinition", backends: list[str]) -> bool:
                 f"{len(comparisons)} checks; closest is {comparisons[0]}",
                 flush=True,
             )
+            if not passed and settings:
+                print("      at", ", ".join(f"{name}={x}" for name, x in settings.items()))
     return all_passed

@@ -84,7 +84,7 @@ def forecast(
     warnings.simplefilter("ignore", CalibrationWarning)  # they are printed with the result
     fit = ge.calibrate(model, vary=bounds, seed=seed, **how)
     fitted = spec_of(fit.model)
-    if fitted.first_year is None:
+    if not fitted.definition.calendar.start:
         raise InputError(f"The model {model.name} does not start from its counts; choose another.")
     is_scored = hindcast and usual_origins(census)
     scores = ge.hindcast(model, vary=bounds, seed=seed, **how) if is_scored else None

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from gpu_engine.core import BackendError, notice, require_known
+from gpu_engine.core.errors import KernelError
 from gpu_engine.engine.backends.cpu import CpuBackend
 from gpu_engine.engine.backends.cuda import CudaBackend
 from gpu_engine.engine.backends.job import Backend
@@ -23,6 +24,8 @@ def open_backend(name: str, definition: ModelDefinition) -> Backend:
         return _first_that_works(definition)
     try:
         return BACKENDS[name](definition)
+    except KernelError:
+        raise
     except BackendError as error:
         remedy = GET_A_COMPILER if name == "cpu" else "choose the back end 'auto'"
         raise BackendError(f"The {name} back end cannot run, because {error}; {remedy}.") from error
@@ -32,6 +35,8 @@ def _first_that_works(definition: ModelDefinition) -> Backend:
     for name in ("cuda", "cpu"):
         try:
             backend = BACKENDS[name](definition)
+        except KernelError:
+            raise
         except BackendError as error:
             cause = error
         else:

@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
@@ -12,6 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpu_engine.core import BackendError, require_known
+from gpu_engine.core.errors import KernelError
+from gpu_engine.models import ModelDefinition
 
 COMPILE_SECONDS = 300
 # The kernels need no C++ library. Contraction is off so that they round alike everywhere.
@@ -26,6 +29,20 @@ OPTIONS = (
     "-fno-rtti",
     "-fvisibility=hidden",
 )
+
+
+class CompilerError(BackendError):
+    def __init__(self, message: str, output: str = "") -> None:
+        super().__init__(message)
+        self.output = output
+
+
+def blame_own_kernel(definition: ModelDefinition, output: str) -> None:
+    """The errors are the user's if they lie in their file, or where the engine first uses it."""
+    errors = re.findall(r"(?m)^(?:model|declarations|years\.cuh)[:(]\d+.*\berror\b.*", output)
+    if definition.own_kernel and errors:
+        shown = "\n".join(re.sub("^model", lambda _: definition.own_kernel, x) for x in errors[:5])
+        raise KernelError(f"The kernel of {definition.name} does not compile; mend it.\n{shown}")
 
 
 @dataclass(frozen=True)
@@ -99,7 +116,7 @@ class Compiler:
         if done.returncode:
             lines = done.stderr.strip().splitlines() or [f"exit status {done.returncode}"]
             cause = next((line for line in lines if "error" in line), lines[0])
-            raise BackendError(f"{self.label} failed ({cause.strip()})")
+            raise CompilerError(f"{self.label} failed ({cause.strip()})", done.stderr)
         return done.stdout
 
 

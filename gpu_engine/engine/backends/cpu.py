@@ -8,7 +8,14 @@ from numpy.ctypeslib import ndpointer
 
 from gpu_engine.core import BackendError, notice
 from gpu_engine.core.limits import MOST_THREADS
-from gpu_engine.engine.backends.compilers import Compiler, Simd, choose_simd, compilers
+from gpu_engine.engine.backends.compilers import (
+    Compiler,
+    CompilerError,
+    Simd,
+    blame_own_kernel,
+    choose_simd,
+    compilers,
+)
 from gpu_engine.engine.backends.job import WARP, Block, Job, Stop
 from gpu_engine.engine.backends.launch import whole_block_launch
 from gpu_engine.engine.backends.library_cache import load_library
@@ -22,18 +29,19 @@ VECTOR_ALIGNMENT = 64
 
 @cache
 def _load(source: str, candidates: tuple[Compiler, ...], simd: Simd) -> tuple[ctypes.CDLL, str]:
-    failures = []
+    failures, output = [], ""
     for compiler in candidates:
         try:
             library = load_library(source, compiler, simd)
             _declare(library)
         except (BackendError, AttributeError) as error:
             failures.append(str(error))
+            output = getattr(error, "output", "") or output
             continue
         if failures:
             notice(f"Compiled with {compiler.label}, because {'; '.join(failures)}.")
         return library, compiler.label
-    raise BackendError("; ".join(failures) or "no C++ compiler was found")
+    raise CompilerError("; ".join(failures) or "no C++ compiler was found", output)
 
 
 def _declare(library: ctypes.CDLL) -> None:
@@ -55,7 +63,11 @@ class CpuBackend:
     def __init__(self, definition: ModelDefinition) -> None:
         simd = choose_simd()
         source = kernel_source(definition, "simd")
-        self._library, compiler = _load(source, tuple(compilers()), simd)
+        try:
+            self._library, compiler = _load(source, tuple(compilers()), simd)
+        except CompilerError as error:
+            blame_own_kernel(definition, error.output)
+            raise
         self.detail = f"{simd.label}, {compiler}"
 
     def block_lanes(self, job: Job) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpu_engine.core import Array, BackendError
+from gpu_engine.engine.backends.compilers import blame_own_kernel
 from gpu_engine.engine.backends.job import WARP, Block, Job, Stop
 from gpu_engine.engine.backends.launch import launch_dtype, whole_block_launch
 from gpu_engine.engine.backends.source import THREADS_PER_BLOCK, kernel_source
@@ -69,6 +70,7 @@ class CudaBackend:
             self._compile(definition)
             self._bytes_per_warp(np.zeros(1, launch_dtype(definition)))
         except Exception as error:
+            blame_own_kernel(definition, str(error))
             raise BackendError(f"CuPy cannot run a kernel ({_summary(error)})") from error
         self.detail = properties["name"].decode()
         self._resident_threads: int = properties["multiProcessorCount"] * THREADS_PER_MULTIPROCESSOR

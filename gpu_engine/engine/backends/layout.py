@@ -64,7 +64,10 @@ class Slot:
 def slot_names(definition: ModelDefinition) -> tuple[str, ...]:
     measures = (measure.name for measure in definition.measures)
     frequencies = (frequency.name for frequency in definition.frequencies)
-    return (*ENGINE_SLOTS, *COUNTED_SLOTS * definition.has_count_error, *measures, *frequencies)
+    optional = (
+        COUNTED_SLOTS * definition.has_count_error + ("extinction",) * definition.tells_extinction
+    )
+    return (*ENGINE_SLOTS, *optional, *measures, *frequencies)
 
 
 class Layout:

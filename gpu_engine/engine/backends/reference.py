@@ -99,7 +99,11 @@ def _run_group(
     rng, size = _generator(job, *group.key), len(group.replicates)
     model = job.definition.reference(parameters, job.setup.inputs, size, job.years, rng)
     is_counted = job.definition.has_count_error and any(job.layout[k].rows for k in COUNTED_SLOTS)
-    totals = []
+    tells_extinction, totals, extinct = (
+        job.layout["extinction"].rows and job.definition.tells_extinction,
+        [],
+        [],
+    )
     for census, row in enumerate(job.census_rows):
         stop.check()
         if census:
@@ -108,6 +112,8 @@ def _run_group(
         totals.append(model.pairs.sum(axis=1))
         if row >= 0:
             out.measure("pairs", model.pairs, first_row=row * job.sites)
+        if row >= 0 and tells_extinction:
+            extinct.append(model.is_extinct())  # type: ignore[attr-defined]
         if row >= 0 and is_counted:
             roughness = model.roughness if job.definition.has_unexplained_change else 1  # type: ignore[attr-defined]
             counting_rng = _generator(job, *group.key, COUNTING_KEY, census)
@@ -121,6 +127,8 @@ def _run_group(
     kept = list(job.kept_censuses)
     out.count("quasi_extinction", below[:, kept])
     out.count("quasi_extinction_ever", ever_below[:, kept])
+    if extinct:
+        out.count("extinction", np.column_stack(extinct))
     out.count("decline_probability", total[:, -1] < total[:, 0])
     out.count("capped_replicates", model.capped)
     measures = {

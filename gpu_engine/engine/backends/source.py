@@ -58,6 +58,7 @@ def _declarations(definition: ModelDefinition) -> str:
             f"constexpr int THREADS_PER_BLOCK = {THREADS_PER_BLOCK};",
             f"constexpr int HISTOGRAM_BINS = {HISTOGRAM_BINS};",
             f"#define SCENARIOS {int(has_scenarios)}",
+            f"#define TELLS_EXTINCTION {int(definition.tells_extinction)}",
             f"#define HAS_COUNT_ERROR {int(definition.has_count_error)}",
             f"#define HAS_UNEXPLAINED_CHANGE {int(definition.has_unexplained_change)}",
             f"enum ActionKind {{ {', '.join(map(str.upper, KINDS))} }};" * has_scenarios,

@@ -12,7 +12,7 @@ from gpu_engine.core import InputError, notice, require_memory, whole_number
 from gpu_engine.core.limits import LARGEST_SEED, MOST_YEARS
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import lasting_sites
-from gpu_engine.engine import Execution, make_plan, progress_bar
+from gpu_engine.engine import Execution, progress_bar
 from gpu_engine.estimation.forecasting import calibration
 from gpu_engine.estimation.forecasting.calibration import Calibrator
 from gpu_engine.estimation.forecasting.choice import Vary
@@ -20,8 +20,10 @@ from gpu_engine.estimation.forecasting.findings import FEWEST_YEARS, Calibration
 from gpu_engine.estimation.forecasting.origins import Origin, can_restart, own_seed, remade
 from gpu_engine.estimation.forecasting.skill import origin_scores, skill_contents
 from gpu_engine.models import Data, Model, ModelSpec, spec_of, starting_in
+from gpu_engine.models.run_notes import run_notes
 from gpu_engine.models.tables.rate_table import rates_before
 from gpu_engine.results.kinds import Hindcast
+from gpu_engine.results.record import provenance
 
 HORIZON = 5
 SPECIES_HINDSIGHT = ("The species' figures", 2018)
@@ -89,8 +91,9 @@ def hindcast(
 
         contents = skill_contents(census, years, horizon, scored)
         result = Hindcast(contents, calibrate, _cautions(spec, failed), _hindsight(spec, years[0]))
-        recorded = replace(make_plan(spec, replicates, MOST_YEARS, seed), years=horizon)
-        result = execution.stamp(result, recorded, execution.runner(plan).backend.name)
+        used = execution.runner(plan).backend.name
+        size = {"replicates": replicates, "years": horizon, "seed": seed}
+        result = result.stamped(provenance(spec, run_notes(spec, None), **size, backend=used))
     for sentence in result.notes:
         notice(sentence)
     for sentence in result.warnings:

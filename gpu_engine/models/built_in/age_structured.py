@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from cpu_reference.age_structured import RATES, RECRUITMENT_AGES, AgeStructured
+from cpu_reference.age_structured import ATTENUATION, RATES, RECRUITMENT_AGES, AgeStructured
+from cpu_reference.common import logistic
 from gpu_engine.core import Array, InputError
 from gpu_engine.core.limits import LARGEST_COLONY, MOST_SITES
 from gpu_engine.data.census import Census
-from gpu_engine.models import life_history, priors, start_year, unexplained
+from gpu_engine.models import life_history, priors, realised, start_year, unexplained
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values, kernel_file
 from gpu_engine.models.draws import MOST_DRAWS
 from gpu_engine.models.parameters import (
@@ -191,6 +192,35 @@ def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, floa
     return {name: mean for name, mean in means.items() if not np.isnan(mean)}
 
 
+def adjustments(values: Values, inputs: Mapping[str, Array]) -> list[str]:
+    present = cache(lambda: present_rates(values, inputs))
+    found, are_means = [], values["rates_are"] == "means"
+    why = "the rate given is the median, unless you set rates_are=means"
+    why = "so large an effect keeps the mean only roughly" if are_means else why
+    for rate in RATES[:4]:
+        factor, sd = values[f"{rate}_factor"], values[f"{rate.replace('young', 'adult')}_sd"]
+        if not sd and factor <= 1:
+            continue
+        typed, effects = present()[rate] * factor, sd * realised.ERRORS
+        if rate == "productivity":
+            found += (
+                [] if are_means else realised.shifted(rate, typed, typed * np.exp(effects), why)
+            )
+            continue
+        tabled = np.nan_to_num(inputs["rates"][RATES.index(rate)]).max() * (values[rate] is None)
+        found += realised.capped(
+            f"The highest {rate} times its factor", max(typed, tabled * factor)
+        )
+        if 0 < typed < 1 and (rate != "young_survival" or values[rate] is not None):
+            logit = np.log(typed / (1 - typed)) * np.sqrt(1 + are_means * ATTENUATION * sd**2)
+            found += realised.shifted(rate, typed, logistic(logit + effects), why)
+    leaving = inputs["dispersal"].sum(axis=2).max()
+    if values["dispersal_distance"] is not None:
+        leaving = max(values["juvenile_leaving"], values["adult_leaving"])
+    leaving *= values["dispersal_scale"]
+    return found + realised.capped("With dispersal_scale, the highest chance of leaving", leaving)
+
+
 def default_priors(values: Values, data: Data) -> dict[str, priors.Prior]:
     """A rate that is set is fitted itself, and one that is tabled through its factor."""
     spreads = {
@@ -259,6 +289,7 @@ AGE_STRUCTURED = ModelDefinition(
     ),
     set_up=set_up,
     resolve=resolve,
+    tells_extinction=True,
     calendar=start_year.CALENDAR,
     default_data=nw_europe,
     tables={
@@ -269,6 +300,7 @@ AGE_STRUCTURED = ModelDefinition(
     changeable_rates=TABLED,
     caveats=CAVEATS,
     notes=notes,
+    adjustments=adjustments,
     scratch_size=unexplained.scratch_size,
     has_count_error=True,
     has_unexplained_change=True,

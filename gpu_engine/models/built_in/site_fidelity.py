@@ -113,6 +113,7 @@ SITE_FIDELITY = ModelDefinition(
     inputs=("connectivity",),
     set_up=set_up,
     resolve=resolve,
+    tells_extinction=True,
     equivalence_years=30,
     caveats=(
         "A theoretical model: it starts from one colony, and a census gives only the positions.",

@@ -8,6 +8,7 @@ import numpy as np
 from cpu_reference.sociable import Sociable
 from gpu_engine.core import Array, InputError
 from gpu_engine.core.limits import MOST_YEARS
+from gpu_engine.data.site_history import with_gaps_filled
 from gpu_engine.models.definition import (
     Calendar,
     Data,
@@ -69,7 +70,9 @@ def resolve(values: Values, data: Data) -> Values:
     sites = data.site_count(values["sites"], SITES)
     defaults = {"sites": sites, "global_capacity": GLOBAL_CAPACITY, "site_capacity": SITE_CAPACITY}
     if data.census:
-        defaults["global_capacity"] = float(np.nansum(data.census.pairs, axis=0).max())
+        defaults["global_capacity"] = float(
+            np.nanmax(with_gaps_filled(data.census).pairs.sum(axis=0))
+        )
         del defaults["site_capacity"]
         if (_capacities(sites, data) + 2).sum() > MOST_TABLE_ENTRIES:
             raise InputError(
@@ -109,6 +112,7 @@ SOCIABLE = ModelDefinition(
     inputs=("capacities",),
     set_up=set_up,
     resolve=resolve,
+    tells_extinction=True,
     calendar=Calendar(warm_up="burn_in"),
     scratch_size=scratch_size,
     equivalence_years=12,

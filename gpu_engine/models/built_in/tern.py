@@ -1,6 +1,7 @@
 """The roseate tern colony recursion of García-Quismondo, Nisbet, Mostello & Reed (2018)."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from cpu_reference.tern import Tern
 from gpu_engine.core import Array
 from gpu_engine.core.limits import LARGEST_COLONY
 from gpu_engine.data.bundled import roseate_terns
-from gpu_engine.models import priors, start_year, unexplained
+from gpu_engine.data.census import Census
+from gpu_engine.data.site_history import quality, with_gaps_filled
+from gpu_engine.models import priors, realised, start_year, unexplained
 from gpu_engine.models.definition import (
     Data,
     Frequency,
@@ -190,7 +193,8 @@ def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, floa
 
 
 def notes(values: Values, data: Data) -> list[str]:
-    if set(data.require_census().sites) <= set(roseate_terns().sites):
+    census = data.require_census()
+    if set(census.sites) <= set(roseate_terns().sites):
         return []
     defaults = {parameter.name: parameter.default for parameter in PARAMETERS}
     borrowed = [
@@ -202,7 +206,35 @@ def notes(values: Values, data: Data) -> list[str]:
         f"These are your counts with the roseate tern's default rates for {', '.join(borrowed)}; "
         "set your own, estimate them with `colony fit census`, or use `colony forecast`."
     )
-    return [note] if borrowed else []
+    return [note] * bool(borrowed) + _of_gaps(census, data.tables.get("site_rates", {}))
+
+
+def _of_gaps(census: Census, site_rates: Mapping[str, Mapping[str, float]]) -> list[str]:
+    as_zero, filled = quality(census), quality(with_gaps_filled(census))
+    lost = (filled - as_zero) * ["quality" not in site_rates.get(site, {}) for site in census.sites]
+    worst = int(lost.argmax())
+    note = (
+        f"As in the paper, a site's quality takes a missing count as 0, which gives "
+        f"{census.sites[worst]!r} {as_zero[worst]:.2f} in place of {filled[worst]:.2f}; "
+        "`colony fit census` fills the gaps."
+    )
+    return [note] if lost[worst] > 0.02 else []
+
+
+def adjustments(values: Values, inputs: Mapping[str, Array]) -> list[str]:
+    present = cache(lambda: present_rates(values, inputs))
+    found = []
+    for rate in RATES:
+        factor, sd = values[f"{rate}_factor"], values[f"{rate}_sd"]
+        if sd or factor > 1:
+            mean, highest = present()[rate] * factor, np.inf if rate == "productivity" else 1
+            found += realised.capped(f"{rate} times its factor", mean, highest)
+            found += realised.clipped(rate, min(mean, highest), sd, highest)
+    if values["juvenile_scale"] > 2 or values["juvenile_survival"] is not None:
+        adult, juvenile = (min(1, present()[k] * values[f"{k}_factor"]) for k in RATES[::3])
+        to_breeding = values["juvenile_scale"] * juvenile * adult**2
+        found += realised.capped("With juvenile_scale, survival to breeding", to_breeding)
+    return found
 
 
 def default_priors(values: Values, data: Data) -> dict[str, priors.Prior]:
@@ -273,12 +305,14 @@ TERN = ModelDefinition(
     set_up=set_up,
     default_data=default_data,
     resolve=resolve,
+    tells_extinction=True,
     calendar=start_year.CALENDAR,
     tables={"site_rates": site_table.check_site_rates},
     present_rates=present_rates,
     changeable_rates=PARAMETERS[: len(RATES)],
     caveats=CAVEATS,
     notes=notes,
+    adjustments=adjustments,
     scratch_size=unexplained.scratch_size,
     has_count_error=True,
     has_unexplained_change=True,

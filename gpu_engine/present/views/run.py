@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gpu_engine.core import DataArray, Figure
+from gpu_engine.core import Dataset, Figure
 from gpu_engine.models import QUANTILES
+from gpu_engine.models.parameters import THRESHOLD
 from gpu_engine.present.blocks import Blocks, Table
-from gpu_engine.present.digits import percent, readable
+from gpu_engine.present.digits import readable, rounded
 from gpu_engine.present.drawing import draw_fan
-from gpu_engine.present.view import Shown, heading, last, spread
+from gpu_engine.present.view import BRACKETS, Shown, heading, last, spread
 from gpu_engine.results.kinds import Run
 
 TIME = "time_to_quasi_extinction_quantiles"
@@ -20,35 +21,41 @@ class View(Shown[Run]):
     def summary(self) -> Blocks:
         """From the contents alone, so that printing it needs no xarray."""
         run: Mapping[Any, Any] = self.record.contents.data_vars
-        threshold = self.record.parameters["quasi_extinction_threshold"]
+        replicates = self.record.attrs["replicates"]
+        below = f"below {self.record.parameters[THRESHOLD]:,.12g} pairs"
         rows = [
-            (own.attrs["long_name"].capitalize(), *spread(own))
+            (own.attrs["long_name"].capitalize(), *spread(own, replicates))
             for name, own in run.items()
             if own.dims == ("quantile",) and name != TIME
         ]
-        decline, ever = (
-            percent(*last(run, name)) for name in ("decline_probability", "quasi_extinction_ever")
+        totals = run["mean_total_pairs"].values
+        start = (
+            f"{readable(totals[0])} pairs" if len(totals) > self.record.attrs["years"] else "total"
         )
-        totals, median_time = run["mean_total_pairs"].values, run[TIME].values[QUANTILES == 0.5][0]
+        decline = self.chance(run, "decline_probability")
         lines = [
-            f"Chance of ending below the starting {readable(totals[0])} pairs: {decline}",
-            f"Chance of ever falling below {threshold:,.12g} pairs: {ever}",
+            f"Chance of ending below the starting {start}: {decline}",
+            f"Chance of ever falling {below}: {self.chance(run, 'quasi_extinction_ever')}",
         ]
-        if median_time < len(totals):
-            lines.append(
-                f"Median time to fall below {threshold:,.12g} pairs: {readable(median_time)} years"
-            )
-        minimum = readable(run["expected_minimum_abundance"].values.item())
-        lines.append(f"Expected minimum abundance: {minimum} pairs")
+        (ever,) = last(run, "quasi_extinction_ever")
+        if run[TIME].values[QUANTILES == 0.5] <= self.record.attrs["years"]:
+            lines.append(f"Median time to fall {below}: {spread(run[TIME], replicates)[0]} years")
+        elif ever:
+            lines.append("Over half never fall below that, so there is no median time.")
+        if ever and "extinction" in run:
+            gone = self.chance(run, "extinction")
+            lines.append(f"Chance of ending with no bird of any age: {gone}")
+        minimum = last(run, "expected_minimum_abundance", "expected_minimum_abundance_se")
+        lines.append(f"Expected minimum abundance: {rounded(minimum[0], minimum[1])} pairs")
         table = Table(("Measure", "Median", "95% of replicates"), rows)
-        return [heading(self.record), table, "\n".join(lines)]
+        return [heading(self.record), table, "\n".join([*lines, BRACKETS])]
 
     def draw(self, figure: Figure) -> str:
         draw_fan(figure.subplots(), self.record.dataset, self.record.census)
         return ""
 
-    def site_columns(self) -> dict[str, DataArray]:
-        final = self.record.dataset["mean_pairs"].isel(year=-1)
+    def site_columns(self) -> dict[str, Dataset]:
+        final = self.record.dataset[["mean_pairs", "mean_pairs_se"]].isel(year=-1)
         return {f"Mean in {final['year'].item()}": final}
 
     def study_settings(self) -> dict[str, Any]:

@@ -7,13 +7,12 @@ import numpy as np
 
 from gpu_engine.core import Figure
 from gpu_engine.present.blocks import Blocks, Table
-from gpu_engine.present.digits import percent
-from gpu_engine.present.view import Shown, last, spread
+from gpu_engine.present.view import Shown, spread
 from gpu_engine.results.kinds import Scan
 
 MOST_ROWS = 30
 MOST_LISTED = 1_000  # points in a page's study, of a design that is no grid
-TABLED = {"final_total_quantiles", "decline_probability", "decline_probability_se"}
+TABLED = {"final_total_quantiles", "decline_probability"}
 
 
 class View(Shown[Scan]):
@@ -33,12 +32,12 @@ class View(Shown[Scan]):
             rows = [
                 (
                     *(f"{own[name].item():g}" for name in varied),
-                    *spread(own["final_total_quantiles"]),
-                    percent(*last(own, "decline_probability")),
+                    *spread(own["final_total_quantiles"], replicates),
+                    self.chance(own, "decline_probability"),
                 )
                 for own in map(scan.isel, places)
             ]
-            header = (*varied, "Median final total", "95% of replicates", "Chance of decline")
+            header = (*varied, "Median final total", "95% of replicates", "Chance of decline (95%)")
             blocks.append(Table(header, rows))
         return blocks
 

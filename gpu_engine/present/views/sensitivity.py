@@ -4,8 +4,9 @@ import numpy as np
 
 from gpu_engine.core import Axes, Figure
 from gpu_engine.present.blocks import Blocks, Table
+from gpu_engine.present.digits import in_brackets
 from gpu_engine.present.drawing import BLUE, ORANGE
-from gpu_engine.present.view import Shown
+from gpu_engine.present.view import Shown, limited
 from gpu_engine.results.kinds import Sensitivity
 
 
@@ -18,9 +19,7 @@ class View(Shown[Sensitivity]):
         for name in result.sortby("total_order", ascending=False)["parameter"].values:
             own = result.sel(parameter=name)
             cells = [
-                "undefined"
-                if own[key].isnull()
-                else f"{own[key].item():.2f} ± {(own[f'{key}_high'] - own[key]).item():.2f}"
+                in_brackets(*limited(own, key))
                 for key in ("elasticity", "first_order", "total_order")
             ]
             given = bounds[name]
@@ -40,7 +39,8 @@ class View(Shown[Sensitivity]):
         def bars(
             axes: Axes, name: str, offset: float, height: float, colour: str, label: str
         ) -> None:
-            values, reach = result[name].values, (result[f"{name}_high"] - result[name]).values
+            values, low, high = (result[name + end].values for end in ("", "_low", "_high"))
+            reach = np.maximum(0, [values - low, high - values])
             axes.barh(places + offset, values, height, xerr=reach, color=colour, label=label)
 
         bars(left, "elasticity", 0, 0.6, "grey", "")

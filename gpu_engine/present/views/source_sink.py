@@ -1,10 +1,10 @@
 """Which colonies sustain themselves."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gpu_engine.present.blocks import Blocks, Table
-from gpu_engine.present.digits import readable
-from gpu_engine.present.view import Shown
+from gpu_engine.present.digits import chance, rounded
+from gpu_engine.present.view import BRACKETS, Shown, last
 from gpu_engine.results.kinds import SourceSink
 
 if TYPE_CHECKING:
@@ -16,23 +16,18 @@ class View(Shown[SourceSink]):
 
     def summary(self) -> Blocks:
         result = self.record.dataset
-        rows = []
+        rows, replicates = [], result.attrs["replicates"]
         for site in result["site"].values:
-            own: dict[Any, Any] = {
-                name: values.item() for name, values in result.sel(site=site).items()
-            }
-            chance = max(own["source_probability"], 1 - own["source_probability"])
-            growth = f"{own['growth']:.3f}", f"{own['growth_closed']:.3f}"
-            rows.append(
-                (
-                    site,
-                    *growth,
-                    f"{own['verdict']} ({chance:.1%})",
-                    readable(own["total_if_closed"]),
-                )
-            )
-        total = readable(result["mean_final_total"].item())
+            own = result.sel(site=site)
+            growth = (f"{x:.3f}" for x in last(own, "growth", "growth_closed"))
+            (share,) = last(own, "source_probability")
+            verdict = own["verdict"].item(), chance(max(share, 1 - share), replicates)
+            total, error = last(own, "total_if_closed", "total_if_closed_se")
+            rows.append((site, *growth, *verdict, rounded(total, error)))
+        total, error = last(result, "mean_final_total", "mean_final_total_se")
+        header = "Colony", "Growth", "Growth alone", "Verdict", "Its chance", "Total if closed off"
         return [
-            Table(("Colony", "Growth", "Growth alone", "Verdict", "Total if closed off"), rows),
-            f"As it is, the mean total after {result.attrs['years']} years is {total} pairs.",
+            Table(header, rows),
+            f"As it is, the mean total after {result.attrs['years']} years is "
+            f"{rounded(total, error)} pairs. {BRACKETS}",
         ]

@@ -7,6 +7,7 @@ import numpy as np
 from gpu_engine.core import Axes, Dataset, Figure
 from gpu_engine.core.formats import STATUSES
 from gpu_engine.present.blocks import Blocks, Table
+from gpu_engine.present.digits import with_limits
 from gpu_engine.present.drawing import BLUE, axis_label, mark_present
 from gpu_engine.present.view import Shown
 from gpu_engine.results.kinds import TippingMap
@@ -25,7 +26,7 @@ class View(Shown[TippingMap]):
         for index in np.ndindex(statuses.shape):
             place = [f"{values[k]:g}" for values, k in zip(labels, index, strict=True)]
             crossings = [
-                (f"{value:.5g}", f"{low:.5g} to {high:.5g}")
+                with_limits(value, low, high)
                 for value, low, high in found[index]
                 if not np.isnan(value)
             ]

@@ -1,0 +1,50 @@
+"""What a result must say of the run that made it."""
+
+import math
+from collections.abc import Iterable
+
+from gpu_engine.core import notice
+from gpu_engine.models import realised
+from gpu_engine.models.definition import Values
+from gpu_engine.models.spec import ModelSpec
+
+USUAL_YEARS = 50
+
+
+def run_notes(model: ModelSpec, years: int | None, settings: Iterable[Values] = ({},)) -> list[str]:
+    """Says them, and gives them for the result. `settings` are changes to the model that the
+    work reaches, such as the ends of a scan. `years` is None for work that picks its own starts."""
+    found = [note for changes in settings for note in _adjustments(model, changes)]
+    for note in (notes := list(dict.fromkeys(found))):
+        notice(note)
+    return notes + (_of_a_stale_start(model, years) if years else [])
+
+
+def _adjustments(model: ModelSpec, changes: Values) -> list[str]:
+    values = {**model.parameters, **changes}
+    found = list(model.definition.adjustments(values, model.setup.inputs))
+    highest = {
+        r.name: r.high if r.high == 1 else math.inf for r in model.definition.changeable_rates
+    }
+    for scenario in (own for own in model.scenarios if own.is_on(values)):
+        present, strength = {**model.present, **changes}, values[scenario.strength] or 1
+        for action in (action for action in scenario.actions if action.rate):
+            found += realised.of_action(
+                scenario.name, action, strength, present, highest[action.rate or ""]
+            )
+    return found
+
+
+def _of_a_stale_start(model: ModelSpec, years: int) -> list[str]:
+    census, start, name = model.data.census, model.first_year, model.definition.calendar.start
+    if not (census and name) or census.sites == model.definition.default_data().site_names(0):
+        return []
+    first, last = census.counted_years[0], census.counted_years[-1]
+    if start != first or start + years >= last:
+        return []
+    note = (
+        f"The run starts from the first count, in {first}, and ends in {first + years}, before the "
+        f"last count; set {name}={last} to start from that."
+    )
+    notice(note, UserWarning if first + USUAL_YEARS < last else None)
+    return [note]
