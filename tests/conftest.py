@@ -1,4 +1,5 @@
 import functools
+import itertools
 import sys
 
 import pytest
@@ -61,3 +62,15 @@ def colony(capsys, tmp_path, monkeypatch, no_gpu):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def file(tmp_path):
+    numbers = itertools.count()
+
+    def write(content):
+        path = tmp_path / f"table{next(numbers)}.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write

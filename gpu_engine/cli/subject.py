@@ -48,8 +48,11 @@ READING_OPTIONS: Declared = {
     "census": (Text, option("FILE", "Your own counts, as CSV, TSV or xlsx.")),
     "sites": (Text, option("FILE", "Their coordinates, or a matrix of distances in km.")),
     "columns": (Texts, option("KIND=HEADING", "The column of site (A+B for several), year, count, "
-                              "latitude, longitude or persistent.", flag="--column")),
+                              "latitude, longitude, grid or persistent.", flag="--column")),
     "where": (Texts, option("HEADING=VALUE", "Keep only these rows, such as one species'.")),
+    "leave_out": (Texts, option("SITE", "Leave out this site, such as a subtotal.")),
+    "season_start": (int | None, option("MONTH", "The month, from 1 to 12, in which a season "
+                                        "begins.")),
     "repeats": (Text, option("HOW", "Combine a site's counts of one year: sum, max, mean, first "
                              "or last.")),
     "absent": (Text, option("WHAT", "A site and year with no row is: zero or missing.")),
@@ -113,7 +116,9 @@ def find_model(name: str) -> "ModelDefinition":
 
 def reading_of(options: dict[str, Any]) -> dict[str, Any]:
     """READING_OPTIONS as a study's [data]."""
-    data = {key: options[key] for key in READING_OPTIONS if options.get(key)}
+    data = {
+        key: options[key] for key in READING_OPTIONS if options.get(key) not in (None, "", [], ())
+    }
     data |= {key: Path(data[key]).expanduser() for key in ("census", "sites") if key in data}
     if "columns" in data:
         named = assignments("--column", data["columns"], "KIND=HEADING")

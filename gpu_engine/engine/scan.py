@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from gpu_engine.core import File, format_bytes, notice, require_memory
-from gpu_engine.data.reading.table import listing
+from gpu_engine.core.wording import listing
 from gpu_engine.engine.chunks import chunk_shape, regions, run_chunk, time_replicate
 from gpu_engine.engine.cluster import TASK_EFFORT
 from gpu_engine.engine.execution import Execution, warn_if_capped

@@ -18,7 +18,8 @@ from gpu_engine.data.site_history import event_sizes, lasting_sites, quality, wi
 from gpu_engine.estimation.tern_regressions import Coefficients, fit_regressions
 from gpu_engine.models import Data, Model, ModelSpec, Values, announced, build
 from gpu_engine.models.built_in.tern import TERN
-from gpu_engine.models.tables.rate_files import read_movement, read_site_rates
+from gpu_engine.models.tables.movement_files import read_movement
+from gpu_engine.models.tables.rate_files import read_site_rates
 from gpu_engine.models.tables.site_table import site_arrays
 
 TABLES = ("adult_survival", "juvenile_survival", "productivity", "movement", "juvenile_movement")

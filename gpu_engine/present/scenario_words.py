@@ -3,7 +3,7 @@
 import math
 
 from cpu_reference.scenarios import Action
-from gpu_engine.data.reading.table import listing
+from gpu_engine.core.wording import listing
 from gpu_engine.models import ModelSpec
 from gpu_engine.present.blocks import Table
 

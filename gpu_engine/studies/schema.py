@@ -54,6 +54,8 @@ class Data(Section):
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    leave_out: str | int | list[str | int] = []
+    season_start: int | None = None
     persistent: list[str | int] = []
     variables: dict[str, Variable] = {}
     rates: str | None = None

@@ -1,7 +1,6 @@
 """A census reads the same however it was saved, and an unclear one is refused by name."""
 
 import datetime
-import itertools
 import zipfile
 
 import numpy as np
@@ -125,18 +124,6 @@ def test_ordinary_forms(tmp_path, name, edit):
     assert_read(workbook(tmp_path / "counts.xlsx", [["About"], ["Our terns"]], typed))
 
 
-@pytest.fixture
-def file(tmp_path):
-    numbers = itertools.count()
-
-    def write(content):
-        path = tmp_path / f"table{next(numbers)}.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
 @pytest.mark.parametrize("delimiter", [",", " "])
 def test_tables_from_r(file, delimiter):
     header, *rows = layout("across", year="X{}".format, marker="NA")
@@ -201,7 +188,9 @@ def test_named_columns_a_filter_and_a_key_of_two_columns(file, capsys):
     assert census.latitude.values.tolist() == [55.5, 54.5]
     assert census.longitude.values.tolist() == [-1.25, -1]
     (line,) = capsys.readouterr().err.splitlines()
-    assert "2 sites, 2019 to 2021; 2 pairs in 2021; 0 site-years not counted" in line
+    assert (
+        "2 sites, 2019 to 2021; 2 pairs in 2021, at 2 of 2 sites; 0 site-years not counted" in line
+    )
 
 
 @pytest.mark.parametrize(

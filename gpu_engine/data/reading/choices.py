@@ -4,17 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from gpu_engine.core import InputError, require_known
-from gpu_engine.data.names import site_key
+import numpy as np
+
+from gpu_engine.core import InputError, blaming, require_known, whole_number
+from gpu_engine.core.wording import listing
+from gpu_engine.data.names import SiteNames, site_key
+from gpu_engine.data.reading.headings import heading_key, places_named, usual_names
 from gpu_engine.data.reading.numbers import NOT_MEASURED
-from gpu_engine.data.reading.rows import Row
-from gpu_engine.data.reading.table import Table, listing, places_named, usual_names
+from gpu_engine.data.reading.rows import Rows
+from gpu_engine.data.reading.seasons import year_column
+from gpu_engine.data.reading.table import Table
 from gpu_engine.data.reading.years import YEAR_NAMES
 
 USUAL = {
     "site": usual_names(
         "site colony colonysite sitename colonyname; location locality island name station "
-        "kolonie colonie colonia lokalitet; siteid colonyid sitecode colonycode; id"
+        "kolonie colonie colonia lokalitet; siteid colonyid sitecode colonycode; "
+        "isla île ilha insel sitio localidad locationname verbatimlocality; locationid; id"
     ),
     "year": YEAR_NAMES,
     "count": usual_names(
@@ -25,9 +31,12 @@ USUAL = {
     "longitude": usual_names(
         "longitude lon long lng decimallongitude londd longdd longitudee longitudew lonw longw"
     ),
+    "grid": usual_names("(os|start|site|colony)?grid(ref|reference)? osgr osref ngr"),
     "persistent": usual_names("persistent"),
 }
-SPECIES = usual_names("species commonname speciescode speciesname spp sp taxon scientificname")
+SPECIES = usual_names(
+    "species commonname speciescode speciesname spp sp taxon scientificname; vernacularname"
+)
 ALLOWED = {
     "layout": ("long", "years-across", "years-down"),
     "repeats": ("sum", "max", "mean", "first", "last"),
@@ -54,6 +63,8 @@ class Choices:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    leave_out: Sequence[object] = ()
+    season_start: int | None = None
 
     def __post_init__(self) -> None:
         for name, example in (("columns", "{'site': 'Colony'}"), ("where", "{'species': 'ROST'}")):
@@ -66,31 +77,51 @@ class Choices:
         for name, allowed in ALLOWED.items():
             if getattr(self, name) is not None:
                 require_known(f"choice of {name}", getattr(self, name), allowed)
+        if self.season_start is not None:
+            whole_number("season_start", self.season_start, 1, 12)
 
     @cached_property
     def _markers(self) -> set[str]:
         return set(map(site_key, texts(self.missing)))
 
     def is_missing(self, cell: str) -> bool:
-        return bool(NOT_MEASURED.fullmatch(cell)) or site_key(cell) in self._markers
+        return bool(NOT_MEASURED.fullmatch(cell)) or bool(
+            self._markers and site_key(cell) in self._markers
+        )
 
     def has(self, header: list[str], role: str) -> bool:
         """Whether a row that may be the header names such a column."""
-        named = Table("", header, [], [], None)
-        return bool(places_named(header, USUAL[role])) or any(
-            named.has(heading) for heading in texts(self.columns.get(role, ()))
-        )
+        named = map(heading_key, texts(self.columns.get(role, ())))
+        is_named = not set(named).isdisjoint(map(heading_key, header))
+        return is_named or bool(places_named(header, USUAL[role]))
 
     def column(self, table: Table, role: str) -> int | None:
         if role in self.columns:
             return table.named(texts(self.columns[role])[0])
-        return table.column(role, USUAL[role], f"choose with --column {role}=HEADING")
+        remedy = f"choose with --column {role}=HEADING"
+        if role == "year":
+            return year_column(table, remedy)
+        return table.column(role, USUAL[role], remedy)
 
-    def site_columns(self, table: Table) -> list[int]:
+    def site_places(self, table: Table) -> list[int]:
+        """The columns that were named for the site, or else those that could be."""
         if "site" in self.columns:
             return [table.named(heading) for heading in texts(self.columns["site"])]
-        place = self.column(table, "site")
+        return places_named(table.header, USUAL["site"])
+
+    def site_columns(self, table: Table, remedy: str = "") -> list[int]:
+        if "site" in self.columns:
+            return self.site_places(table)
+        place = table.column("site", USUAL["site"], remedy or "choose with --column site=HEADING")
         return [] if place is None else [place]
+
+    def left_out(self, table: Table, names: Sequence[str]) -> set[str]:
+        """Those of the sites that the user does not want."""
+        known, unwanted = SiteNames({site_key(name) for name in names}), set()
+        for name in texts(self.leave_out):
+            with blaming(table.name):
+                unwanted.add(known.require(name))
+        return {name for name in names if site_key(name) in unwanted}
 
     def found_in(self, table: Table) -> "Choices":
         """For a second table, which may head its columns differently."""
@@ -98,26 +129,25 @@ class Choices:
         where = {k: v for k, v in self.where.items() if table.has(k)}
         return replace(self, columns=columns, where=where)
 
-    def filter(self, table: Table, rows: list[Row]) -> list[Row]:
+    def filter(self, table: Table) -> Rows:
+        rows = table.rows
         for heading, wanted in self.where.items():
-            place = table.named(heading)
-            present = {site_key(row[place]): row[place] for row in rows}
+            column = rows.column(table.named(heading))
+            present = {site_key(cell): cell for cell in column.values}
             for value in (value for value in texts(wanted) if site_key(value) not in present):
                 raise InputError(
                     f"No row of {table.name} has {heading} {value!r}; choose from "
                     f"{listing(sorted(present.values()), 30)}."
                 )
             keys = set(map(site_key, texts(wanted)))
-            rows = [row for row in rows if site_key(row[place]) in keys]
+            rows = rows.take(np.array([site_key(x) in keys for x in column.values])[column.codes])
         return rows
 
-    def require_one_species(self, table: Table, rows: list[Row]) -> None:
-        settled = {*map(table.named, self.where), *self.site_columns(table)}
+    def require_one_species(self, table: Table, rows: Rows, sites: Sequence[int]) -> None:
+        settled = {*map(table.named, self.where), *sites}
         places = places_named(table.header, SPECIES)
         for place in places[:1] if settled.isdisjoint(places) else []:
-            species = sorted(
-                {site_key(row[place]): row[place] for row in rows if row[place]}.values()
-            )
+            species = sorted({site_key(x): x for x in rows.column(place).values if x}.values())
             if len(species) > 1:
                 raise InputError(
                     f"{table.name} has {len(species)} species ({listing(species, 30)}); choose "

@@ -14,7 +14,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-INVISIBLE = dict.fromkeys([*range(1, 9), *range(14, 32), *map(ord, "\ufeff\u200b\u200e\u200f")])
+INVISIBLE = [*map(chr, [*range(1, 9), *range(14, 32)]), *"\ufeff\u200b\u200e\u200f"]
 LATIN_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850", "cp1257", "cp1254")
 OTHER_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp936", "cp949", "cp950")
 STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -51,8 +51,14 @@ def decode(path: Path, content: bytes, encoding: str | None = None) -> str:
         text = "\0" if b"\0" in content else _decode_code_page(path, content, encoding)
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as CSV or xlsx.")
-    text = unicodedata.normalize("NFC", text).translate(INVISIBLE)
+    text = visible(unicodedata.normalize("NFC", text))
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def visible(text: str) -> str:
+    for mark in (mark for mark in INVISIBLE if mark in text):
+        text = text.replace(mark, "")
+    return text
 
 
 def _decode_code_page(path: Path, content: bytes, encoding: str | None) -> str:

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gpu_engine.core import InputError, notice
+from gpu_engine.core.wording import counted, listing
 from gpu_engine.data.names import site_key
+from gpu_engine.data.reading.cells import SUMMARY
 from gpu_engine.data.reading.choices import USUAL, Choices, texts
-from gpu_engine.data.reading.layouts import SUMMARY, years_in
-from gpu_engine.data.reading.mark import read_mark
+from gpu_engine.data.reading.headings import places_named, plain_name, usual_names
+from gpu_engine.data.reading.mark import read_headless, warn_of_live_and_dead
 from gpu_engine.data.reading.marray import (
     ADULT,
     AGE,
@@ -21,15 +23,9 @@ from gpu_engine.data.reading.marray import (
     year_columns,
 )
 from gpu_engine.data.reading.numbers import Numbers
-from gpu_engine.data.reading.rows import Row
-from gpu_engine.data.reading.table import (
-    Table,
-    listing,
-    places_named,
-    plain_name,
-    read_table,
-    usual_names,
-)
+from gpu_engine.data.reading.rows import Row, Rows
+from gpu_engine.data.reading.seasons import required_year, years_of_rows
+from gpu_engine.data.reading.table import Table, read_table
 from gpu_engine.data.ringing import Histories, History, Marray
 
 HISTORY = usual_names("ch history capturehistory encounterhistory histories eh")
@@ -70,11 +66,10 @@ def _score(header: list[str], below: list[Row]) -> int:
 
 def read_ringing(path: Path, how: RingingChoices, first_breeding: int | None) -> Histories | Marray:
     choices = how.choices
-    if path.suffix.lower() == ".inp" or path.name.lower().endswith(".inp.txt"):
-        table = read_mark(path, how.groups, choices.encoding)
-    else:
-        expected = "a column headed ch, a column for each year, or columns of ring and year"
-        table = read_table(path, _score, expected, choices.sheet, choices.encoding)
+    expected = "a column headed ch, a column for each year, or columns of ring and year"
+    table = read_headless(path, how.groups, choices.encoding) or read_table(
+        path, _score, expected, choices.sheet, choices.encoding
+    )
     if places_named(table.header, RELEASED[:1]):
         marray = read_marray(table, choices, first_breeding)
         notice(
@@ -88,13 +83,15 @@ def read_ringing(path: Path, how: RingingChoices, first_breeding: int | None) ->
 def _read_histories(table: Table, how: RingingChoices) -> Histories:
     if table.notes:
         notice(f"Passed over as notes in {table.name}: line {listing(table.notes)}.")
-    rows = [row for row in how.choices.filter(table, table.rows) if not SUMMARY.fullmatch(row[0])]
+    rows = how.choices.filter(table)
+    rows = rows.take(~rows.column(0).each(SUMMARY.fullmatch))
     if (place := table.column("histories", HISTORY)) is not None:
-        years, found = _from_strings(table, rows, place, how)
+        years, found = _from_strings(table, list(rows), place, how)
+        layout = f"histories under {table.shown(place)}"
     elif len(year_columns(table)) > 1:
-        years, found = _from_columns(table, rows, how)
+        (years, found), layout = _from_columns(table, list(rows), how), "histories, years across"
     else:
-        years, found = _from_encounters(table, rows, how)
+        (years, found), layout = _from_encounters(table, rows), "a row for each encounter"
     require_span(table.name, years)
 
     frequency = table.column("frequency", FREQUENCY)
@@ -120,10 +117,15 @@ def _read_histories(table: Table, how: RingingChoices) -> Histories:
         sum(own.birds for own in histories if wanted(own))
         for wanted in (lambda own: True, lambda own: own.as_chick, lambda own: own.lost)
     )
+    if frequency is not None:
+        layout += f", birds under {table.shown(frequency)}"
     notice(
-        "Read {} (histories): {:,} birds, {:,} marked as chicks and {:,} lost on capture; "
-        "{} to {}.".format(table.name, *counts, years[0], years[-1])
-    )
+        "Read {} ({}): {:,} birds, {:,} marked as chicks and {:,} lost on capture; {}, {} to "
+        "{}.".format(
+            table.name, table.described or layout, *counts, counted(len(years), "occasion"),
+            years[0], years[-1],
+        )
+    )  # fmt: skip
     return Histories(tuple(years), tuple(histories))
 
 
@@ -164,6 +166,7 @@ def _from_strings(
                 f"{table.at(row)}: the history {own!r} is not {length} codes long, as others are; "
                 "mend it. A spreadsheet drops leading zeros unless the column is text."
             )
+    warn_of_live_and_dead(table.name, strings)
     return how.years(length), [
         (row, tuple((k, site_key(code)) for k, code in enumerate(own) if code not in "0."))
         for row, own in zip(rows, strings, strict=True)
@@ -200,17 +203,15 @@ def _from_columns(
     ]
 
 
-def _from_encounters(
-    table: Table, rows: list[Row], how: RingingChoices
-) -> tuple[range, list[tuple[Row, Sightings]]]:
+def _from_encounters(table: Table, rows: Rows) -> tuple[range, list[tuple[Row, Sightings]]]:
     """A row for each encounter. A bird keeps its first of each year."""
-    ring, when = table.required("ring", BIRD), table.required("year", USUAL["year"])
+    ring, when = table.required("ring", BIRD), years_of_rows(table, rows, required_year(table))
     site, ages = table.column("site", USUAL["site"][:3]), places_named(table.header, AGE[:1])
     birds: dict[str, dict[int, Row]] = defaultdict(dict)
-    for row in rows:
+    for place, row in enumerate(rows):
         if not row[ring]:
             raise InputError(f"{table.at(row)}, has no ring; fill it in, or remove the row.")
-        birds[site_key(row[ring])].setdefault(years_in(table, row, when)[0], row)
+        birds[site_key(row[ring])].setdefault(when[place][0], row)
     every = [year for own in birds.values() for year in own]
     years = range(min(every, default=0), max(every, default=0) + 1)
 

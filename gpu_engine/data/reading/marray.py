@@ -5,11 +5,13 @@ import re
 import numpy as np
 
 from gpu_engine.core import InputError
+from gpu_engine.data.reading.cells import SUMMARY
 from gpu_engine.data.reading.choices import Choices
-from gpu_engine.data.reading.layouts import SUMMARY, years_in
+from gpu_engine.data.reading.headings import plain_name, usual_names
 from gpu_engine.data.reading.numbers import Numbers
 from gpu_engine.data.reading.rows import Row
-from gpu_engine.data.reading.table import Table, plain_name, usual_names
+from gpu_engine.data.reading.seasons import years_of_rows
+from gpu_engine.data.reading.table import Table
 from gpu_engine.data.reading.years import read_year_cell
 from gpu_engine.data.ringing import GROUPS, MARKED, MOST_YEARS, UNMARKED, YOUNG, Marray
 
@@ -57,9 +59,10 @@ def _group(cell: str) -> int:
 def read_marray(table: Table, choices: Choices, first_breeding: int | None) -> Marray:
     count, when = table.required("released", RELEASED), table.required("release_year", RELEASE_YEAR)
     age, columns = table.column("group", AGE), year_columns(table)
-    rows = choices.filter(table, table.rows)
-    rows = [row for row in rows if not any(map(SUMMARY.fullmatch, (row[0], row[when])))]
-    release_years = [years_in(table, row, when)[0] for row in rows]
+    rows = choices.filter(table)
+    for place in (0, when):
+        rows = rows.take(~rows.column(place).each(SUMMARY.fullmatch))
+    release_years = years_of_rows(table, rows, when).each(min, int).tolist()
     if not (columns and rows):
         raise InputError(f"{table.name} has no years of re-encounter along its header; add them.")
     years = range(min(release_years), max(columns) + 1)

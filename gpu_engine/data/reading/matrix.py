@@ -24,7 +24,7 @@ def matrix_score(header: list[str], below: list[Row]) -> int:
 
 
 def label_column(table: Table) -> int:
-    matches = _matches_by_column(table.header, table.rows[:ROWS_BELOW])
+    matches = _matches_by_column(table.header, list(table.rows.take(slice(ROWS_BELOW))))
     return matches.index(max(matches))
 
 
@@ -49,8 +49,9 @@ def matrix_cells(
         # The first site of a triangle has no row, and its last no column.
         if complete and not any(k in found for found in places.values()):
             raise InputError(f"{table.name} lacks {site!r}; add it, or spell it as the counts do.")
+    rows = list(table.rows)
     return {
-        (i, j): (table.rows[row][column], table.rows[row])
+        (i, j): (rows[row][column], rows[row])
         for i, row in places["row"].items()
         for j, column in places["column"].items()
     }

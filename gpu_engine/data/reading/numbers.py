@@ -24,7 +24,9 @@ def _tidy(cell: str) -> str:
 
 
 def looks_numeric(cell: str) -> bool:
-    return bool(re.fullmatch(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)? ?%?", _tidy(cell)))
+    return cell.isdecimal() or bool(
+        re.fullmatch(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)? ?%?", _tidy(cell))
+    )
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,8 @@ class Numbers:
     @classmethod
     def used_in(cls, cells: Iterable[str], delimiter: str | None, whole: bool = False) -> "Numbers":
         """`whole` numbers need no decimals, so there 1,500 and 1.500 both mean thousands."""
-        texts = {_tidy(c) for c in set(cells) if not isinstance(c, Exact) and looks_numeric(c)}
+        written = {cell for cell in cells if not isinstance(cell, Exact)}
+        texts = {c if c.isdecimal() else _tidy(c) for c in written if looks_numeric(c)}
         grouped = {text for text in texts if GROUPED.fullmatch(text)}
         marks = {found[-1] for text in texts - grouped if (found := re.findall("[.,]", text))}
         if marks:

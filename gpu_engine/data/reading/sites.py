@@ -3,21 +3,32 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from math import radians
 from pathlib import Path
 
 import numpy as np
 
 from gpu_engine.core import Array, InputError, blaming, notice
-from gpu_engine.data.census import Census, great_circle
+from gpu_engine.core.wording import listing
+from gpu_engine.data.census import EARTH_RADIUS_KM, Census
 from gpu_engine.data.names import SiteNames, site_key
-from gpu_engine.data.reading.choices import KEY_JOINER, USUAL, Choices
-from gpu_engine.data.reading.coordinates import read_degrees
-from gpu_engine.data.reading.layouts import ATTRIBUTES, Attribute, attribute_columns, attributes_in
+from gpu_engine.data.reading.cells import site_names
+from gpu_engine.data.reading.choices import USUAL, Choices
+from gpu_engine.data.reading.coordinates import read_degrees, read_grid_reference
+from gpu_engine.data.reading.headings import is_named
 from gpu_engine.data.reading.matrix import matrix_cells, matrix_score
 from gpu_engine.data.reading.numbers import Numbers
+from gpu_engine.data.reading.positions import (
+    ATTRIBUTES,
+    Attribute,
+    attribute_columns,
+    attributes_in,
+    names_a_position,
+)
 from gpu_engine.data.reading.rows import Row
-from gpu_engine.data.reading.table import Table, listing, read_table
+from gpu_engine.data.reading.table import Table, read_table
 
+AXES = ("latitude", "longitude")
 YES, NO = re.compile(r"y|yes|t|true|1(\.0)?|x"), re.compile(r"n|no|f|false|0(\.0)?")
 SAME_PLACE_KM = 25  # as far as a colony's recorded position may wander
 FAR_FACTOR, FAR_KM = 10, 200
@@ -29,7 +40,7 @@ def read_site_table(
     """What the file says of the given sites, or their distances."""
 
     def score(header: list[str], below: list[Row]) -> int:
-        named = sum(choices.has(header, role) for role in ATTRIBUTES)
+        named = sum(choices.has(header, role) for role in ATTRIBUTES) or names_a_position(header)
         return (
             1000 * (named + choices.has(header, "site")) if named else matrix_score(header, below)
         )
@@ -40,21 +51,22 @@ def read_site_table(
     places = attribute_columns(table, choices)
     if not places:
         return [], _distances(table, sites)
-    rows: dict[str, list[Row]] = defaultdict(list)
-    key = _key_columns(table, sites, choices)
-    for row in choices.filter(table, table.rows):
-        rows[site_key(KEY_JOINER.join(filter(None, (row[k] for k in key))))].append(row)
-    listed = SiteNames(rows)
-    if absent := [site for site in sites if listed.find(site) is None and len(places) > 1]:
+    rows = choices.filter(table)
+    names = site_names(rows, _key_columns(table, sites, choices))
+    listed = SiteNames(set(map(site_key, names.values)))
+    is_complete = places.keys() != {"persistent"}
+    if absent := [site for site in sites if listed.find(site) is None and is_complete]:
         raise InputError(
             f"{table.name} has no row for {listing(map(repr, absent))}; add it, or spell it as the "
             "counts do."
         )
+    given: dict[str | None, list[Attribute]] = defaultdict(list)
+    for attribute in attributes_in(table, choices, rows, names):
+        given[site_key(attribute.site)].append(attribute)
     return [
-        attribute
+        own._replace(site=site, is_guess=False)
         for site in sites
-        for row in rows.get(listed.find(site) or "", [])
-        for attribute in attributes_in(table, places, site, row)
+        for own in given[listed.find(site)]
     ], None
 
 
@@ -64,8 +76,8 @@ def _key_columns(table: Table, sites: Sequence[str], choices: Choices) -> list[i
         return choices.site_columns(table)
 
     def merit(place: int) -> tuple[int, bool]:
-        names = SiteNames(set(map(site_key, table.cells(place))))
-        usual = any(table.header[place].lower() in rank for rank in USUAL["site"])
+        names = SiteNames(set(map(site_key, table.distinct(place))))
+        usual = is_named(table.header[place], USUAL["site"])
         return sum(names.find(site) is not None for site in sites), usual
 
     merits = {place: merit(place) for place in range(len(table.header))}
@@ -93,10 +105,41 @@ def _distances(table: Table, sites: Sequence[str]) -> Array:
     return distances
 
 
-def settle_attributes(
+def locate(
+    attributes: Sequence[Attribute], sites: Sequence[str], choices: Choices
+) -> tuple[dict[str, Array], str]:
+    """One value per site of each attribute, and where any coordinates were found, in words."""
+    named = [attribute for attribute in attributes if not attribute.is_guess]
+    try:
+        used = _in_degrees(attributes, choices)
+        settled = _settled(used, sites, choices)
+    except InputError as error:
+        if len(named) == len(attributes):
+            raise
+        reason = str(error).partition(";")[0]
+        return _settled(_in_degrees(named, choices), sites, choices), f"no coordinates ({reason})"
+    headings = dict.fromkeys(repr(own.heading) for own in used if own.name in AXES)
+    found = f"coordinates under {' and '.join(headings)}"
+    return settled, found if "latitude" in settled else "no coordinates"
+
+
+def _in_degrees(attributes: Sequence[Attribute], choices: Choices) -> list[Attribute]:
+    """Grid references stand in for degrees where there are none, or where the user named them."""
+    others = [own for own in attributes if own.name != "grid"]
+    if "grid" in choices.columns:
+        others = [own for own in others if own.name not in AXES]
+    if any(own.name in AXES for own in others):
+        return others
+    for own in (x for x in attributes if x.name == "grid" and not choices.is_missing(x.text)):
+        with blaming(own.where):
+            position = zip(AXES, read_grid_reference(own.text), strict=True)
+        others += [own._replace(name=axis, text=f"{degrees:.6f}") for axis, degrees in position]
+    return others
+
+
+def _settled(
     attributes: Sequence[Attribute], sites: Sequence[str], choices: Choices
 ) -> dict[str, Array]:
-    """One value per site, of each attribute that the rows give."""
     given: dict[str, dict[str, dict[str, Attribute]]] = defaultdict(lambda: defaultdict(dict))
     for attribute in attributes:
         if not choices.is_missing(attribute.text):
@@ -108,7 +151,7 @@ def settle_attributes(
     settled = {}
     if "persistent" in values:
         settled["persistent"] = np.array([any(flags) for flags in values.pop("persistent")])
-    for axis in ("latitude", "longitude") if values else ():
+    for axis in AXES if values else ():
         own = values.get(axis, [[]] * len(sites))
         if absent := [site for site, found in zip(sites, own, strict=True) if not found]:
             raise InputError(f"There is no {axis} for {listing(map(repr, absent))}; add it.")
@@ -117,7 +160,10 @@ def settle_attributes(
         settled[axis] = np.array([_middle(found, centre) for found in own])
         for site, found, chosen in zip(sites, own, settled[axis], strict=True):
             for value, attribute in zip(found, given[axis][site].values(), strict=True):
-                if great_circle(np.zeros(2), np.array([value, chosen]))[0, 1] > SAME_PLACE_KM:
+                if (
+                    EARTH_RADIUS_KM * radians(abs((value - chosen + 180) % 360 - 180))
+                    > SAME_PLACE_KM
+                ):
                     notice(
                         f"{attribute.where}, gives {site!r} the {axis} {value:g}, and other rows "
                         f"{chosen:g}, which was used; mend the wrong one.",

@@ -1,22 +1,25 @@
 """Finds the table in a file: its delimiter or sheet, its header, and the rows under it."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from statistics import median_high
 
+import numpy as np
+
 from gpu_engine.core import InputError, blaming, require_known
+from gpu_engine.core.wording import listing
 from gpu_engine.data.reading.decoding import decode, read_bytes
+from gpu_engine.data.reading.headings import Names, heading_key, places_named, plain_name
 from gpu_engine.data.reading.numbers import looks_numeric
-from gpu_engine.data.reading.rows import (
+from gpu_engine.data.reading.rows import Row, Rows
+from gpu_engine.data.reading.splitting import (
     DELIMITERS,
     OLD_EXCEL_MARK,
     ZIP_MARK,
-    Row,
     split_text,
     split_workbook,
 )
@@ -26,40 +29,14 @@ SEARCHED_LINES, ROWS_BELOW = 60, 20
 HeaderScore = Callable[[list[str], list[Row]], int]
 
 
-def plain_name(heading: str) -> str:
-    """`Adult survival` as `adult_survival`."""
-    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", heading).lower()).strip("_")
-
-
-def heading_key(heading: str) -> str:
-    """`Site name`, `SiteName` and `Site name (2020)` alike as `sitename`."""
-    return plain_name(re.sub(r"(?<=\S) *[(\[].*[)\]]", "", heading)).replace("_", "")
-
-
-def usual_names(text: str) -> tuple[frozenset[str], ...]:
-    """Headings between spaces, in ranks between semicolons; a higher rank wins."""
-    return tuple(frozenset(rank.split()) for rank in text.split(";"))
-
-
-def places_named(header: Sequence[str], usual: Iterable[Collection[str]]) -> list[int]:
-    keys = [heading_key(cell) for cell in header]
-    ranks = ([place for place, key in enumerate(keys) if key in rank] for rank in usual)
-    return next(filter(None, ranks), [])
-
-
-def listing(items: Iterable[object], most: int = 5) -> str:
-    texts = [str(item) for item in items]
-    more = f" and {len(texts) - most:,} more" * (len(texts) > most)
-    return ", ".join(texts[:most]) + more
-
-
 @dataclass(frozen=True)
 class Table:
     name: str  # of the file, and of its sheet
     header: list[str]
-    rows: list[Row]
+    rows: Rows
     notes: list[int]  # lines of one cell among or under the rows
     delimiter: str | None
+    described: str = ""  # how a file with no header was read
 
     def at(self, row: Row) -> str:
         return f"{self.name}, line {row.line}"
@@ -68,7 +45,20 @@ class Table:
         return blaming(self.at(row))
 
     def cells(self, place: int) -> list[str]:
-        return [row[place] for row in self.rows]
+        return [self.rows.texts[code] for code in self.rows.codes_at(place).tolist()]
+
+    def distinct(self, place: int) -> list[str]:
+        return self.rows.column(place).values
+
+    def has_numbers(self, place: int) -> bool:
+        return any(map(looks_numeric, self.distinct(place)))
+
+    def heading(self, place: int) -> str:
+        """As an option can name it. A column with no heading goes by its number."""
+        return self.header[place] or str(place + 1)
+
+    def shown(self, place: int) -> str:
+        return repr(self.header[place]) if self.header[place] else f"column {place + 1}"
 
     def has(self, heading: str) -> bool:
         return heading_key(heading) in map(heading_key, self.header)
@@ -81,13 +71,15 @@ class Table:
                 return places[0]
         if places:
             raise InputError(f"{self.name} has two columns headed {heading!r}; rename one.")
+        if heading.isdecimal() and 1 <= int(heading) <= len(self.header):
+            return int(heading) - 1
         require_known(f"column in {self.name} headed", heading, list(filter(None, self.header)))
         raise AssertionError
 
-    def column(self, role: str, usual: Iterable[Collection[str]], remedy: str = "") -> int | None:
+    def column(self, role: str, usual: Names, remedy: str = "") -> int | None:
         """The column with one of its usual names, if there is one."""
         places = places_named(self.header, usual)
-        if len({tuple(self.cells(place)) for place in places}) > 1:
+        if len(places) > 1 and len({tuple(self.cells(place)) for place in places}) > 1:
             first, second = (self.header[place] for place in places[:2])
             raise InputError(
                 f"In {self.name}, the {role} could be under {first!r} or {second!r}; "
@@ -95,7 +87,7 @@ class Table:
             )
         return places[0] if places else None
 
-    def required(self, role: str, usual: Sequence[Collection[str]]) -> int:
+    def required(self, role: str, usual: Names) -> int:
         if (place := self.column(role, usual)) is None:
             raise InputError(f"{self.name} has no column of {role}; add one headed {role!r}.")
         return place
@@ -104,8 +96,17 @@ class Table:
     def row_numbers(self) -> int | None:
         """The column in which R or pandas numbered the rows."""
         unnamed = re.fullmatch(r"x|1|unnamed0|index|", heading_key(self.header[0]))
-        numbered = all(cell.isdecimal() for cell in self.cells(0))
-        return 0 if unnamed and numbered else None
+        return 0 if unnamed and all(map(str.isdecimal, self.cells(0))) else None
+
+    def one_of(self, role: str, places: Sequence[int], remedy: str = "") -> int:
+        """The only one of the columns that could hold something."""
+        if len(places) != 1:
+            headings = ", ".join(map(self.heading, range(len(self.header))))
+            raise InputError(
+                f"It is not clear which column of {self.name} holds the {role}; choose from "
+                f"{headings} {remedy or f'with --column {role}=HEADING'}."
+            )
+        return places[0]
 
 
 def read_table(
@@ -122,6 +123,7 @@ def read_table(
     if content.startswith(ZIP_MARK):
         return _from_workbook(path, split_workbook(path, content), score, expected, sheet)
     text = decode(path, content, encoding)
+    del content  # it may be large
     if not text.strip():
         raise InputError(f"{path} is empty; give {expected}.")
     start = "\n".join(text.split("\n", 4 * SEARCHED_LINES)[: 4 * SEARCHED_LINES])
@@ -135,7 +137,7 @@ def read_table(
 
 
 def _from_workbook(
-    path: Path, sheets: dict[str, list[Row]], score: HeaderScore, expected: str, sheet: str | None
+    path: Path, sheets: dict[str, Rows], score: HeaderScore, expected: str, sheet: str | None
 ) -> Table:
     if sheet is not None:
         sheet = next((name for name in sheets if plain_name(name) == plain_name(sheet)), sheet)
@@ -154,9 +156,10 @@ def _from_workbook(
     return _table(name, sheets[fitting[0]], found[fitting[0]][1], None)
 
 
-def _best_header(rows: list[Row], score: HeaderScore) -> tuple[tuple[int, int, int], int]:
+def _best_header(every: Rows, score: HeaderScore) -> tuple[tuple[int, int, int], int]:
     """The merit and the line of the likeliest header, the earliest of equals."""
     best: tuple[tuple[int, int, bool], int] = (0, 0, False), 0
+    rows = list(every.take(slice(SEARCHED_LINES + ROWS_BELOW)))
     for place, row in enumerate(rows[:SEARCHED_LINES]):
         below = rows[place + 1 : place + 1 + ROWS_BELOW]
         header = _with_corner(row.cells, below)
@@ -183,27 +186,25 @@ def _with_corner(header: list[str], rows: list[Row]) -> list[str]:
     return ["", *header] if numbered or begins_with_year or named else header
 
 
-def _table(name: str, rows: list[Row], line: int, delimiter: str | None) -> Table:
-    below = [row for row in rows if row.line > line]
-    cells = next(row.cells for row in rows if row.line == line)
-    below = [row for row in below if row.cells != cells]  # as where files were joined
-    notes = {
-        row.line
-        for row in below
-        if len(cells) > 1 and len(row.cells) == 1 and not looks_numeric(row[0])
-    }
-    for row in below[:1]:  # of units
+def _table(name: str, rows: Rows, line: int, delimiter: str | None) -> Table:
+    at = np.searchsorted(rows.lines, line)
+    cells, below = rows[at].cells, rows.take(slice(at + 1, None))
+    again = np.flatnonzero(below.widths == len(cells))  # the header, as where files were joined
+    for place in range(len(cells)):
+        again = again[below.take(again).codes_at(place) == rows.codes[rows.starts[at] + place]]
+    below = below.take(np.delete(np.arange(len(below)), again))
+    is_note = (below.widths == 1) & (len(cells) > 1)
+    is_note[is_note] = ~below.take(is_note).column(0).each(looks_numeric)
+    for row in below.take(slice(1)):  # of units
         if not row[0] and all(re.fullmatch(r"[(\[].*[)\]]|[^\d]*", cell) for cell in row.cells):
-            notes.add(row.line)
-    below = [row for row in below if row.line not in notes]
+            is_note[0] = True
+    notes, below = below.lines[is_note].tolist(), below.take(~is_note)
     if not below:
         raise InputError(f"{name} has no rows under its header; add some.")
-    header = _with_corner(cells, below[:ROWS_BELOW])
-    for row in below:
-        beyond = row.cells[len(header) :]
-        if beyond and (beyond[0] if delimiter else looks_numeric(beyond[0])):
-            raise InputError(
-                f"{name}, line {row.line}, has {len(row.cells)} values under {len(header)} "
-                "headings; give each a heading, and put quotes round any that holds a comma."
-            )
-    return Table(name, header, below, sorted(notes), delimiter)
+    header = _with_corner(cells, list(below.take(slice(ROWS_BELOW))))
+    for row in below.take(below.column(len(header)).each(bool if delimiter else looks_numeric)):
+        raise InputError(
+            f"{name}, line {row.line}, has {len(row.cells)} values under {len(header)} "
+            "headings; give each a heading, and put quotes round any that holds a comma."
+        )
+    return Table(name, header, below, notes, delimiter)

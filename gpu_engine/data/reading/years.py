@@ -3,16 +3,27 @@
 import datetime
 import re
 import unicodedata
+from collections.abc import Sequence
 
-from gpu_engine.data.reading.table import usual_names
+from gpu_engine.data.reading.headings import usual_names
 
-YEAR_NAMES = usual_names(
-    "year yr years season breedingseason surveyyear censusyear countyear jahr annee année año ano "
-    "år jaar; date surveydate countdate startdate eventdate period datum"
+SEASON_NAMES = usual_names(".*(season|saison|temporada|sesong|säsong|seizoen).* breedingyear")
+DATE_NAMES = usual_names(
+    "date surveydate countdate startdate eventdate period datum; visitdate fecha dato"
+)
+YEAR_NAMES = (
+    usual_names(
+        "year yr years season breedingseason surveyyear censusyear countyear jahr annee année año "
+        "ano år jaar"
+    )
+    + DATE_NAMES
+    + usual_names("season(start|starting|beginning|year|ending) breedingyear saison temporada")
 )
 YEAR = r"(?<!\d)(?:1[6-9]|2[01])\d\d(?!\d)"
 MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
+PERIOD = re.compile(rf"\D*({YEAR}) ?([-\u2010-\u2015/._]+|to) ?'?({YEAR}|\d\d?)\D*")
+LONGEST_PERIOD = 50
 
 
 def read_years(cell: str) -> range | None:
@@ -20,7 +31,9 @@ def read_years(cell: str) -> range | None:
     text = unicodedata.normalize("NFKC", cell).lower()
     text = re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text)  # formatted with thousands
     text = re.sub(r"[t ]\d\d?:\d\d.*", "", text)  # the time of day
-    found = [int(year) for year in re.findall(YEAR, text)]
+    found = list(dict.fromkeys(map(int, re.findall(YEAR, text))))
+    if (period := PERIOD.fullmatch(text)) and int(period[3]) > 12 and period[2] != ".":  # no month
+        found = _ends(period) or found
     if len(found) == 2 and found[0] < found[1]:
         return range(found[0], found[1] + 1 if found[1] > found[0] + 1 else found[0] + 1)
     is_fraction = re.fullmatch(rf"-?\d+[.,]{YEAR}|{YEAR}[.,]\d{{3,}}", text)
@@ -43,3 +56,26 @@ def read_year_cell(cell: str, heading: str) -> range | None:
         year = (SPREADSHEET_EPOCH + datetime.timedelta(int(cell))).year
         return range(year, year + 1)
     return range(int(cell), int(cell) + 1) if int(cell) < 1000 else None
+
+
+def read_periods(cells: Sequence[str], heading: str) -> list[range | None]:
+    """For estimates, which are often for several years. There 2001-05 is not May, unless every
+    such cell is. Beside longer periods 1993-94 is two years, unless another starts in 1994."""
+    found = [read_year_cell(cell, heading) for cell in cells]
+    periods = [PERIOD.fullmatch(cell.lower()) for cell in cells]
+    endings = [period[3] for period in periods if period]
+    ends = {k: _ends(own) for k, own in enumerate(periods) if own and own[2] not in ("/", ".")}
+    spans = {k: range(own[0], own[1] + 1) for k, own in ends.items() if own}
+    is_month = len(endings) > 1 and len(set(endings)) == 1
+    if is_month or all(len(years) == 2 for years in spans.values()):
+        return found
+    starts = {years[0] for years in found if years}
+    for place, years in spans.items():
+        found[place] = years if len(years) > 2 or years[-1] not in starts else years[:1]
+    return found
+
+
+def _ends(period: re.Match[str]) -> list[int]:
+    first, last = int(period[1]), int(period[3])
+    length = (last - first) % 10 ** len(period[3])
+    return [first, first + length] if 0 < length <= LONGEST_PERIOD else []

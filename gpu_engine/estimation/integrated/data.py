@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gpu_engine.core import Array, InputError, blaming, notice
+from gpu_engine.core.wording import listing
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import SiteNames, site_key
-from gpu_engine.data.reading.table import listing
 from gpu_engine.data.ringing import MOST_YEARS, Histories
 
 JUVENILE, YOUNG, ADULT = range(3)

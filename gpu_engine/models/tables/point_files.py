@@ -5,10 +5,14 @@ import math
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from gpu_engine.core import InputError
-from gpu_engine.data.reading.numbers import Numbers, looks_numeric
-from gpu_engine.data.reading.rows import Row
-from gpu_engine.data.reading.table import plain_name, read_table
+import numpy as np
+
+from gpu_engine.core import InputError, blaming, notice
+from gpu_engine.core.wording import counted, listing
+from gpu_engine.data.reading.headings import plain_name
+from gpu_engine.data.reading.numbers import Numbers
+from gpu_engine.data.reading.rows import Row, first_of_each
+from gpu_engine.data.reading.table import read_table
 from gpu_engine.models import counting
 from gpu_engine.models.actions import EFFECTS
 from gpu_engine.models.definition import ModelDefinition
@@ -58,8 +62,7 @@ def _read_columns(
     wanted = [
         (place, name)
         for place, name in enumerate(map(plain_name, table.header))
-        if name in known
-        or (place != table.row_numbers and any(map(looks_numeric, table.cells(place))))
+        if name in known or (place != table.row_numbers and table.has_numbers(place))
     ]
     numbers = Numbers.used_in(
         (c for place, _ in wanted for c in table.cells(place)), table.delimiter
@@ -70,11 +73,12 @@ def _read_columns(
         parameter = parameter_named(name)
         if name in columns:
             raise InputError(f"{path} has two columns for {name}; keep one.")
-        columns[name] = []
-        for row in table.rows:
-            with table.blaming(row):
-                value = numbers.read(row[place])
-                columns[name].append(
-                    float(parameter.check(row[place] if value is None else value) or 0)
-                )
+        cells = table.rows.column(place)
+        values = []
+        for first in first_of_each(cells.codes)[0]:
+            with blaming(f"{table.name}, line {table.rows.lines[first]}"):
+                value = numbers.read(cells[first])
+                values.append(float(parameter.check(cells[first] if value is None else value) or 0))
+        columns[name] = np.array(values)[cells.codes].tolist()
+    notice(f"Read {table.name}: {counted(len(table.rows), row_is)} of {listing(columns, 10)}.")
     return columns

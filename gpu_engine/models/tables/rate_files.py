@@ -1,114 +1,98 @@
-"""Reads tables of rates by site and of movement between sites, joined to a census by name."""
+"""Reads tables of rates by site, joined to a census by name."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gpu_engine.core import InputError, blaming, require_known
+from gpu_engine.core.wording import listing
 from gpu_engine.data.names import SiteNames
+from gpu_engine.data.reading.cells import SUMMARY
 from gpu_engine.data.reading.choices import USUAL, Choices
-from gpu_engine.data.reading.layouts import SUMMARY, read_cells, years_in
+from gpu_engine.data.reading.headings import is_named, places_named, plain_name, usual_names
+from gpu_engine.data.reading.layouts import find_table, layout_of, read_cells, year_of
+from gpu_engine.data.reading.long_tables import value_columns
 from gpu_engine.data.reading.marray import count_of_birds
-from gpu_engine.data.reading.matrix import label_column, matrix_cells, matrix_score
-from gpu_engine.data.reading.numbers import Numbers, looks_numeric
+from gpu_engine.data.reading.numbers import Numbers
 from gpu_engine.data.reading.rows import Row
-from gpu_engine.data.reading.table import Table, places_named, plain_name, read_table, usual_names
+from gpu_engine.data.reading.seasons import required_year, years_of_rows
+from gpu_engine.data.reading.table import Table, read_table
 from gpu_engine.models.built_in.age_structured import RATE_COLUMNS
-from gpu_engine.models.parameters import Parameter, probability
+from gpu_engine.models.parameters import Parameter
+from gpu_engine.models.tables.estimates import checked, rate_numbers, said, whole
+from gpu_engine.models.tables.movement_files import read_movement
 
-ORIGIN, DESTINATION = usual_names("from origin source"), usual_names("to destination target")
-CHANCE = usual_names("probability chance rate value p movement dispersal")
-DRAW, AGE_CLASS = usual_names("draw"), usual_names("ageclass class age")
-MONITORED = usual_names("monitored monitoredpairs pairsmonitored broods; pairs nests")
-FLEDGLINGS = usual_names("fledglings fledged chicksfledged; chicks young")
+MONITORED = usual_names(
+    "monitored (n|no|noof|numberof)?(monitored(pairs|nests)|(pairs|nests)monitored) broods; "
+    "pairs nests; (n|no|noof|numberof)(pairs|nests) count nestcount aon aos aot aob"
+)
+FLEDGLINGS = usual_names(
+    "fledglings fledged chicksfledged; chicks young; "
+    "(n|no|noof|number|numberof|total)?(chicks|young)?(fledged|fledglings|chicks|young)(count)?"
+)
+RATE_NAMES = {  # by the last word of the rate's name
+    "productivity": "(mean)?productivity (breeding|fledging|reproductive)success "
+    "(chicks|young)?(fledged|fledglings|chicks|young)per(pair|nest|aon|site)",
+    "survival": "(adult|juvenile|apparent|annual)?survival(rate|probability)? phi s",
+}
+ESTIMATE = "estimate est mean value rate"
+DOUBT = usual_names("s[de] stderr (std|standard)(error|dev|deviation) [lu]c[li] (lower|upper).* cv")
 MOST_PER_PAIR = 20
-MOVING = probability("The chance of moving", 0, "")
 
 
-def _number(cell: str, numbers: Numbers, parameter: Parameter) -> Any:
-    value = numbers.read(cell.partition("±")[0].strip())
-    return parameter.check(cell if value is None else value)
-
-
-def _rate_numbers(table: Table, cells: Sequence[str]) -> Numbers:
-    """No rate reaches a thousand, so 1,250 has a decimal comma."""
-    found = Numbers.used_in(cells, table.delimiter)
-    return replace(found, decimal=found.decimal or ",")
+def _rate_columns(table: Table, rate: Parameter) -> list[int]:
+    """Of a long table: that of the rate, or those of fledglings and monitored pairs."""
+    kind, choices = rate.name.rpartition("_")[2], Choices()
+    if table.has(rate.name):
+        return [table.named(rate.name)]
+    if layout_of(table, choices) != "long":
+        return []
+    free = value_columns(table, choices, year_of(table, choices), choices.site_places(table))
+    headings = [table.header[place] for place in free]
+    named = places_named(headings, usual_names(f"{RATE_NAMES[kind]}; {ESTIMATE}"))
+    young, pairs = places_named(headings, FLEDGLINGS), places_named(headings, MONITORED)
+    if kind == "productivity" and not named and len(young) == len(pairs) == 1:
+        return [free[young[0]], free[pairs[0]]]
+    likely = [free[k] for k in named] or [
+        place
+        for place, heading in zip(free, headings, strict=True)
+        if not is_named(heading, DOUBT)
+        and not all(cell.isdecimal() for cell in table.distinct(place) if cell[:1].isdecimal())
+    ]
+    return [table.one_of(rate.name.replace("_", " "), likely, f"by heading it {rate.name}")]
 
 
 def read_site_rates(path: Path, sites: Sequence[str], rate: Parameter) -> pd.DataFrame:
     """Estimates of one rate, long or wide, as rows of site, year and value. A period is a row for
     each of its years."""
-    choices, names = Choices(), SiteNames(sites)
-    cells = read_cells(path, choices, rate.name)
-    numbers = _rate_numbers(cells.table, [entry.text for entry in cells.entries])
-    rows = []
-    for entry in (entry for entry in cells.entries if not choices.is_missing(entry.text)):
-        with cells.table.blaming(entry.row):
-            site, value = names.require(entry.site), _number(entry.text, numbers, rate)
-        rows += [(site, year, value) for year in entry.years]
-    if not rows:
-        raise InputError(f"{path} has no estimates; give some, or leave it out.")
-    return pd.DataFrame(rows, columns=["site", "year", "value"])
+    table, names = find_table(path, Choices(), rate.name), SiteNames(sites)
+    only_site = sites[0] if len(sites) == 1 else path.stem
+    columns = [{"count": table.heading(place)} for place in _rate_columns(table, rate)] or [{}]
+    cells, *per = (read_cells(table, Choices(own), only_site, periods=True) for own in columns)
+    numbers, rows = rate_numbers(table, cells.texts.values), []
+    for item, entry in enumerate(cells):
+        texts = [entry.text, *(own.texts[item] for own in per)]
+        if not any(map(Choices().is_missing, texts)):
+            with blaming(f"{table.name}, line {entry.line}"):
+                value = _per_pair(texts, table, rate) if per else checked(entry.text, numbers, rate)
+                site = names.require(entry.site)
+            rows += [(site, year, value) for year in entry.years if value is not None]
+    chosen = cells.columns_chosen(rate.name)
+    chosen += "".join(f", divided by the pairs under {own.value_heading!r}" for own in per)
+    found = pd.DataFrame(rows, columns=["site", "year", "value"])
+    return said(table, chosen, found, "value", "yearly estimate")
 
 
-def read_movement(path: Path, sites: Sequence[str], encoding: str | None = None) -> pd.DataFrame:
-    """Rows of origin, destination and probability, and of any year, age_class and draw. The file
-    has such rows too, or is a matrix from the sites down its side to those along its header."""
-
-    def score(header: list[str], below: list[Row]) -> int:
-        is_long = places_named(header, ORIGIN) and places_named(header, DESTINATION)
-        return 1000 if is_long else matrix_score(header, below)
-
-    expected = "columns of from, to and probability, or a matrix labelled by site"
-    table = read_table(path, score, expected, encoding=encoding)
-    if score(table.header, []):
-        return _long_movement(table, SiteNames(sites))
-    corner = label_column(table)
-    labels = [*table.cells(corner), *table.header[:corner], *table.header[corner + 1 :]]
-    with blaming(table.name):
-        spelt = {SiteNames(sites).require(label): label for label in labels}
-    sites, cells = list(spelt), matrix_cells(table, list(spelt.values()), complete=False)
-    numbers = _rate_numbers(table, [text for text, _ in cells.values()])
-    rows = []
-    for (origin, destination), (text, row) in cells.items():
-        if not Choices().is_missing(text):
-            with table.blaming(row):
-                rows.append((sites[origin], sites[destination], _number(text, numbers, MOVING)))
-    return pd.DataFrame(rows, columns=["origin", "destination", "probability"])
-
-
-def _long_movement(table: Table, names: SiteNames) -> pd.DataFrame:
-    origin, destination = table.required("from", ORIGIN), table.required("to", DESTINATION)
-    chance = table.required("probability", CHANCE)
-    year, age_class = table.column("year", USUAL["year"]), table.column("age class", AGE_CLASS)
-    draw, numbers = table.column("draw", DRAW), _rate_numbers(table, table.cells(chance))
-    rows: list[dict[str, Any]] = []
-    for row in (row for row in table.rows if not Choices().is_missing(row[chance])):
-        years = [{}] if year is None else [{"year": y} for y in years_in(table, row, year)]
-        with table.blaming(row):
-            own: dict[str, Any] = {
-                "origin": names.require(row[origin]),
-                "destination": names.require(row[destination]),
-                "probability": _number(row[chance], numbers, MOVING),
-            }
-            own |= {} if age_class is None else {"age_class": row[age_class].lower()}
-            own |= {} if draw is None else {"draw": _number(row[draw], numbers, _whole("draw"))}
-        rows += [own | when for when in years]
-    if not rows:
-        raise InputError(f"{table.name} has no probabilities; give some, or leave it out.")
-    return pd.DataFrame(rows)
-
-
-def _whole(name: str) -> Parameter:
-    return Parameter(name, 0, -1e6, 1e6, "", "", integer=True)
+def _per_pair(cells: Sequence[str], table: Table, rate: Parameter) -> Any:
+    numbers = Numbers.used_in(cells, table.delimiter, whole=True)
+    fledglings, pairs = (count_of_birds(cell, numbers) for cell in cells)
+    return rate.check(fledglings / pairs) if pairs else None
 
 
 def _read_rates(path: Path, sites: Sequence[str], encoding: str | None) -> pd.DataFrame:
-    declared = {rate.name: rate for rate in (*RATE_COLUMNS, _whole("year"), _whole("draw"))}
+    declared = {rate.name: rate for rate in (*RATE_COLUMNS, whole("year"), whole("draw"))}
 
     def score(header: list[str], below: list[Row]) -> int:
         return len(declared.keys() & map(plain_name, header))
@@ -118,7 +102,7 @@ def _read_rates(path: Path, sites: Sequence[str], encoding: str | None) -> pd.Da
     site = table.column("site", USUAL["site"]) or 0
     places: dict[str, int] = {}
     for place, name in enumerate(map(plain_name, table.header)):
-        is_data = name in declared or any(map(looks_numeric, table.cells(place)))
+        is_data = name in declared or table.has_numbers(place)
         if is_data and place not in (site, table.row_numbers):
             require_known(f"rate, as in {table.name}, named", name, declared)
             if places.setdefault(name, place) != place:
@@ -127,9 +111,10 @@ def _read_rates(path: Path, sites: Sequence[str], encoding: str | None) -> pd.Da
     names, rows = SiteNames(sites), []
     for row in table.rows:
         with table.blaming(row):
-            values = {name: _number(row[k], numbers, declared[name]) for name, k in places.items()}
+            values = {name: checked(row[k], numbers, declared[name]) for name, k in places.items()}
             rows.append({"site": names.require(row[site]), **values})
-    return pd.DataFrame(rows)
+    chosen = f"sites under {table.shown(site)}, with {listing(places, 20)}"
+    return said(table, chosen, pd.DataFrame(rows), "", "row")
 
 
 def read_colony_tables(
@@ -158,7 +143,6 @@ def read_broods(path: Path, sites: Sequence[str]) -> pd.DataFrame:
         )
 
     table = read_table(path, score, "columns of site, year, pairs and fledglings")
-    year = table.required("year", USUAL["year"])
     site = (
         table.column("site", USUAL["site"])
         if len(sites) == 1
@@ -169,10 +153,12 @@ def read_broods(path: Path, sites: Sequence[str]) -> pd.DataFrame:
         (c for k in places for c in table.cells(k)), table.delimiter, whole=True
     )
     names, rows = SiteNames(sites), []
-    for row in table.rows:
-        if SUMMARY.fullmatch(row[0]) or any(Choices().is_missing(row[k]) for k in places):
-            continue
-        when = years_in(table, row, year)[0]
+    kept = table.rows.take(~table.rows.column(0).each(SUMMARY.fullmatch))
+    for place in places:
+        kept = kept.take(~kept.column(place).each(Choices().is_missing))
+    for row, when in zip(
+        kept, years_of_rows(table, kept, required_year(table)).each(min, int), strict=True
+    ):
         with table.blaming(row):
             pairs, fledglings = (count_of_birds(row[k], numbers) for k in places)
             if fledglings > MOST_PER_PAIR * pairs:
@@ -182,4 +168,6 @@ def read_broods(path: Path, sites: Sequence[str]) -> pd.DataFrame:
             rows.append(
                 (sites[0] if site is None else names.require(row[site]), when, pairs, fledglings)
             )
-    return pd.DataFrame(rows, columns=["site", "year", "pairs", "fledglings"])
+    found = pd.DataFrame(rows, columns=["site", "year", "pairs", "fledglings"])
+    chosen = f"pairs under {table.shown(places[0])}, fledglings under {table.shown(places[1])}"
+    return said(table, chosen, found, "fledglings", "row")

@@ -1,0 +1,119 @@
+"""What a table of values by site and year holds, whatever its layout."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_engine.core import Array, InputError
+from gpu_engine.core.wording import listing
+from gpu_engine.data.reading.choices import KEY_JOINER
+from gpu_engine.data.reading.headings import usual_names
+from gpu_engine.data.reading.numbers import looks_numeric
+from gpu_engine.data.reading.positions import Attribute
+from gpu_engine.data.reading.rows import Coded, Row, Rows
+from gpu_engine.data.reading.table import Table
+
+SUMMARY = re.compile(
+    r"((grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|totalt|totale|mean|average|overall)"
+    r"([ ._](pairs|nests|counts?|(of |for )?all.*|\(.*\)))?:?"
+    r"|all([ ._](sites|colonies|years))?|.* total:?",
+    re.IGNORECASE,
+)
+REMARKS = usual_names("note notes comment comments remarks source observer method unit units")
+
+
+class Entry(NamedTuple):
+    site: str
+    years: range
+    text: str
+    line: int
+
+
+@dataclass
+class Passed:
+    """What was passed over."""
+
+    lines: list[int] = field(default_factory=list)
+    columns: list[str] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)  # of rows that are not sites
+
+    def __str__(self) -> str:
+        parts: dict[str, Sequence[object]] = {
+            "passed over as totals or notes: line": sorted(self.lines),
+            "passed over: column": [*map(repr, self.columns)],
+            "left out:": [*map(repr, self.names)],
+        }
+        return "; ".join(f"{words} {listing(own)}" for words, own in parts.items() if own)
+
+
+@dataclass
+class Cells:
+    """`sites`, `years`, `texts` and `lines` have an item for each value."""
+
+    table: Table
+    layout: str
+    rows: Rows  # those that the values are in
+    sites: Coded[str]
+    years: Coded[range]
+    texts: Coded[str]
+    lines: Array
+    passed: Passed
+    attributes: list[Attribute]
+    site_columns: Sequence[int] = ()
+    year_column: int | None = None
+    value_column: int | None = None
+
+    def __getitem__(self, item: int) -> Entry:
+        return Entry(self.sites[item], self.years[item], self.texts[item], int(self.lines[item]))
+
+    def __iter__(self) -> Iterator[Entry]:
+        return map(self.__getitem__, range(len(self.lines)))
+
+    @property
+    def value_heading(self) -> str:
+        return "" if self.value_column is None else self.table.header[self.value_column]
+
+    def columns_chosen(self, value: str) -> str:
+        shown = self.table.shown
+        sites = f"sites under {' + '.join(map(shown, self.site_columns))}"
+        if self.year_column is None:
+            return f"years across, {sites}"
+        years = f"years under {shown(self.year_column)}"
+        if self.value_column is None:
+            return f"years down, {years}, sites {listing(map(repr, self.sites.values))}"
+        parts = ["long", f"{value} under {shown(self.value_column)}", years]
+        return ", ".join(parts + [sites] * bool(self.site_columns))
+
+
+def site_names(rows: Rows, places: Sequence[int]) -> Coded[str]:
+    alike = rows.alike(places)
+    names = [KEY_JOINER.join(filter(None, (row[k] for k in places))) for row in alike.values]
+    return Coded(names, alike.codes)
+
+
+def without_totals(table: Table, rows: Rows, places: Sequence[int], passed: Passed) -> Rows:
+    """The rows of sites, which are named in those columns."""
+    alike = rows.alike(places)
+    is_total = alike.each(lambda row: any(SUMMARY.fullmatch(row[k]) for k in places))
+    for place in np.flatnonzero(alike.each(lambda row: not any(row[k] for k in places))):
+        row, is_total[place] = rows[place], True
+        if not (SUMMARY.fullmatch(next(filter(None, row.cells))) or adds_up(row, rows)):
+            raise InputError(f"{table.at(row)}, names no site; fill it in, or remove the row.")
+    passed.lines += rows.lines[is_total].tolist()
+    return rows.take(~is_total)
+
+
+def adds_up(last: Row, rows: Rows) -> bool:
+    """Whether it is the last row, and the sum of the others."""
+
+    def amount(cell: str) -> int:
+        return int(re.sub(r"\D", "", cell)) if looks_numeric(cell) else 0
+
+    return last.line == rows.lines[-1] and all(
+        2 * amount(cell) == rows.column(place).each(amount, float).sum()
+        for place, cell in enumerate(last.cells)
+        if cell
+    )
