@@ -66,7 +66,7 @@ def _score(header: list[str], below: list[Row]) -> int:
 
 def read_ringing(path: Path, how: RingingChoices, first_breeding: int | None) -> Histories | Marray:
     choices = how.choices
-    expected = "a column headed ch, a column for each year, or columns of ring and year"
+    expected = "bare histories, a column headed ch, one for each year, or columns of ring and year"
     table = read_headless(path, how.groups, choices.encoding) or read_table(
         path, _score, expected, choices.sheet, choices.encoding
     )

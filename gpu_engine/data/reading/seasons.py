@@ -52,14 +52,19 @@ def required_year(table: Table) -> int:
 
 
 def holds_years(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells if not NOT_MEASURED.fullmatch(cell)]
-    return bool(filled) and all(map(read_years, filled))
+    """Most of them, so that a total or a slip does not change which column is read."""
+    dated = [bool(read_years(cell)) for cell in cells if not NOT_MEASURED.fullmatch(cell)]
+    return 2 * sum(dated) >= len(dated) > 0
 
 
 def follows_years(table: Table, year: int, place: int) -> bool:
     """Whether a column is the years again, as a season or a date."""
     cells = table.distinct(place)
-    return len(cells) > 1 and holds_years(cells) and bool(_lags(table, [year], place))
+    return (
+        len(cells) > 1
+        and all(map(read_years, filter(None, cells)))
+        and bool(_lags(table, [year], place))
+    )
 
 
 def _lags(table: Table, years: Sequence[int], place: int) -> set[int]:

@@ -182,6 +182,12 @@ def _with_corner(header: list[str], rows: list[Row]) -> list[str]:
         return header
     numbered = [row[0] for row in rows] == [str(k + 1) for k in range(len(rows))]
     begins_with_year = re.fullmatch(r"X?[12]\d{3}(\W\d+)?", header[0])
+    if (
+        looks_numeric(rows[0][0])
+        and not numbered
+        and all(len(row.cells[-1]) > 3 and row.cells[-1][0].isalpha() for row in rows)
+    ):
+        return [*header, ""] if begins_with_year else header  # the names are on the right
     named = header[0] and header[0] == rows[0][0]  # as in a matrix
     return ["", *header] if numbered or begins_with_year or named else header
 

@@ -76,6 +76,8 @@ def _side_columns(table: Table, choices: Choices, others: list[int], first_year:
     labels = [place for place in labels if place != table.row_numbers] or labels
     in_words = [place for place in labels if not table.has_numbers(place)]
     are_row_names = labels[:1] == in_words[:1] == [0] and len(table.distinct(0)) == len(table.rows)
+    for heading in (table.header[place] for place in labels[1:]):  # or it may be a damaged year
+        are_row_names &= heading[:1].isalpha() and not choices.is_missing(heading)
     return choices.site_columns(table) or [
         table.one_of("site", in_words if are_row_names else labels)
     ]
