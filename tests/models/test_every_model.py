@@ -1,5 +1,6 @@
 """What holds for each of the other models with no code of its own in the engine."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -150,3 +151,31 @@ def test_what_shapes_a_model_cannot_be_scanned():
         ge.model("site-fidelity", layout="circel")
     with pytest.raises(ge.InputError, match="burn_in"):
         ge.simulate(ge.model("sociable", burn_in=100), years=50)
+
+
+def own_ricker(folder, kernel=("", ""), python=("", "")):
+    (folder / "own.cu").write_text(RICKER.with_suffix(".cu").read_text().replace(*kernel))
+    (folder / "own.py").write_text(RICKER.read_text().replace(*python))
+    return folder / "own.py"
+
+
+def test_a_kernel_that_does_not_compile_stops_the_command(colony, tmp_path):
+    status, out, said = colony("run", own_ricker(tmp_path, ("p.growth", "p.grwoth")))
+    assert (status, out) == (2, "") and "grwoth" in said and "install" not in said
+
+
+@pytest.mark.slow
+def test_verifying_tries_more_than_the_defaults(colony, tmp_path):
+    status, out, _ = colony("doctor --verify", own_ricker(tmp_path, ("p.capacity", "100.0f")))
+    assert status == 1 and re.search("default +equivalent", out) and "capacity=" in out
+
+
+def test_a_users_own_model_keeps_its_census(tmp_path):
+    reading = '"first_counts": lambda census: census["pairs"].isel(year=0)'
+    runpy.run_path(str(own_ricker(tmp_path, python=(reading, reading + ' * census["share"]'))))
+    counts = census([[100], [60]]).assign(share=("site", [0.5, 1]))
+    result = ge.simulate(ge.model("ricker", census=counts), 4, 2, backend="reference")
+    assert result.year.values.tolist() == [2000, 2001, 2002]
+    assert result.mean_pairs.values[0].tolist() == [50, 60]
+    with pytest.raises(ge.InputError, match="needs 'share' from the census"):
+        ge.simulate(ge.model("ricker"), 4, 2, backend="reference")

@@ -258,3 +258,12 @@ def test_a_later_format_is_refused(format_1):
     metadata.write_text(metadata.read_text().replace('"format_version": 1', '"format_version": 99'))
     with pytest.raises(ge.InputError, match="format version 99"):
         ge.replay(metadata.parent)
+
+
+def test_another_release_does_not_resume(half_written, monkeypatch):
+    stored = xr.open_zarr(half_written).attrs["versions"]
+    metadata = half_written / "zarr.json"
+    changed = json.dumps(json.loads(stored) | {"colony-ensemble": "0.0.1"})
+    metadata.write_text(metadata.read_text().replace(json.dumps(stored), json.dumps(changed)))
+    with pytest.raises(ge.InputError, match=r"0\.0\.1"):
+        scan(half_written)

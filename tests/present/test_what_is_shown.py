@@ -1,0 +1,90 @@
+"""Pictures and pages show the numbers of the result, and all of them."""
+
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import gpu_engine as ge
+from gpu_engine.present import scan_pictures
+from gpu_engine.present.digits import chance, rounded, with_limits
+from tests.support import census
+
+QUICK = {"replicates": 16, "years": 3, "backend": "cpu"}
+
+
+def test_the_fan_is_the_quantiles():
+    run = ge.simulate(ge.model(), 200, 20, backend="cpu")
+    axes, totals = ge.plot(run).axes[0], run.total_pairs
+    drawn = {artist.get_label(): artist for artist in (*axes.lines, *axes.collections)}
+    np.testing.assert_array_equal(
+        drawn["Median"].get_xydata().T, [run.year, totals.sel(quantile=0.5)]
+    )
+    for label, ends in {"95": [0.025, 0.975], "80": [0.1, 0.9], "50": [0.25, 0.75]}.items():
+        x, y = drawn[f"Middle {label}%"].get_paths()[0].vertices.T
+        assert sorted({*y[x == 2008]}) == totals.sel(year=2008, quantile=ends).values.tolist()
+
+
+def test_a_curve_and_a_surface_are_the_scan():
+    vary = {"adult_survival": [0.9, 0.7, 0.8], "productivity": [0.5, 1]}
+    scan = ge.scan(ge.model(), vary, **QUICK)
+    ordered = scan.mean_final_total.sortby("adult_survival")
+    curve = ge.plot(scan, variable="mean_final_total", at={"productivity": 1}).axes[0].lines[0]
+    np.testing.assert_array_equal(curve.get_xydata().T, [[0.7, 0.8, 0.9], ordered[:, 1]])
+    surface = ge.plot(scan, variable="mean_final_total").axes[0].collections[0]
+    np.testing.assert_array_equal(surface.get_array(), ordered.T)
+
+
+@pytest.mark.parametrize(
+    "chosen", [{"productivity": 1}, {"productivity": 1, "adult_survival": 0.8}]
+)
+def test_a_selection_of_a_scan(tmp_path, chosen):
+    scan = ge.scan(ge.model(), {"adult_survival": [0.7, 0.8], "productivity": [0.5, 1]}, **QUICK)
+    assert "productivity = 1" in ge.plot(scan.sel(chosen)).get_suptitle()
+    ge.report(scan.sel(chosen), tmp_path / "page.html")
+    assert "Scan" in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_sources_and_sinks_replay(tmp_path):
+    first = ge.source_sink(ge.model("age-structured"), store=tmp_path / "a.zarr", **QUICK)
+    xr.testing.assert_equal(ge.replay(tmp_path / "a.zarr"), first)
+
+
+def test_many_points_are_all_drawn_or_sampled_with_a_note(monkeypatch):
+    assert scan_pictures.MOST_MARKERS >= 60_000
+    table = {"adult_survival": np.linspace(0.7, 0.9, 300), "productivity": np.arange(300) % 7 / 7}
+    scan = ge.scan(ge.model(), table, 1, 1, design="table", variables="mean_final_total")
+    for most in (300, 100):
+        monkeypatch.setattr(scan_pictures, "MOST_MARKERS", most)
+        figure = ge.plot(scan)
+        drawn = max((own.get_offsets() for own in figure.axes[0].collections), key=len)
+        assert len(drawn) == most and drawn[:, 0].max() > 0.89
+        assert ("100 of the 300 points" in figure.get_suptitle()) == (most == 100)
+
+
+def test_a_page_takes_only_its_own_models_tipping_point(tmp_path):
+    def tip(model):
+        return ge.tipping_point(model, "adult_survival", (0.6, 0.95), 7, 5, replicates=64)
+
+    run = ge.simulate(ge.model(), **QUICK)
+    with pytest.raises(ge.InputError, match=r"another model.*productivity"):
+        ge.report([run, tip(ge.model(productivity=1))], tmp_path / "page.html")
+    ge.report([run, tip(ge.model())], tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert "after 7 years, from 64 replicates with seed 5" in page
+
+
+def test_letters_that_no_font_has_are_said_once(tmp_path, capsys):
+    model = ge.model(census=census([[300], [120]], names=["青岩島", "\U00013000白岩島"]))
+    with warnings.catch_warnings(action="error"):
+        ge.report(ge.simulate(model, **QUICK), tmp_path / "page.html")
+    assert capsys.readouterr().err.count("No installed font") == 1
+    assert "青岩島" in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_digits_follow_the_doubt():
+    assert chance(0.7412, 1000) == "74% (71% to 77%)"
+    assert (chance(0, 10**6), chance(1, 100)) == ("under 0.1%", "over 95%")
+    assert rounded(2634.56, 8) == "2,630"
+    assert with_limits(0.77512, 0.77301, 0.77699) == ("0.775", "0.773 to 0.777")
