@@ -1,6 +1,6 @@
 """Time and peak memory of reading a long table of 1.5 million rows, beside pandas alone.
 
-Each reading is a new process, and its imports are included. Run: python benchmarks/reading.py
+Each reading is a new process, and the time includes its imports. Run: python benchmarks/reading.py
 """
 
 import subprocess
