@@ -15,6 +15,7 @@ from gpu_engine.engine.backends.source import THREADS_PER_BLOCK, kernel_source
 from gpu_engine.models.model import spec_of
 from gpu_engine.models.registry import DEFINITIONS
 from tests.nvrtc import compile_for
+from tests.ptx.costs import costs_of
 
 MOST_WARPS = {"sm_75": 32, "sm_80": 64, "sm_90": 64, "sm_120": 48}  # on one multiprocessor
 REGISTERS, WARP, REGISTER_STEP = 65_536, 32, 8
@@ -39,6 +40,11 @@ if __name__ == "__main__":
     for name in ("tern", "age-structured"):
         models[f"{name} with scenarios"] = ge.model(name, scenarios={"any": {"remove_birds": 1}})
     for name, model in models.items():
+        costs = costs_of(model)
+        print(
+            f"{name}, executed for sm_80: {costs.instructions:.0f} instructions and "
+            f"{costs.moved:.0f} bytes a site-year; {costs.kept:,.0f} bytes a replicate"
+        )
         for architecture in MOST_WARPS:
             built = compile_for(kernel_source(spec_of(model).definition, "cuda"), architecture)
             code = instructions(built.cubin)

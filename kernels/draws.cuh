@@ -1,6 +1,20 @@
 // Doubt about parameters: each replicate keeps one row of a table of draws, chosen at random.
 // gpu_engine/engine/backends/job.py packs the table after a model's inputs.
 
+namespace colony {
+
+// A design point's row holds its parameters, and then the number of its stream of replicates.
+DEVICE const float* point_row(const Launch& launch, const float* table, int point) {
+  return table + (Wide)point * (launch.parameter_count + 1);
+}
+
+// Streams begin 2^40 apart, which is the most replicates that a point can have.
+DEVICE Wide replicate_number(const Launch& launch, const float* row, int within_point) {
+  return ((Wide)(int)row[launch.parameter_count] << 40) + launch.first_replicate + within_point;
+}
+
+}  // namespace colony
+
 namespace colony::parameter_draws {
 
 constexpr unsigned PURPOSE = 254;

@@ -10,8 +10,7 @@ constexpr float TWO_PI = 6.28318531f;
 
 DEVICE Real abs(Real x) { return as_real(as_bits(x) & 0x7fffffffu); }
 DEVICE Real clamp(Real x, Real low, Real high) { return min(max(x, low), high); }
-DEVICE Real one_if(Mask m) { return select(m, 1.0f, 0.0f); }
-DEVICE Real only_if(Mask m, Real x) { return select(m, x, 0.0f); }
+DEVICE Real one_if(Mask m) { return only_if(m, 1.0f); }
 DEVICE bool all_lanes(Mask m) { return !any_lane(!m); }
 
 // a / b, or 0 where b is 0.

@@ -6,9 +6,11 @@ namespace colony {
 struct Block { Bits word[4]; };
 struct Key { unsigned word[4]; };
 
+DEVICE Bits rotated(Bits x, int places) { return (x << places) | (x >> (32 - places)); }
+
 DEVICE void mix(Bits& a, Bits& b, int rotation) {
   a += b;
-  b = ((b << rotation) | (b >> (32 - rotation))) ^ a;
+  b = rotated(b, rotation) ^ a;
 }
 
 DEVICE Block threefry(Block counter, Key key) {
@@ -54,6 +56,23 @@ struct Stream {
     Stream within = *this;
     within.first_block += k << 8;
     return within;
+  }
+};
+
+// A run of words that begins at a block, for a loop that takes the same number at every site. A
+// word costs under half as much as a block's. This is Doty-Humphrey's generator SFC32.
+struct Sequence {
+  Bits a, b, c, counter;
+
+  DEVICE explicit Sequence(const Block& from) : a(from.word[0]), b(from.word[1]), c(from.word[2]), counter(from.word[3]) {}
+
+  DEVICE Bits next() {
+    const Bits word = a + b + counter;
+    counter += 1u;
+    a = b ^ (b >> 9);
+    b = c + (c << 3);
+    c = rotated(c, 21) + word;
+    return word;
   }
 };
 

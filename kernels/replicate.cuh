@@ -51,6 +51,9 @@ template <class Population, class Site> struct Replicate {
     return addressed;
   }
 
+  // The size of the group of sites that begins there.
+  DEVICE int sites_from(int first) const { return SITES_AT_ONCE == 1 || first + SITES_AT_ONCE < sites ? SITES_AT_ONCE : sites - first; }
+
   // Holds a count at the largest that floats count exactly, and notes that it did.
   DEVICE Real hold(Real count) const {
     if (any_lane(count > LARGEST_COLONY)) history.capped = history.capped | (count > LARGEST_COLONY);
@@ -62,9 +65,12 @@ template <class Population, class Site> struct Replicate {
 template <class Run> DEVICE Real starting_pairs(const Run& run, int site) {
   Real pairs = 0.0f;
   const int censuses = (int)run.inputs.census_length[0];
-  for (int k = 0; k < censuses; k++)
-    pairs = select(run.parameters.start_year == run.inputs.census_years[k],
-                   run.inputs.counts[site * censuses + k], pairs);
+  Mask left = !no_lanes();
+  for (int k = 0; k < censuses && any_lane(left); k++) {
+    const Mask starts_then = run.parameters.start_year == run.inputs.census_years[k];
+    pairs = select(starts_then, run.inputs.counts[site * censuses + k], pairs);
+    left = but_not(left, starts_then);
+  }
   return pairs;
 }
 

@@ -5,6 +5,14 @@ namespace colony {
 
 struct Closure { Mask closed, killed, restored; };
 
+// The kinds of action that some lane has in force this year. A model can skip the others.
+struct Acting {
+  unsigned rates = 0;  // a bit for each
+  bool closing = false, adding = false, removing = false;
+
+  DEVICE bool changes(int rate) const { return rates >> rate & 1u; }
+};
+
 #if SCENARIOS
 
 // Above any model's own purposes, so that a scenario leaves the baseline's draws alone.
@@ -46,6 +54,25 @@ template <class Run> DEVICE void plan_actions(const Run& run, int year) {
   }
 }
 
+template <class Run> DEVICE Acting acting_now(const Run& run) {
+  Acting found;
+  for (int a = 0; a < action_count(run); a++) {
+    const Action& it = action(run, a);
+    if (!any_lane(run.scratch[a * IN_FORCE + STRENGTH] > 0.0f)) continue;
+    if (it.rate >= 0.0f) found.rates |= 1u << (int)it.rate;
+    found.closing |= it.kind >= (float)KILL;
+    found.adding |= it.kind == (float)ADD_BIRDS;
+    found.removing |= it.kind == (float)REMOVE_BIRDS;
+  }
+  return found;
+}
+
+template <class Run> DEVICE bool ever_changed(const Run& run, int rate) {
+  bool found = false;
+  for (int a = 0; a < action_count(run); a++) found |= action(run, a).rate == (float)rate;
+  return found;
+}
+
 template <class Run> DEVICE bool covers(const Run& run, int a, int site) { return run.inputs.action_sites[a * run.sites + site] != 0.0f; }
 
 template <class Run> DEVICE Real strength_at(const Run& run, int a, int year, int site) {
@@ -82,11 +109,22 @@ template <class Run> DEVICE Closure closure(const Run& run, int year, int site) 
   return state;
 }
 
+// A bit for each of some sites that an action may be closing or restoring this year.
+template <class Run> DEVICE unsigned managed_sites(const Run& run, int first, int count) {
+  unsigned found = 0;
+  for (int a = 0; a < action_count(run); a++) {
+    if (action(run, a).kind < (float)KILL || !any_lane(run.scratch[a * IN_FORCE + STRENGTH] > 0.0f)) continue;
+    for (int k = 0; k < count; k++) found |= (unsigned)covers(run, a, first + k) << k;
+  }
+  return found;
+}
+
 // Removes birds from sites in proportion to their `pairs(site)`, and adds them evenly to open ones.
 template <class Run, class Pairs> DEVICE void remove_and_add_birds(const Run& run, int year, Pairs pairs) {
   for (int a = 0; a < action_count(run); a++) {
     const bool removing = action(run, a).kind == (float)REMOVE_BIRDS;
     if (!removing && action(run, a).kind != (float)ADD_BIRDS) continue;
+    if (!any_lane(run.scratch[a * IN_FORCE + STRENGTH] > 0.0f)) continue;
     auto weight = [&](int i) INLINED -> Real { return removing ? Real(pairs(i)) : one_if(!closure(run, year, i).closed); };
     Real total = 0.0f;
     for (int i = 0; i < run.sites; i++) if (covers(run, a, i)) total += weight(i);
@@ -101,6 +139,11 @@ template <class Run, class Pairs> DEVICE void remove_and_add_birds(const Run& ru
 
 template <class Run> DEVICE int scenario_scratch(const Run&) { return 0; }
 template <class Run> DEVICE void plan_actions(const Run&, int) {}
+template <class Run> DEVICE Acting acting_now(const Run&) { return {}; }
+template <class Run> DEVICE bool ever_changed(const Run&, int) { return false; }
+template <class Run> DEVICE unsigned managed_sites(const Run&, int, int) { return 0; }
+template <class Run> DEVICE Closure closure(const Run&, int, int) { return {no_lanes(), no_lanes(), no_lanes()}; }
+template <class Run, class Pairs> DEVICE void remove_and_add_birds(const Run&, int, Pairs) {}
 template <class Run> DEVICE Real changed(const Run&, int, int, int, Real value, float = 1.0f) { return value; }
 
 #endif

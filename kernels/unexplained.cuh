@@ -11,7 +11,7 @@ constexpr int BEFORE_THE_START = 65535;  // less the years ago, as the year of a
 // As SCRATCH_PER_SITE and SCRATCH_SHARED in gpu_engine/models/unexplained.py.
 struct Colony {
   Stored<Real> trend, roughness;
-  Stored<Real> factor;  // lasts for one step
+  Stored<Real> factor, of_trend;  // these last for one step
   Stored<Bits> rounding;
   // The rest serve start_from_history.cuh.
   Stored<Real> root, root_variance, covariance, trend_variance, counts_seen, surprise, surprise_variance;
@@ -37,27 +37,30 @@ template <class Run, class Breeders, class Scale> DEVICE void change_colonies(co
   const Parameters& p = run.parameters;
   Real before = 0.0f, after = 0.0f;
   const Real kept = persistence(p), renewed = sqrt(1.0f - kept * kept);
+  Sequence words(run.stream(year, 0, OWN).block());
   for (int i = 0; i < run.sites; i++) {
     Colony& colony = colony_at(run, i);
-    const Block block = run.stream(year, i, OWN).block();
+    const Bits for_radius = words.next();
+    const NormalPair draws = normal_pair(for_radius, words.next());
     const Real birds = breeders(i);
     // Normal on the square root and with a mean of 1, so that shocks alone make no birds.
     const Real spread = 0.5f * p.colony_shock_sd * counting::size_scale(p, birds) * sqrt(colony.roughness);
-    colony.factor = square(fma(spread, normal(block.word[0]), 1.0f)) / fma(spread, spread, 1.0f);
-    colony.surprise = normal(block.word[1]);
-    colony.rounding = block.word[2];
+    const Real factor = square(fma(spread, draws.first, 1.0f)) / fma(spread, spread, 1.0f), of_trend = exp(colony.trend);
+    colony.factor = factor;
+    colony.of_trend = of_trend;
+    colony.rounding = words.next();
+    colony.trend = fma(kept, colony.trend, renewed * p.colony_trend_sd * draws.second);
     before += birds;
-    after += birds * (colony.factor * exp(colony.trend));
+    after += birds * (factor * of_trend);
   }
   const Block block = run.stream(year, 0, SHARED).block();
   const Real spell = shared(run).spell;
   const Real balance = p.exchange_share * log(max(before, 1e-9f) / max(after, 1e-9f));
-  const Real sudden = exp(fma(p.shock_sd, normal(block.word[0]), balance));
+  const Real sudden = exp(fma(p.shock_sd, normal(block.word[0]), balance)), of_spell = exp(spell);
   for (int i = 0; i < run.sites; i++) {
     Colony& colony = colony_at(run, i);
-    const Real lasting = exp(spell + colony.trend);
+    const Real lasting = of_spell * colony.of_trend;
     scale(i, lasting * sudden * colony.factor, lasting, Bits(colony.rounding));
-    colony.trend = fma(kept, colony.trend, renewed * p.colony_trend_sd * colony.surprise);
   }
   shared(run).spell = fma(kept, spell, renewed * p.spell_sd * normal(block.word[1]));
 }

@@ -17,8 +17,12 @@ OUTLINED void tally_counted_pairs(const Run run, int census, int row) {
 // `row` is the census's place among the kept years, or -1.
 DEVICE void observe(const Run& run, int census, int row) {
   Real total = 0.0f;
-  for (int i = 0; i < run.sites; i++) total += run.site[i].pairs;
-  if (row >= 0) run.tally.amounts(run.slots.pairs, row * run.sites, run.sites, [&](int i) INLINED -> Real { return run.site[i].pairs; });
+  for (int first = 0; first < run.sites; first += SITES_AT_ONCE) {
+    const int count = run.sites_from(first);
+    auto pairs = [&](int k) INLINED -> Real { return run.site[first + k].pairs; };
+    UNROLL_BY_4 for (int k = 0; k < count; k++) total += pairs(k);
+    if (row >= 0) run.tally.amounts(run.slots.pairs, row * run.sites + first, count, pairs);
+  }
 
   History& history = run.history;
   if (census == 0) {

@@ -11,10 +11,19 @@ from gpu_engine.models.registry import DEFINITIONS, find_definition
 from tests import cupy_double
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The emulated GPU needs NVRTC, which only the slow tests install."""
+    for item in items:
+        backend = item.callspec.params.get("backend") if hasattr(item, "callspec") else None
+        if backend == "emulated" or "emulated_gpu" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture
 def emulated_gpu(monkeypatch):
     if not cupy_double.AVAILABLE:
-        pytest.skip("the CuPy double needs Linux and g++")
+        pytest.skip("the CuPy double needs Linux, g++ and the extra test-slow")
     cupy_double.reset()
     monkeypatch.setitem(sys.modules, "cupy", cupy_double)
     return cupy_double

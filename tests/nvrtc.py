@@ -1,28 +1,61 @@
 """Compiles CUDA source as CuPy would, with no device."""
 
+import hashlib
+import os
 import re
 from types import SimpleNamespace
 
-from cuda.bindings import nvrtc
+from gpu_engine.engine.backends.cuda_stream import OPTIONS
+from gpu_engine.engine.backends.library_cache import cache_folder
 
-from gpu_engine.engine.backends.cuda import OPTIONS
+ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
 
 
-def _fetch(program, get_size, get):
-    buffer = b" " * get_size(program)[1]
-    get(program, buffer)
-    return buffer
+class CompileError(AssertionError):
+    pass
+
+
+def cached(key, suffix, make):
+    path = cache_folder() / "tests" / (hashlib.sha256(key.encode()).hexdigest()[:20] + suffix)
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        make(draft := path.with_suffix(f".{os.getpid()}"))
+        draft.replace(path)
+    return path
+
+
+def _compile(source, options):
+    """The log, the PTX and any machine code."""
+    from cuda.bindings import nvrtc
+
+    def fetch(what):
+        buffer = b" " * getattr(nvrtc, f"nvrtcGet{what}Size")(program)[1]
+        getattr(nvrtc, f"nvrtcGet{what}")(program, buffer)
+        return buffer
+
+    _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernel.cu", 0, [], [])
+    options = [option.encode() for option in (*options, *ADDED_BY_CUPY)]
+    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
+    log = fetch("ProgramLog").decode()
+    if status != nvrtc.nvrtcResult.NVRTC_SUCCESS:
+        raise CompileError(log)
+    found = log, fetch("PTX").decode().rstrip("\0"), fetch("CUBIN")
+    nvrtc.nvrtcDestroyProgram(program)
+    return found
+
+
+def ptx_for(source, options, architecture="compute_80"):
+    from cuda.bindings import nvrtc
+
+    options = (*options, f"-arch={architecture}")
+    key = f"{source}{options}{nvrtc.nvrtcVersion()}"
+    return cached(
+        key, ".ptx", lambda path: path.write_text(_compile(source, options)[1])
+    ).read_text()
 
 
 def compile_for(source, architecture):
-    _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernel.cu", 0, [], [])
-    options = [*OPTIONS, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v"]
-    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [o.encode() for o in options])
-    log = _fetch(program, nvrtc.nvrtcGetProgramLogSize, nvrtc.nvrtcGetProgramLog).decode()
-    assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log
-    ptx = _fetch(program, nvrtc.nvrtcGetPTXSize, nvrtc.nvrtcGetPTX).decode()
-    cubin = _fetch(program, nvrtc.nvrtcGetCUBINSize, nvrtc.nvrtcGetCUBIN)
-    nvrtc.nvrtcDestroyProgram(program)
+    log, ptx, cubin = _compile(source, (*OPTIONS, f"-arch={architecture}", "--ptxas-options=-v"))
 
     def reported(pattern):
         return max(int(number) for number in re.findall(pattern, log))

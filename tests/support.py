@@ -4,6 +4,7 @@ import xarray as xr
 
 import gpu_engine as ge
 from gpu_engine.engine.backends.choice import open_backend
+from gpu_engine.engine.backends.compilers import supported_simd
 from gpu_engine.engine.backends.job import Block, Job, Stop
 from gpu_engine.engine.backends.layout import Layout, Request, Storage
 from gpu_engine.models.definition import ModelDefinition, Setup
@@ -14,6 +15,7 @@ def on(*backends):
     return pytest.mark.parametrize("backend", backends, indirect=True)
 
 
+needs_fused_multiply_add = pytest.mark.skipif(supported_simd()[0] == "sse2", reason="SSE2 has none")
 on_kernels = on("cpu", "emulated", "device")
 on_all = on("cpu", "emulated", "device", "reference")
 

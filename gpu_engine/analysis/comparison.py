@@ -78,6 +78,7 @@ def compare(
     off = {scenario.strength: 0 for scenario in chosen}
     recording = replace(plan, variables=(*plan.variables, TOTALS))
     with Execution(backend, threads, client, progress, store, overwrite) as execution:
+        execution.expect(plan, replicates * (1 + len(chosen)))
         with execution.counting(replicates * (1 + len(chosen))):
             baseline = _run(execution, recording, spec.replace(off), censuses)
             goal = float(baseline.summaries["mean_total_pairs"][0] if target is None else target)

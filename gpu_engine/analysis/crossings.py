@@ -17,6 +17,7 @@ from gpu_engine.models import Columns
 
 SURVEY_POINTS = 17
 CLEAR_SCORE = 3.0  # standard errors, for a point to count as on one side of the level
+REPLICATES_SPENT = 4  # by a whole search, roughly, for each in its final estimate
 GROWTH = 4  # of the replicates, when points are too near the level to tell
 
 
@@ -54,6 +55,8 @@ class Search:
         while self._counts[0] >= GROWTH * FEWEST_REPLICATES:
             self._counts.insert(0, self._counts[0] // GROWTH)
         self.unclear_lines: set[int] = set()
+        self._known_sides: dict[tuple[int, float, int], float] = {}  # by line, value and count
+        response.expect(REPLICATES_SPENT * self._most * max(map(len, lines.values()), default=1))
 
     def _snap(self, values: Array) -> Array:
         return np.round(values) if self._whole else values
@@ -66,9 +69,14 @@ class Search:
 
     def _sides(self, lines: Sequence[int] | Array, values: Array, count: int) -> Array:
         """+1 clearly above the level, -1 clearly below it, and 0 too near to tell."""
-        score = self._read(lines, values, count).score
-        sides: Array = np.sign(score) * (np.abs(score) > CLEAR_SCORE)
-        return sides
+        asked = [(int(k), float(x), count) for k, x in zip(lines, values, strict=True)]
+        if new := [point for point in dict.fromkeys(asked) if point not in self._known_sides]:
+            new_lines, new_values, _ = map(np.array, zip(*new, strict=True))
+            score = self._read(new_lines, new_values, count).score
+            self._known_sides.update(
+                zip(new, np.sign(score) * (abs(score) > CLEAR_SCORE), strict=True)
+            )
+        return np.array([self._known_sides[point] for point in asked])
 
     def survey(self, lines: Sequence[int]) -> list[Bracket]:
         """Looks at even steps over the bounds. Two crossings within one step are missed."""
@@ -122,12 +130,33 @@ class Search:
         for count in self._counts:
             shrinking = brackets
             while shrinking := [b for b in shrinking if not self._is_finest(b)]:
-                thirds = self._snap(
-                    np.array([np.linspace(b.low, b.high, 4)[1:3] for b in shrinking])
-                )
+                thirds = self._thirds(shrinking)
+                self._look_ahead(shrinking, count)
                 sides = self._oriented_sides(shrinking, thirds, count)
                 moved = map(_tighten, shrinking, thirds, sides)
                 shrinking = list(itertools.compress(shrinking, moved))
+
+    def _thirds(self, brackets: list[Bracket]) -> Array:
+        return self._snap(np.array([np.linspace(b.low, b.high, 4)[1:3] for b in brackets]))
+
+    def _look_ahead(self, brackets: list[Bracket], count: int) -> None:
+        """Fills a GPU with the points that the next rounds might ask for. No answer changes."""
+        room, points = self._response.free_lanes // count, list[tuple[int, float]]()
+        while brackets and len(points) + 2 * len(brackets) <= room:
+            pairs = list(zip(brackets, self._thirds(brackets).tolist(), strict=True))
+            own = [(b.line, value) for b, thirds in pairs for value in thirds]
+            if not points and all((*point, count) in self._known_sides for point in own):
+                return
+            points += own
+            brackets = [
+                Bracket(b.line, low, high, b.rising)
+                for b, thirds in pairs
+                for low, high in itertools.combinations([b.low, *thirds, b.high], 2)
+                if 0 < high - low < b.high - b.low
+            ]
+        if points:
+            lines, values = zip(*points, strict=True)
+            self._sides(np.array(lines), np.array(values), count)
 
     def estimate(self, brackets: list[Bracket]) -> list[Crossing]:
         """Fresh replicates at each middle give the offset, and fewer at its ends the slope."""

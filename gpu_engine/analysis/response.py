@@ -73,6 +73,13 @@ class Response:
         replicates = whole_number("replicates", replicates, FEWEST_REPLICATES, MOST_REPLICATES)
         self.plan = make_plan(model, replicates, years, seed, variables=names).keeping_years("last")
 
+    def expect(self, replicates: int) -> None:
+        self._execution.expect(self.plan, replicates)
+
+    @property
+    def free_lanes(self) -> int:
+        return self._execution.free_lanes(self.plan)
+
     def read(self, columns: Columns, replicates: int, fresh: bool = False) -> Reading:
         """`fresh` draws are independent of the others, which a search has already picked over."""
         seed = self.plan.seed ^ (0x9E3779B97F4A7C15 * fresh)

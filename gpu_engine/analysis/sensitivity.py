@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,27 +52,28 @@ def sensitivity(
     bounds = _ranges(spec, requested)
     points = whole_number("points", points, 8, 2**24)
     settings = points * (len(bounds) + 2)
-    require_memory(16 * settings * len(spec.parameters), "use fewer points")
+    require_memory(64 * settings * len(spec.parameters), "use fewer points")
     plan = make_plan(spec, replicates, years, seed, variables=[measure]).keeping_years("last")
 
     halves, sized = -(-plan.replicates // 2), plan.replicates * BATCH_FACTOR
 
-    def evaluate(table: Array, count: int, stream: int) -> Array:
-        own = replace(plan, replicates=count, seed=plan.seed ^ (stream << 56))
-        return execution.evaluate(own, table)[measure].ravel()
+    def evaluate(table: Array, streams: Array, count: int) -> Array:
+        own = replace(plan, replicates=count)
+        return execution.evaluate(own, table, streams=streams)[measure].ravel()
 
-    def at_points(unit: Array, number: int) -> Array:
+    def at_points(unit: Array, streams: Array) -> Array:
         table = spec.table(scale_to_bounds(spec, bounds, unit))
-        return evaluate(table, halves, 1 + BATCHES + number)
+        return evaluate(table, BATCHES + streams, halves)
 
     total = 2 * settings * halves + 2 * len(bounds) * BATCHES * sized
     with Execution(backend, threads, client, progress, store, overwrite) as execution:
+        execution.expect(plan, total)
         with execution.counting(total):
             arrays = sobol_indices(at_points, len(bounds), points, plan.seed)
             levers = [_lever(spec, name) for name in requested]
             is_chance = estimates(spec)[measure].statistic == "probability"
             value, reach = _elasticities(
-                spec, levers, lambda table, batch: evaluate(table, sized, batch), is_chance / sized
+                spec, levers, partial(evaluate, count=sized), is_chance / sized
             )
         arrays |= {
             "elasticity": value,
@@ -128,7 +130,7 @@ def _ranges(model: ModelSpec, requested: dict[str, Bounds | None]) -> dict[str, 
 
 
 def _elasticities(
-    model: ModelSpec, names: list[str], evaluate: Callable[[Array, int], Array], grain: float
+    model: ModelSpec, names: list[str], evaluate: Callable[[Array, Array], Array], grain: float
 ) -> tuple[Array, Array]:
     """Central differences on shared draws; NaN where the parameter or the measure is 0.
 
@@ -136,7 +138,8 @@ def _elasticities(
     """
     steps = np.array([_around_present(model, name, STEP) for name in names])
     table = np.vstack([model.table({name: step}) for name, step in zip(names, steps, strict=True)])
-    batches = np.array([evaluate(table, batch + 1).reshape(-1, 2) for batch in range(BATCHES)])
+    streams = np.arange(BATCHES).repeat(len(table))
+    batches = evaluate(np.tile(table, (BATCHES, 1)), streams).reshape(BATCHES, -1, 2)
     means = batches.mean(axis=0)
     present = np.array([model.present[name] or 0 for name in names])
     with np.errstate(divide="ignore", invalid="ignore"):

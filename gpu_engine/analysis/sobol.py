@@ -17,21 +17,21 @@ BATCHES = 32
 
 
 def sobol_indices(
-    evaluate: Callable[[Array, int], Array], size: int, points: int, seed: int
+    evaluate: Callable[[Array, Array], Array], size: int, points: int, seed: int
 ) -> dict[str, Array]:
-    """`evaluate` takes points of the unit cube of `size` dimensions, and the number of a set of
-    replicates, from 0. Each index has its 95% limits under its name with _low and _high."""
+    """`evaluate` takes points of the unit cube of `size` dimensions, and for each the number of a
+    set of replicates, from 0. Each index has its 95% limits under its name with _low and _high."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")
         pairs = stats.qmc.Sobol(2 * size, rng=seed).random(points).reshape(points, 2, size)
     # The first point of a pair, the second, and the first with each parameter from the second.
     from_second = np.vstack([np.zeros(size), np.ones(size), np.eye(size)]).astype(bool)
-    batches = []
-    for number, own in enumerate(np.array_split(pairs, min(BATCHES, points))):
-        unit = np.where(from_second, own[:, 1:], own[:, :1]).reshape(-1, size)
-        twice = [evaluate(unit, 2 * number + half) for half in (0, 1)]
-        batches.append(np.reshape(twice, (2, len(own), size + 2)))
-    every = np.concatenate(batches, axis=1)
+    unit = np.where(from_second, pairs[:, 1:], pairs[:, :1]).reshape(-1, size)
+    count = min(BATCHES, points)
+    batch = (np.arange(points) * count // points).repeat(size + 2)
+    every = evaluate(np.vstack([unit, unit]), np.append(2 * batch, 2 * batch + 1))
+    every = every.reshape(2, points, size + 2)
+    batches = [every[:, batch[:: size + 2] == number] for number in range(count)]
     if np.ptp(every) == 0:
         raise InputError(
             f"The measure is {every.flat[0]:g} all over these bounds; widen them or choose another."

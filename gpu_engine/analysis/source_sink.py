@@ -49,6 +49,7 @@ def source_sink(
     scales = np.array([model.parameters["dispersal_scale"], 0])
     each = np.arange(1, plan.job.sites + 1)
     with Execution(backend, threads, client, progress, store, overwrite) as execution:
+        execution.expect(plan, (3 + len(each)) * plan.replicates)
         with execution.counting((3 + len(each)) * plan.replicates):
             by_rates = execution.evaluate(alone)
             execution.spent = execution.capped = 0  # a colony at the cap has grown, as was asked

@@ -6,9 +6,9 @@ from contextlib import ExitStack, suppress
 from functools import cache
 from typing import Any
 
-from gpu_engine.core import InputError, notice, require_known
+from gpu_engine.core import InputError, notice
 from gpu_engine.core.limits import MOST_THREADS
-from gpu_engine.engine.backends.choice import BACKENDS, Backends
+from gpu_engine.engine.backends.choice import Backends, kind_of
 from gpu_engine.engine.backends.job import WARP, Block, Job, Stop
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.engine.threads import Item, Result
@@ -23,14 +23,15 @@ class Cluster:
     """It is also a back end, which hands each block to a worker's own."""
 
     detail = "dask"
-    most_threads = MOST_THREADS
+    fewest_threads, most_threads = 1, MOST_THREADS
     block_bytes = 2**24
 
     def __init__(self, client: Any, backend: str, closing: ExitStack) -> None:
         """`client` is a Client, which is left open, or a scheduler's address."""
         from distributed import Client
 
-        require_known("back end", backend, ["auto", *BACKENDS])
+        if kind_of(backend) != backend:
+            raise InputError("A cluster's workers each have one GPU; give the back end cuda.")
         self.name, self._client = backend, client
         if isinstance(client, Client):
             return

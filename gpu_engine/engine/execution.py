@@ -10,7 +10,8 @@ from typing import Any, Self, TypeVar
 
 from gpu_engine.core import Array, File, InputError, notice
 from gpu_engine.core.limits import LARGEST_COLONY
-from gpu_engine.engine.backends.choice import Backends
+from gpu_engine.engine.backends.choice import Backends, kind_of
+from gpu_engine.engine.backends.cuda import CudaBackend
 from gpu_engine.engine.backends.job import Stop
 from gpu_engine.engine.cluster import Cluster, backends_of_this_worker
 from gpu_engine.engine.plan import Plan
@@ -38,7 +39,7 @@ class Execution:
         overwrite: bool = False,
         resumes: bool = False,
     ) -> None:
-        self.asked_backend, self.progress, self.overwrite = backend, progress, overwrite
+        self.asked_backend, self.progress, self.overwrite = kind_of(backend), progress, overwrite
         self.store = None if store is None else Path(store)
         if self.store and not resumes:
             from gpu_engine.results.zarr_store import require_replaceable
@@ -63,20 +64,37 @@ class Execution:
         """Those that can work at once. A cluster may have none yet."""
         if self.cluster:
             return self.cluster.threads
-        return min(self.own_threads, self.backends.of(model.definition).most_threads)
+        backend = self.backends.of(model.definition)
+        wanted = self.own_threads if self.stop else max(self.own_threads, backend.fewest_threads)
+        return min(wanted, backend.most_threads)
+
+    def expect(self, plan: Plan, replicates: float) -> None:
+        """Roughly how much is to be run, so that `auto` can spare short work the start of a GPU."""
+        if isinstance(self.backends, Backends):
+            self.backends.effort = plan.job.effort * replicates / self.own_threads
+
+    def free_lanes(self, plan: Plan) -> int:
+        """So many replicates take no longer than one, since a GPU runs them side by side."""
+        backend = self.backends.of(plan.model.definition)
+        return backend.smallest_block(plan.job) if isinstance(backend, CudaBackend) else 0
 
     def runner(self, plan: Plan) -> Runner:
         backend, threads = self.backends.of(plan.model.definition), self.threads(plan.model)
         return Runner(plan, backend, max(1, threads), self._advance, self.stop or Stop())
 
     def evaluate(
-        self, plan: Plan, table: Array | None = None, sink: ReplicateSink | None = None
+        self,
+        plan: Plan,
+        table: Array | None = None,
+        sink: ReplicateSink | None = None,
+        streams: Array | None = None,
     ) -> dict[str, Array]:
         """The plan's variables at each row of parameters in `table`, or at the model's own.
-        Per-replicate ones go to `sink` if there is one."""
+        Per-replicate ones go to `sink` if there is one. Rows share their draws, unless `streams`
+        gives them different whole numbers."""
         table = plan.model.table() if table is None else table
         plan.model.check_run(plan.years, table)
-        arrays = self.runner(plan).run(table, sink)
+        arrays = self.runner(plan).run(table, sink, streams)
         self.spent += len(table) * plan.replicates
         self.capped += int(arrays["capped_replicates"].sum())
         return arrays

@@ -13,7 +13,8 @@ from gpu_engine.core import require_known, whole_number
 from gpu_engine.core.limits import LARGEST_SEED, MOST_REPLICATES, MOST_YEARS
 from gpu_engine.engine.backends.job import Job
 from gpu_engine.engine.backends.layout import Layout, Request
-from gpu_engine.engine.statistics import EXACT_QUANTILES_UP_TO, storage_for
+from gpu_engine.engine.backends.summaries import Output, Summaries
+from gpu_engine.engine.statistics import EXACT_QUANTILES_UP_TO, recipe_for, storage_for
 from gpu_engine.models import QUANTILES, Labelled, ModelSpec, Variable, catalogue, label_all
 from gpu_engine.models.counting import is_counted
 from gpu_engine.models.draws import Draws
@@ -84,6 +85,16 @@ class Plan:
     @cached_property
     def job(self) -> Job:
         return self._job_from(0)
+
+    @cached_property
+    def summaries(self) -> Summaries:
+        """Its variables, as a device makes them."""
+
+        def output(own: Variable) -> Output:
+            recipe = recipe_for(own.statistic, self.replicates, own.scale)
+            return Output(recipe, self.job.layout[own.slot], self.shape(own.dims), self.dtype(own))
+
+        return Summaries({variable.name: output(variable) for variable in self.variables})
 
     @cached_property
     def later_job(self) -> Job:

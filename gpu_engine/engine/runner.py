@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from gpu_engine.core import Array
-from gpu_engine.engine.backends.job import WARP, Backend, Block, Stop
+from gpu_engine.engine.backends.job import WARP, Backend, Block, Stop, SummingBackend
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.engine.plan import Plan
 from gpu_engine.engine.progress import Advance
@@ -36,9 +38,10 @@ class Runner:
         lanes = min(lanes, max(1, budget // (4 * layout.record_rows * WARP or 1)) * WARP)
         if replicates >= lanes:
             return 1, lanes
-        return max(
-            1, min(lanes // replicates, budget // (8 * layout.counters_per_point))
-        ), replicates
+        per_point = max(
+            8 * layout.counters_per_point, self.plan.bytes_per_point(self.plan.variables)
+        )
+        return max(1, min(lanes // replicates, budget // per_point)), replicates
 
     def _fair_share(self, lanes: int) -> int:
         """One thread's part of some work, so that a small job, or the end of one, reaches all."""
@@ -53,43 +56,85 @@ class Runner:
         scratch = 4 * WARP * self.plan.job.scratch_size(self.plan.model.table())
         return per_block * (in_flight(self.threads) + 2) + scratch * self.threads
 
-    def run(self, table: Array, sink: ReplicateSink | None = None) -> dict[str, Array]:
+    def run(
+        self, table: Array, sink: ReplicateSink | None = None, streams: Array | None = None
+    ) -> dict[str, Array]:
         """Every variable, by design point. Per-replicate ones go to `sink` if there is one."""
+        plan, blocks = self.plan, self._blocks(table, streams)
+        if sink or self.block_shape(len(table))[1] < plan.replicates:
+            return self._merge(len(table), blocks, sink)
+        results: dict[str, Array] = {}
+        with closing(map_in_order(self._sum_up, blocks, self.threads, self.stop)) as done:
+            for places, block, arrays in done:
+                if block.points == len(table):
+                    results = arrays
+                else:
+                    results = results or self._empty(len(table), plan.variables)
+                    for name, values in arrays.items():
+                        results[name][places] = values
+                if self.advance:
+                    self.advance(block.lanes)
+        return results or self._empty(0, plan.variables)
+
+    def _empty(self, points: int, variables: Iterable[Variable]) -> dict[str, Array]:
+        plan = self.plan
+        return {v.name: np.empty((points, *plan.shape(v.dims)), plan.dtype(v)) for v in variables}
+
+    def _sum_up(self, work: tuple[slice, Block]) -> tuple[slice, Block, dict[str, Array]]:
+        """A block with all the replicates of its points is finished where it is run."""
+        plan, block = self.plan, work[1]
+        if self._sums_on_device:
+            arrays = self._sums_on_device(plan.job, block, self.stop, plan.summaries)
+            # A scan is done with them at once, and so spares the copy out of pinned memory.
+            return *work, arrays if plan.in_scan else {k: x.copy() for k, x in arrays.items()}
+        found = dict(self._compute(plan.variables, self._run_block(work)[2], block.replicates))
+        return *work, {
+            v.name: np.asarray(found[v.name], plan.dtype(v), "C") for v in plan.variables
+        }
+
+    @cached_property
+    def _sums_on_device(self) -> Callable[..., dict[str, Array]] | None:
+        is_small = self.plan.replicates <= EXACT_QUANTILES_UP_TO
+        can = is_small and isinstance(self.backend, SummingBackend)
+        return cast(SummingBackend, self.backend).summarise if can else None
+
+    def _merge(
+        self, points: int, blocks: Iterable[tuple[slice, Block]], sink: ReplicateSink | None
+    ) -> dict[str, Array]:
+        """For design points whose replicates come in several blocks."""
         plan = self.plan
         streamed = [variable for variable in plan.variables if variable.per_replicate]
         summaries = [variable for variable in plan.variables if not variable.per_replicate]
-        results = {
-            v.name: np.empty((len(table), *plan.shape(v.dims)), plan.dtype(v))
-            for v in (summaries if sink else plan.variables)
-        }
-        done = map_in_order(self._run_block, self._blocks(table), self.threads, self.stop)
-        with closing(done):
-            for points, block, tallies in done:
+        results = self._empty(points, summaries if sink else plan.variables)
+        with closing(map_in_order(self._run_block, blocks, self.threads, self.stop)) as done:
+            for places, block, tallies in done:
                 first, end = block.first_replicate, block.first_replicate + block.replicates
                 for name, values in self._compute(streamed, tallies, block.replicates):
                     if sink:
                         sink(name, first, values[0])
                     else:
-                        results[name][points, first:end] = values
+                        results[name][places, first:end] = values
                 if first == 0:
                     merged = _Merged(plan)
                 merged.add(tallies)
                 if end == plan.replicates:
                     for name, values in self._compute(summaries, merged.tallies(), end):
-                        results[name][points] = values
+                        results[name][places] = values
                 if self.advance:
                     self.advance(block.lanes)
         return results
 
-    def _blocks(self, table: Array) -> Iterator[tuple[slice, Block]]:
+    def _blocks(self, table: Array, streams: Array | None) -> Iterator[tuple[slice, Block]]:
         most_points, most_replicates = self.block_shape(len(table))
         for first_point in range(0, len(table), most_points):
             points = slice(first_point, first_point + most_points)
             first, later_points = 0, max(0, len(table) - points.stop)
+            own_streams = None if streams is None else streams[points]
             while left := self.plan.replicates - first:
                 share = self._fair_share(left + later_points * self.plan.replicates)
-                replicates = min(left, most_replicates, share if most_points == 1 else left)
-                yield points, Block(table[points], first, replicates)
+                is_split = most_replicates < self.plan.replicates
+                replicates = min(left, most_replicates, share if is_split else left)
+                yield points, Block(table[points], first, replicates, own_streams)
                 first += replicates
 
     def _run_block(self, work: tuple[slice, Block]) -> tuple[slice, Block, Tallies]:

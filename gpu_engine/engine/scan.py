@@ -85,6 +85,7 @@ class ScanPlan:
         return self.design.size * self.plan.bytes_per_point(self.plan.variables)
 
     def run(self, execution: Execution) -> xr.Dataset:
+        execution.expect(self.plan, self.design.size * self.plan.replicates)
         chunks, path = chunk_shape(self.plan, self.design), execution.store
         working = self._working_bytes(execution, math.prod(chunks))
         result = self._unfinished(execution)
@@ -116,6 +117,7 @@ class ScanPlan:
 
     def estimate(self, execution: Execution, points: int) -> str:
         plan, time = self.plan, ""
+        execution.expect(plan, points * plan.replicates)
         if threads := execution.threads(plan.model):
             sample = self.design.spread_sample(min(TRIAL_POINTS, self.design.size))
             (each,) = execution.map(partial(time_replicate, plan), [sample], plan.model)
@@ -131,7 +133,10 @@ class ScanPlan:
         if self.plan.replicates * self.plan.job.effort > TASK_EFFORT:
             return 1
         chunks = self.design.size // math.prod(chunk_shape(self.plan, self.design))
-        return max(1, min(execution.threads(self.plan.model), MOST_AT_ONCE, chunks // 6))
+        threads = execution.threads(self.plan.model)
+        if execution.free_lanes(self.plan):  # a GPU computes some while others are written
+            return min(threads, chunks)
+        return max(1, min(threads, MOST_AT_ONCE, chunks // 6))
 
     def _working_bytes(self, execution: Execution, chunk_points: int) -> int:
         results = chunk_points * self.plan.bytes_per_point(self.plan.variables)

@@ -30,10 +30,11 @@ def simulate(
 ) -> Dataset:
     """Run `replicates` of a model, giving `years` + 1 censuses of which the first is the start.
 
-    `backend` is "auto", "cuda", "cpu" or "reference". `keep` is "summary", "replicates" (adds
-    each replicate's measures) or "trajectories" (adds every count too). With `store`, the result
-    is written to that zarr folder as it is made, so it need not fit in memory; `overwrite` lets
-    it replace an earlier result there. `client` is a dask Client or a scheduler's address.
+    `backend` is "auto", "cuda", "cpu" or "reference"; "cuda:all" or "cuda:0,2" uses several GPUs.
+    `keep` is "summary", "replicates" (adds each replicate's measures) or "trajectories" (adds every
+    count too). With `store`, the result is written to that zarr folder as it is made, so it need
+    not fit in memory; `overwrite` lets it replace an earlier result there. `client` is a dask
+    Client or a scheduler's address.
     """
     plan = make_plan(spec_of(model), replicates, years, seed, keep)
     with Execution(backend, threads, client, progress, store, overwrite) as execution:
@@ -42,6 +43,7 @@ def simulate(
 
 def run_plan(plan: Plan, execution: Execution) -> Run:
     size = plan.bytes_per_point(plan.variables)
+    execution.expect(plan, plan.replicates)
     if execution.store:
         if shortage := disk_shortage(size, execution.store):
             raise InputError(f"{shortage}; keep less, or write it elsewhere.")

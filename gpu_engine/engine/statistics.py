@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from gpu_engine.core import Array
 from gpu_engine.core.intervals import chance_limits
 from gpu_engine.engine.backends.layout import HISTOGRAM_EDGES, UNWANTED, Plane, Slot, Storage
+from gpu_engine.engine.backends.summaries import Method, Recipe
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.models import QUANTILES
 
@@ -26,7 +27,7 @@ class Sample:
     tallies: Tallies
     slot: Slot
     replicates: int
-    dtype: DTypeLike = np.float64  # of the results; the arithmetic is always float64
+    dtype: np.dtype[Any]  # of the results; the arithmetic is always float64
 
     @cached_property
     def _sums(self) -> tuple[Array, Array]:
@@ -56,32 +57,45 @@ class Sample:
         for points in (slice(first, first + step) for first in range(0, len(total), step)):
             scatter = squares[points] * self.replicates
             scatter -= total[points] ** 2
-            error[points] = self.standard_error(scatter.astype(float), self.slot.scale)
+            error[points] = np.sqrt(
+                scatter.astype(float) * _per_scatter(self.replicates, self.slot.scale)
+            )
         return error
 
     @property
     def counts(self) -> Array:
         return self.tallies.counts(self.slot).view(np.int64)
 
-    def standard_error(self, scatter: Array, scale: int = 1) -> Array:
-        """`scatter` is the variance times the replicates squared, and is overwritten."""
-        n = self.replicates
-        scatter *= 1 / (n * n * (n - 1) * scale**2) if n > 1 else np.nan
-        return np.sqrt(scatter, out=scatter)
-
-    def of_counts(self, statistic: Callable[[Array], Array]) -> Array:
+    def of_counts(self, statistic: Callable[[Array, int], Array]) -> Array:
         """By a table, where there are fewer possible counts than cells."""
         if self.replicates < self.counts.size:
-            return statistic(np.arange(self.replicates + 1.0)).astype(self.dtype)[self.counts]
-        return statistic(self.counts.astype(float))
+            return _table(statistic, self.replicates, self.dtype).take(self.counts)
+        return statistic(self.counts.astype(float), self.replicates)
 
     def unscaled(self, values: Array) -> Array:
-        return values if self.slot.scale == 1 else values / self.slot.scale
+        return values if self.slot.scale == 1 else np.divide(values, self.slot.scale, dtype=float)
+
+
+def _per_scatter(replicates: int, scale: int = 1) -> float:
+    """Gives a squared standard error, from the variance times the replicates squared."""
+    return 1 / (replicates**2 * (replicates - 1) * scale**2) if replicates > 1 else np.nan
+
+
+@lru_cache(32)
+def _table(
+    statistic: Callable[[Array, int], Array], replicates: int, dtype: np.dtype[Any]
+) -> Array:
+    return statistic(np.arange(replicates + 1.0), replicates).astype(dtype)
+
+
+@lru_cache(32)
+def _ranks(replicates: int) -> Array:
+    """A quantile is the lowest value that at least its share of the replicates do not exceed."""
+    return np.asarray(np.ceil(np.round(QUANTILES * replicates, 3)), np.int64)
 
 
 def _quantiles(sample: Sample) -> Array:
-    """The lowest value that at least each share of the replicates do not exceed."""
-    ranks = np.ceil(np.round(QUANTILES * sample.replicates, 3)).astype(np.int64)
+    ranks = _ranks(sample.replicates)
     ordered = np.sort(sample.tallies.recorded(sample.slot), axis=-1).transpose(1, 0, 2)
     if sample.slot.histogram == UNWANTED:
         found = ordered[..., ranks - 1]
@@ -113,35 +127,49 @@ def _values(sample: Sample) -> Array:
     return sample.unscaled(sample.tallies.recorded(sample.slot).transpose(1, 2, 0))
 
 
-def _fraction(sample: Sample) -> Array:
-    return sample.of_counts(lambda count: count / sample.replicates)
+def _fraction(count: Array, replicates: int) -> Array:
+    return count / replicates
 
 
-def _fraction_error(sample: Sample) -> Array:
-    return sample.of_counts(
-        lambda count: sample.standard_error(count * (sample.replicates - count))
-    )
+def _fraction_error(count: Array, replicates: int) -> Array:
+    return np.asarray(np.sqrt(count * (replicates - count) * _per_scatter(replicates)))
 
 
-def _limit(end: int, sample: Sample) -> Array:
-    n = sample.replicates
-    return sample.of_counts(lambda count: chance_limits(count / n, n)[end])
+def _limit(end: int, count: Array, replicates: int) -> Array:
+    return chance_limits(count / replicates, replicates)[end]
 
 
-STATISTICS: dict[str, Callable[[Sample], Array]] = {
-    "mean": lambda sample: sample.mean,
-    "mean_se": lambda sample: sample.mean_error,
+OF_COUNTS: dict[str, Callable[[Array, int], Array]] = {
     "positive": _fraction,
     "positive_se": _fraction_error,
     "probability": _fraction,
     "probability_se": _fraction_error,
     "probability_low": partial(_limit, 0),
     "probability_high": partial(_limit, 1),
-    "count": lambda sample: sample.counts,
+    "count": lambda count, replicates: count,
+}
+STATISTICS: dict[str, Callable[[Sample], Array]] = {
+    "mean": lambda sample: sample.mean,
+    "mean_se": lambda sample: sample.mean_error,
     "shares": _shares,
     "quantiles": _quantiles,
     "values": _values,
-}
+} | {name: partial(Sample.of_counts, statistic=own) for name, own in OF_COUNTS.items()}
+
+
+def recipe_for(statistic: str, replicates: int, scale: int) -> Recipe:
+    """The same statistic for a device, for up to EXACT_QUANTILES_UP_TO replicates."""
+    if statistic in OF_COUNTS:
+        return Recipe(
+            Method.LOOK_UP, table=_table(OF_COUNTS[statistic], replicates, np.dtype(float))
+        )
+    return {
+        "mean": Recipe(Method.MEAN, replicates * scale),
+        "mean_se": Recipe(Method.MEAN_ERROR, _per_scatter(replicates, scale)),
+        "shares": Recipe(Method.SHARE),
+        "quantiles": Recipe(Method.QUANTILE, scale, _ranks(replicates)),
+        "values": Recipe(Method.VALUE, scale),
+    }[statistic]
 
 
 def storage_for(statistic: str, replicates: int, first_replicate: int) -> Storage:

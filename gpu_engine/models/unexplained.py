@@ -15,7 +15,7 @@ from gpu_engine.models.definition import Setup, Values
 from gpu_engine.models.parameters import Parameter, choice
 from gpu_engine.models.priors import Prior, even, positive
 
-SCRATCH_PER_SITE, SCRATCH_SHARED = 25, 1  # the kernel's Colony and Shared
+SCRATCH_PER_SITE, SCRATCH_SHARED = 26, 1  # the kernel's Colony and Shared
 INPUTS = ("count_roots",)
 FROM_HISTORY = {"start_from": "history"}
 OFF = {**dict.fromkeys(SIZES, 0.0), "start_from": "count"}

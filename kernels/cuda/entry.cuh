@@ -2,8 +2,10 @@
 // through (design point, replicate) with the replicate fastest. A launch may cover only some
 // years: the workspace carries the replicates to the next one.
 
-extern "C" __global__ void workspace_bytes(const colony::Launch launch, unsigned long long* bytes_per_warp) {
-  *bytes_per_warp = colony::Run::bytes(launch);
+// The bytes that a warp needs for itself, for each site, and for each value of scratch.
+extern "C" __global__ void workspace_parts(const colony::Launch, unsigned long long* bytes) {
+  using namespace colony;
+  bytes[0] = sizeof(Run::State), bytes[1] = sizeof(Site), bytes[2] = sizeof(Stored<Real>);
 }
 
 // For a model with draws: gives each thread of the launches to come a row of parameters of its own.
@@ -12,8 +14,8 @@ extern "C" __global__ void draw_parameters(const colony::Launch launch, const fl
   using namespace colony;
   const int thread = blockIdx.x * blockDim.x + threadIdx.x, index = launch.first_lane + thread;
   if (index >= launch.end_lane) return;
-  const Wide replicate = launch.first_replicate + index % launch.replicates;
-  const float* const point = parameter_table + (Wide)(index / launch.replicates) * launch.parameter_count;
+  const float* const point = point_row(launch, parameter_table, index / launch.replicates);
+  const Wide replicate = replicate_number(launch, point, index % launch.replicates);
   float* const own = by_thread + (Wide)thread * launch.parameter_count;
   for (int k = 0; k < launch.parameter_count; k++) own[k] = point[k];
   parameter_draws::apply(launch, inputs, point, parameter_draws::row_of(launch, (unsigned)replicate, (unsigned)(replicate >> 32)),
@@ -23,7 +25,7 @@ extern "C" __global__ void draw_parameters(const colony::Launch launch, const fl
 // Asking for only one resident block keeps the compiler from spilling to gain occupancy.
 extern "C" __global__ void __launch_bounds__(colony::THREADS_PER_BLOCK, 1)
 simulate(const colony::Launch launch, const float* __restrict__ parameter_table,
-         const float* __restrict__ inputs, const int* __restrict__ census_rows,
+         const float* __restrict__ drawn, const float* __restrict__ inputs, const int* __restrict__ census_rows,
          unsigned char* __restrict__ workspace, unsigned long long* __restrict__ counters,
          float* __restrict__ records) {
   using namespace colony;
@@ -35,7 +37,8 @@ simulate(const colony::Launch launch, const float* __restrict__ parameter_table,
   const bool live = column < launch.end_lane;
   const int index = live ? column : launch.end_lane - 1;
   const int point = index / launch.replicates, within_point = index % launch.replicates;
-  const Wide replicate = launch.first_replicate + within_point;
+  const float* const row = point_row(launch, parameter_table, point);
+  const Wide replicate = replicate_number(launch, row, within_point);
   const int left_in_point = launch.replicates - within_point;
   const unsigned peers = (left_in_point < WIDTH ? (1u << left_in_point) - 1u : WHOLE_WARP) << lane;
   const bool leads = live && (lane == 0 || within_point == 0);
@@ -44,8 +47,8 @@ simulate(const colony::Launch launch, const float* __restrict__ parameter_table,
       launch.record_stride};
 
   char* const own_workspace = (char*)workspace + thread / WIDTH * Run::bytes(launch) + 4 * lane;
-  const int row = launch.draw_rows ? index - launch.first_lane : point;
-  const Parameters& parameters = *(const Parameters*)(parameter_table + (Wide)row * launch.parameter_count);
+  const Parameters& parameters =
+      *(const Parameters*)(launch.draw_rows ? drawn + (Wide)(index - launch.first_lane) * launch.parameter_count : row);
   const Run run(launch, parameters, inputs, tallies, own_workspace, (unsigned)replicate, (unsigned)(replicate >> 32));
   for (int census = launch.first_census; census < launch.end_census; census++)
     advance_to(run, census, census_rows);

@@ -9,6 +9,8 @@
 #else
 #define OFFSET_OF __builtin_offsetof
 #endif
+#define SELDOM(condition) (condition)
+#define UNROLL_BY_4 _Pragma("unroll 4")
 #define UNROLL _Pragma("unroll")
 
 namespace colony {
@@ -20,7 +22,8 @@ typedef unsigned Bits;
 typedef bool Mask;
 
 constexpr int WIDTH = 32;
-constexpr int ACCUMULATORS = 8;  // sums worth keeping in registers at once
+constexpr int ACCUMULATORS = 16;  // sums worth keeping in registers at once
+constexpr int SITES_AT_ONCE = 1;  // so that what a site needs for a moment stays in registers
 constexpr unsigned WHOLE_WARP = 0xffffffffu;
 
 // A value in the workspace. The padding holds the other 31 lanes' copies, so a struct of
@@ -38,13 +41,26 @@ template <class T> struct Stored {
   DEVICE void operator*=(T x) { value *= x; }
 };
 
+// Words that a warp keeps once. Each lane's view of the workspace begins a word after the last's.
+template <int N> struct SameInAllLanes {
+  unsigned word[(N + WIDTH - 1) / WIDTH * WIDTH];
+
+  DEVICE unsigned& operator[](int k) { return ((unsigned*)this - threadIdx.x % WIDTH)[k]; }
+};
+
 // Branch only on these, so that a warp always reaches its tallies together.
 DEVICE bool any_lane(Mask m) { return __any_sync(WHOLE_WARP, m); }
-DEVICE int lowest_bit(unsigned bits) { return __ffs(bits) - 1; }
 DEVICE Mask but_not(Mask a, Mask b) { return a && !b; }
 DEVICE Mask no_lanes() { return false; }
+template <class T> DEVICE T* as_base(T* address) { return address; }
+template <class T> DEVICE T& element(T* array, int k) { return array[k]; }
+template <class Stage> DEVICE void for_bits(unsigned bits, Stage stage) {
+  for (; bits; bits &= bits - 1) stage(__ffs(bits) - 1);
+}
 
 DEVICE Real select(Mask m, Real yes, Real no) { return m ? yes : no; }
+DEVICE Real only_if(Mask m, Real x) { return m ? x : 0.0f; }
+DEVICE Real count_if(Mask m, Real count) { return m ? count + 1.0f : count; }
 DEVICE Bits select_bits(Mask m, Bits yes, Bits no) { return m ? yes : no; }
 DEVICE Real fma(Real a, Real b, Real c) { return ::fmaf(a, b, c); }
 DEVICE Real min(Real a, Real b) { return ::fminf(a, b); }

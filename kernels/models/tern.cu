@@ -6,22 +6,20 @@ constexpr int COHORTS = 3;  // a cohort is recruited three steps after the one t
 constexpr int PANEL = 16;   // sites whose distances lie side by side; as in gpu_engine/models/built_in/tern.py
 
 enum Purpose { YEARLY, SETTLERS, LEAVERS, SITE_ERRORS, COMMON_ERRORS };
-enum Rate { ADULT_SURVIVAL, ADULT_FIDELITY, PRODUCTIVITY, JUVENILE_SURVIVAL, JUVENILE_FIDELITY };
+enum Rate { ADULT_SURVIVAL, ADULT_FIDELITY, PRODUCTIVITY, JUVENILE_SURVIVAL, JUVENILE_FIDELITY, RATES };
 enum PullBy { REGRESSION, QUALITY };
 
-// Most sites are empty or closed in most years. Each step lists those that need a stage in
-// any lane, and the stage loops over its list with no branch to mispredict.
-enum List { ACTIVE, OPEN, CLOSED, STARTING_TO_ABANDON, FOUNDED, LISTS };
+// Many sites are empty or closed in any year, so a stage visits only those that need it in some
+// lane. OCCUPIED includes the persistent sites.
+enum List { OCCUPIED, ACTIVE, OPEN, FOUNDED, LISTS };
 
 struct Site {
   Stored<Real> pairs;
   Stored<Real> cohort[COHORTS], cohort_survival[COHORTS];  // by natal year, modulo 3
   Stored<Real> years_occupied;                             // since a colonisation in this run, else 0
-  Stored<Mask> abandoning, began_empty;
-  // The rest last for one step.
-  Stored<Mask> open, founded, starts_abandoning;
-  Stored<unsigned> listed[LISTS];  // every 32nd site has a bit for itself and the next 31
-  Stored<Bits> event_word, noise_word;
+  Stored<Mask> began_empty;
+  Stored<Real> rounding;  // the year's uniform for step 7, negated while the site is being abandoned
+  // The rest carry a step across dispersal, which needs sums over all sites.
   Stored<Real> staying, emigrants, pull, settlers;
 };
 
@@ -30,9 +28,18 @@ struct Population {
   Stored<Real> colonisations, abandonments;
   Tabulated<6> leavers;
   Tabulated<12> settlers;
+  SameInAllLanes<LISTS * MOST_SITES / 32> lists;  // a bit for each site
 };
 
 typedef Replicate<Population, Site> Terns;
+
+// For the 32 sites from `first`.
+DEVICE unsigned& listed(const Terns& run, List list, int first) { return run.population.lists[first / 32 * LISTS + list]; }
+
+template <class Stage> DEVICE void for_sites(const Terns& run, List list, Stage stage) {
+  for (int first = 0; first < run.sites; first += 32)
+    for_bits(listed(run, list, first), [&](auto k) INLINED { stage(first + k, element(run.site + first, k)); });
+}
 
 // The logistic function of site quality and one more covariate, with its coefficients in base 2.
 struct Regression {
@@ -50,11 +57,9 @@ DEVICE Regression breeding_success(const Parameters& p) {
   return {p.productivity_intercept, p.productivity_quality, p.productivity_size};
 }
 
-DEVICE Real adjusted_rate(Real expected, Real replacement, Real factor) { return min(1.0f, value_or(replacement, expected) * factor); }
-
 DEVICE Real expected_juvenile_survival(const Parameters& p, float quality, Real natal_pairs) {
   const Regression regression(p.juvenile_survival_intercept, p.juvenile_survival_quality, p.juvenile_density);
-  return adjusted_rate(regression.at(quality, natal_pairs), p.juvenile_survival, p.juvenile_survival_factor);
+  return min(1.0f, value_or(p.juvenile_survival, regression.at(quality, natal_pairs)) * p.juvenile_survival_factor);
 }
 
 OUTLINED void breed_before_the_start(const Terns run);
@@ -77,9 +82,10 @@ DEVICE void start(const Terns& run) {
       site.cohort_survival[k] = cohort_survival;
     }
     site.began_empty = pairs == 0.0f;
+    site.rounding = 0.0f;
     site.years_occupied = 0.0f;
-    site.abandoning = no_lanes();
     persistent_pairs += pairs * run.inputs.persistent[i];
+    listed(run, OCCUPIED, i) = ~0u >> (31 - i % 32);
   }
   if (with_history) breed_before_the_start(run);
   Population& population = run.population;
@@ -92,87 +98,27 @@ DEVICE void start(const Terns& run) {
   population.settlers.fill(Poisson(p.settlers_mean));
 }
 
-template <class Visit> DEVICE void for_sites(const Terns& run, List list, Visit visit) {
-  for (int first = 0; first < run.sites; first += 32) {
-    for (unsigned left = run.site[first].listed[list]; left; left &= left - 1) {
-      const int i = first + lowest_bit(left);
-      visit(i, run.site[i]);
-    }
-  }
-}
-
-// A site's year takes two random words. Their top 24 bits decide its event and the noise in
-// its pull, and their low bytes its rounding.
-DEVICE Real event_uniform(const Site& site) { return uniform(site.event_word) + 0x1p-25f; }
-
-// Step 2.
-DEVICE void draw_events(const Terns& run, int year) {
-  for (int i = 0; i < run.sites; i += 2) {
-    const Block block = run.stream(year, i, YEARLY).block();
-    run.site[i].event_word = block.word[0];
-    run.site[i].noise_word = block.word[1];
-    if (i + 1 == run.sites) break;
-    run.site[i + 1].event_word = block.word[2];
-    run.site[i + 1].noise_word = block.word[3];
-  }
-
-  const int slot = year % COHORTS;
-  for (int first = 0; first < run.sites; first += 32) {
-    unsigned any_active = 0, any_open = 0, any_starting = 0, any_founded = 0;
-    for (int i = (first + 32 < run.sites ? first + 32 : run.sites) - 1; i >= first; i--) {
-      Site& site = run.site[i];
-      const Real pairs = site.pairs;
-      const Mask occupied = pairs > 0.0f;
-      const Mask happens = uniform(site.event_word) < select(occupied, run.inputs.abandonment[i], run.inputs.colonisation[i]);
-      Mask was_abandoning = occupied & site.abandoning;
-      Mask starts = but_not(occupied & happens, was_abandoning), founded = but_not(happens, occupied);
-      Mask available = pairs > -run.inputs.persistent[i];
-#if SCENARIOS
-      const Closure managed = closure(run, year, i);
-      was_abandoning = but_not(was_abandoning, managed.restored);
-      starts = but_not(starts, managed.restored | managed.closed);
-      founded = but_not(founded, managed.closed);
-      available = but_not(available | managed.restored, managed.closed);
-#endif
-      const Mask abandoning = was_abandoning | starts;
-      const Mask open = but_not(available, abandoning);
-      site.starts_abandoning = starts;
-      site.founded = founded;
-      site.abandoning = abandoning;
-      site.open = open;
-      any_active = 2 * any_active + (SCENARIOS || any_lane(occupied | (site.cohort[slot] > 0.0f)));
-      any_open = 2 * any_open + any_lane(open);
-      any_starting = 2 * any_starting + any_lane(starts);
-      any_founded = 2 * any_founded + any_lane(founded);
-    }
-    Stored<unsigned>* listed = run.site[first].listed;
-    listed[ACTIVE] = any_active | any_open | any_founded;
-    listed[OPEN] = any_open;
-    listed[CLOSED] = (any_active | any_founded) & ~any_open;
-    listed[STARTING_TO_ABANDON] = any_starting;
-    listed[FOUNDED] = any_founded;
-  }
-}
-
-// The error terms of step 1. Block 0 serves the rates of every site, block 1 those of an open one.
+// The error terms of step 1. A rate's is its common part, and a normal draw for each site.
 struct Errors {
-  bool wanted;
-  Real common[2][3], own_weight;
+  unsigned wanted = 0;  // a bit for each rate
+  Real common[RATES] = {}, own_sd[RATES] = {};
 
-  DEVICE Errors(const Terns& run, int year) : common{}, own_weight(0.0f) {
+  DEVICE Errors(const Terns& run, int year) {
     const Parameters& p = run.parameters;
-    wanted = any_lane(p.adult_survival_sd + p.adult_fidelity_sd + p.productivity_sd +
-                      p.juvenile_survival_sd + p.juvenile_fidelity_sd > 0.0f);
+    const Real sd[RATES] = {p.adult_survival_sd, p.adult_fidelity_sd, p.productivity_sd, p.juvenile_survival_sd, p.juvenile_fidelity_sd};
+    UNROLL for (int rate = 0; rate < RATES; rate++) wanted |= any_lane(sd[rate] > 0.0f) << rate;
     if (!wanted) return;
-    own_weight = sqrt(1.0f - p.common_variance_share);
-    UNROLL for (unsigned b = 0; b < 2; b++) {
-      const Block block = run.stream(year, 0, COMMON_ERRORS).block(b);
-      UNROLL for (int k = 0; k < 3; k++) common[b][k] = sqrt(p.common_variance_share) * normal(block.word[k]);
-    }
+    const Real own_weight = sqrt(1.0f - p.common_variance_share), common_weight = sqrt(p.common_variance_share);
+    UNROLL for (int rate = 0; rate < RATES; rate++) own_sd[rate] = sd[rate] * own_weight;
+    if (!any_lane(common_weight > 0.0f)) return;
+    Sequence words(run.stream(year, 0, COMMON_ERRORS).block());
+    UNROLL for (int rate = 0; rate < RATES; rate++) common[rate] = sd[rate] * common_weight * normal(words.next());
   }
 
-  OUTLINED Real vary(Real rate, Real sd, const Block& own, int b, int k, float highest = 1.0f) const {
-    return clamp(fma(sd, fma(own_weight, normal(own.word[k]), common[b][k]), rate), 0.0f, highest);
+  DEVICE bool vary(Rate rate) const { return wanted >> rate & 1u; }
+
+  DEVICE Real add(Rate rate, Real value, Real draw, float highest = 1.0f) const {
+    return clamp(fma(own_sd[rate], draw, value + common[rate]), 0.0f, highest);
   }
 };
 
@@ -182,13 +128,13 @@ OUTLINED void breed_before_the_start(const Terns run) {
   for (int k = 0; k < COHORTS; k++) {
     const int years_ago = COHORTS - k, year = unexplained::BEFORE_THE_START - years_ago;
     const Errors errors(run, year);
+    Sequence words(run.stream(year, 0, SITE_ERRORS).block());
     for (int i = 0; i < run.sites; i++) {
       Site& site = run.site[i];
       const float quality = run.inputs.quality[i];
       const Real earlier = unexplained::colony_at(run, i).earlier[years_ago - 1], pairs = select(earlier < 0.0f, site.pairs, earlier);
       Real productivity = value_or(p.productivity, p.productivity_max * breeding_success(p).at(quality, pairs)) * p.productivity_factor;
-      if (errors.wanted)
-        productivity = errors.vary(productivity, p.productivity_sd, run.stream(year, i, SITE_ERRORS).block(1u), 1, 0, LARGEST_AMOUNT);
+      if (errors.wanted) productivity = errors.add(PRODUCTIVITY, productivity, normal(words.next()), LARGEST_AMOUNT);
       const Mask from_history = unexplained::starts_from_history(p);
       site.cohort[k] = select(from_history, productivity * pairs * p.female_share, site.cohort[k]);
       site.cohort_survival[k] = select(from_history, expected_juvenile_survival(p, quality, pairs), site.cohort_survival[k]);
@@ -200,184 +146,341 @@ OUTLINED void breed_before_the_start(const Terns run) {
 // so that they share each load of pairs. The distances come in panels, so that they are read in order.
 DEVICE void weigh_remoteness(const Terns& run) {
   for (int first = 0; first < run.sites; first += ACCUMULATORS) {
-    const unsigned open = run.site[first / 32 * 32].listed[OPEN];
-    if (!(open >> first % 32 & ((1u << ACCUMULATORS) - 1))) continue;
+    // Without scenarios, only occupied sites can be open.
+    if (!SCENARIOS && !(listed(run, OCCUPIED, first) >> first % 32 & ((1u << ACCUMULATORS) - 1))) continue;
     Real sum[ACCUMULATORS];
     UNROLL for (int k = 0; k < ACCUMULATORS; k++) sum[k] = 0.0f;
-    const float* distances = run.inputs.distance_panels + first / PANEL * PANEL * run.sites + first % PANEL;
-    for (int j = 0; j < run.sites; j++, distances += PANEL)
-      UNROLL for (int k = 0; k < ACCUMULATORS; k++) sum[k] = fma(run.site[j].pairs, distances[k], sum[k]);
+    const float* const panel = run.inputs.distance_panels + first / PANEL * PANEL * run.sites + first % PANEL;
+    for_sites(run, OCCUPIED, [&](auto j, const Site& other) INLINED {
+      const Real pairs = other.pairs;
+      const float* const distances = as_base(panel + j * PANEL);
+      UNROLL for (int k = 0; k < ACCUMULATORS; k++) sum[k] = fma(pairs, distances[k], sum[k]);
+    });
     UNROLL for (int k = 0; k < ACCUMULATORS; k++) if (first + k < run.sites) run.site[first + k].pull = sum[k];
   }
 }
 
-// Steps 1, 3 and 4, and the pull of step 6. A lane in which the site is closed gets the same
-// bits from either list.
-template <List LIST>
-DEVICE void survive_and_breed(const Terns& run, const Errors& errors, int year) {
-  const Parameters& p = run.parameters;
-  const Real inverse_total = ratio(1.0f, run.history.total);
-  const bool pull_by_size = any_lane(p.pull_size != 0.0f);
-  const bool adjusted = SCENARIOS || errors.wanted || pull_by_size || any_lane(
-      (p.pull_by == (float)QUALITY) |
-      is_set(p.adult_survival) | is_set(p.adult_fidelity) | is_set(p.productivity) | is_set(p.juvenile_fidelity) |
-      (p.adult_survival_factor != 1.0f) | (p.adult_fidelity_factor != 1.0f) |
-      (p.productivity_factor != 1.0f) | (p.juvenile_fidelity_factor != 1.0f));
-  const bool cohorts_differ = SCENARIOS || any_lane(p.juvenile_density != 0.0f);
-  const int slot = year % COHORTS;
-  // A site's share is its pairs over the total, which goes into the slopes.
-  const Regression surviving(p.adult_survival_intercept, p.adult_survival_quality, p.adult_survival_share * inverse_total);
-  const Regression returning(p.adult_fidelity_intercept, p.adult_fidelity_quality, p.adult_fidelity_share * inverse_total);
-  const Regression appealing(p.pull_intercept, p.pull_quality, p.pull_share * inverse_total);
-  const Regression homing(p.juvenile_fidelity_intercept, 0.0f, p.juvenile_fidelity_size), breeding = breeding_success(p);
-  const Real noise_mean = p.pull_randomness * p.pull_noise_mean, noise_sd = p.pull_randomness * p.pull_noise_sd;
-  const Real appeal_weight = 1.0f - p.pull_randomness;
-  for_sites(run, LIST, [&](int i, Site& site) INLINED {
-    const float quality = run.inputs.quality[i];
-    const Real pairs = site.pairs;
-    // First, because it is the longest chain of dependent operations.
-    const Real noise = LIST == OPEN ? fma(noise_sd, short_normal(site.noise_word), noise_mean) : 0.0f;
-    Real survival = surviving.at(quality, pairs), fidelity = returning.at(quality, pairs);
-    Real juvenile_survival = site.cohort_survival[cohorts_differ ? slot : 0];
-    if (adjusted) {
-      survival = changed(run, year, i, ADULT_SURVIVAL, adjusted_rate(survival, p.adult_survival, p.adult_survival_factor));
-      fidelity = changed(run, year, i, ADULT_FIDELITY, adjusted_rate(fidelity, p.adult_fidelity, p.adult_fidelity_factor));
-      if (errors.wanted) {
-        const Block own = run.stream(year, i, SITE_ERRORS).block(0u);
-        survival = errors.vary(survival, p.adult_survival_sd, own, 0, 0);
-        fidelity = errors.vary(fidelity, p.adult_fidelity_sd, own, 0, 1);
-        juvenile_survival = errors.vary(juvenile_survival, p.juvenile_survival_sd, own, 0, 2);
-      }
-    }
-    Real survivors = survival * pairs, staying_adults = survivors * fidelity;
-#if SCENARIOS
-    const Closure managed = closure(run, year, i);
-    survivors = only_if(!managed.killed, survivors);
-    staying_adults = only_if(!managed.closed, staying_adults);
-#endif
-    const Real recruits = site.cohort[slot] * min(1.0f, (p.juvenile_scale * juvenile_survival) * (survival * survival));
-
-    Real staying_recruits = 0.0f, cohort = 0.0f, pull = 0.0f;
-    if (LIST == OPEN) {
-      Real productivity = p.productivity_max * breeding.at(quality, pairs);
-      Real juvenile_fidelity = fidelity * falling_logistic(fma(homing.per_covariate, pairs, homing.intercept));
-      Real appeal = appealing.at(quality, pairs);
-      if (adjusted) {
-        appeal = select(p.pull_by == (float)QUALITY, quality, appeal);
-        if (pull_by_size) site.pull *= exp(p.pull_size * log(pairs + 1.0f));
-        productivity = value_or(p.productivity, productivity) * p.productivity_factor;
-        productivity = changed(run, year, i, PRODUCTIVITY, productivity, LARGEST_AMOUNT);
-        juvenile_fidelity = adjusted_rate(juvenile_fidelity, p.juvenile_fidelity, p.juvenile_fidelity_factor);
-        juvenile_fidelity = changed(run, year, i, JUVENILE_FIDELITY, juvenile_fidelity);
-        if (errors.wanted) {
-          const Block own = run.stream(year, i, SITE_ERRORS).block(1u);
-          productivity = errors.vary(productivity, p.productivity_sd, own, 1, 0, LARGEST_AMOUNT);
-          juvenile_fidelity = errors.vary(juvenile_fidelity, p.juvenile_fidelity_sd, own, 1, 1);
-        }
-      }
-      if (cohorts_differ)
-        site.cohort_survival[slot] = changed(run, year, i, JUVENILE_SURVIVAL, expected_juvenile_survival(p, quality, pairs));
-      cohort = only_if(site.open, productivity * (pairs * p.female_share));
-      staying_recruits = only_if(site.open, juvenile_fidelity * recruits);
-      pull = fma(appeal_weight, appeal, noise) * site.pull;
-      pull = only_if(site.open & (pull > 1e-25f), pull);  // so that emigrants / pull is finite
-    }
-    site.cohort[slot] = cohort;
-    site.staying = staying_adults + staying_recruits;
-    site.emigrants = (survivors - staying_adults) + (recruits - staying_recruits);
-    site.pull = pull;
-  });
-}
-
-// The extra leavers of step 4 and the settlers of step 5. Given that an event happened, its
-// uniform is uniform below the event's chance, and so can draw its size too.
-DEVICE void size_events(const Terns& run, int year) {
-  const Parameters& p = run.parameters;
-  Real abandonments = 0.0f;
-  for_sites(run, STARTING_TO_ABANDON, [&](int i, Site& site) INLINED {
-    const Mask starts = site.starts_abandoning;
-    const Real u = event_uniform(site) * (1.0f / run.inputs.abandonment[i]);
-    const Real leavers = min(site.staying, run.population.leavers.draw(u, starts, [&](Mask rest) INLINED {
-      return Binomial(p.leaver_trials, p.leaver_probability).draw(u, run.stream(year, i, LEAVERS), rest);
-    }));
-    site.staying -= leavers;
-    site.emigrants += leavers;
-    abandonments += one_if(starts);
-    run.tally.classify(run.slots.abandonment_size, leavers + 0.5f, starts);
-  });
-  run.population.abandonments += abandonments;
-  run.tally.classify(run.slots.abandonments_per_year, abandonments, !no_lanes());
-
-  const Real bulk_chance = p.large_founding_probability, per_ordinary = ratio(1.0f, 1.0f - bulk_chance);
-  for_sites(run, FOUNDED, [&](int i, Site& site) INLINED {
-    const Real u = event_uniform(site) * (1.0f / run.inputs.colonisation[i]);
-    const Mask in_bulk = site.founded & ((u <= bulk_chance) | (bulk_chance == 1.0f));
-    const Real ordinary_u = (u - bulk_chance) * per_ordinary;
-    site.settlers = run.population.settlers.draw(select(in_bulk, 0.0f, ordinary_u), site.founded, [&](Mask rest) INLINED {
-      return Poisson(select(in_bulk, p.large_settlers_mean, p.settlers_mean))
-          .draw(select(in_bulk, u / bulk_chance, ordinary_u), run.stream(year, i, SETTLERS), rest);
-    });
-  });
-}
-
-// Steps 5 and 6: adds every site's settlers and immigrants to `staying`.
-//
-// Sums over "all other sites" are found by subtraction, which cancels when one site holds
-// nearly all the pull. So a site with more than half of it is left out of the sums.
-DEVICE void disperse(const Terns& run) {
+// Sums over all sites, for dispersal. Those over "all other sites" are found by subtraction, which
+// cancels when one site holds nearly all the pull. So the greatest pull is kept apart.
+struct Movers {
   Real emigrants = 0.0f, unattractive_emigrants = 0.0f, settlers = 0.0f, top_pull = 0.0f, other_pull = 0.0f;
-  for_sites(run, ACTIVE, [&](int, const Site& site) INLINED {
-    emigrants += site.emigrants;
-    unattractive_emigrants += only_if(site.pull == 0.0f, site.emigrants);
-    other_pull += min(top_pull, site.pull);
-    top_pull = max(top_pull, site.pull);
-  });
-  for_sites(run, FOUNDED, [&](int, const Site& site) INLINED { settlers += site.settlers; });
-  const Real settling = min(settlers, emigrants);
-  const Real settler_scale = ratio(settling, settlers), still_moving = ratio(emigrants - settling, emigrants);
+
+  DEVICE void add_pull(Real pull) {
+    other_pull += min(top_pull, pull);
+    top_pull = max(top_pull, pull);
+  }
+
+  DEVICE void add_emigrants(Real birds, Real own_pull) {
+    emigrants += birds;
+    unattractive_emigrants += only_if(own_pull == 0.0f, birds);
+  }
+};
+
+// What a site needs only until it has bred.
+struct Visit {
+  // The top 24 bits of these decide its event and the noise in its pull, and their low bytes its rounding.
+  Bits event_word, noise_word;
+  Mask open, abandoning, starts_abandoning, founded;
+};
+
+// Steps 1 to 4, the settlers of step 5 and the pull of step 6, for SITES_AT_ONCE sites at a time.
+// Each stage loops over those of them that need it. Whatever it skips would leave a lane's bits
+// as they are.
+struct Season {
+  const Terns& run;
+  const Parameters& p;
+  const int year, slot;
+  const Acting& acting;
+  const Errors errors;
+  const Real per_total;  // a site's share is its pairs over the total, which goes into the slopes
+  const bool cohorts_differ, pull_is_adjusted;
+  const Tails<6> leavers;
+  const Tails<12> settlers;
+  // A bit for each rate that some lane leaves to its regression, sets or scales, or changes in any way.
+  unsigned regressed = 0, adjusted = 0, touched;
+  Sequence words, error_words[3];
+  Movers movers;
+  Real leaving = 0.0f, abandonments = 0.0f;
+
+  // The sites in hand. Their arrays are kept elsewhere, so that the rest can live in registers.
+  int first;
+  Visit* const visits;
+  Real (*const draws)[SITES_AT_ONCE];
+  unsigned active, open, starting, founded, managed;  // a bit for each
+
+  DEVICE Season(const Terns& run, int year, const Acting& acting, Visit* visits, Real (*draws)[SITES_AT_ONCE])
+      : run(run), p(run.parameters), year(year), slot(year % COHORTS), acting(acting), errors(run, year),
+        per_total(ratio(1.0f, run.history.total)),
+        cohorts_differ(ever_changed(run, JUVENILE_SURVIVAL) || any_lane(p.juvenile_density != 0.0f)),
+        pull_is_adjusted(any_lane((p.pull_size != 0.0f) | (p.pull_by == (float)QUALITY))),
+        leavers(run.population.leavers.loaded()), settlers(run.population.settlers.loaded()),
+        words(run.stream(year, 0, YEARLY).block()), error_words{words, words, words}, visits(visits), draws(draws) {
+    note(ADULT_SURVIVAL, p.adult_survival, p.adult_survival_factor);
+    note(ADULT_FIDELITY, p.adult_fidelity, p.adult_fidelity_factor);
+    note(PRODUCTIVITY, p.productivity, p.productivity_factor);
+    note(JUVENILE_FIDELITY, p.juvenile_fidelity, p.juvenile_fidelity_factor);
+    touched = adjusted | acting.rates | errors.wanted;
+    if (!errors.wanted) return;
+    error_words[0] = Sequence(run.stream(year, 0, SITE_ERRORS).block(0u));
+    error_words[1] = Sequence(run.stream(year, 0, SITE_ERRORS).block(1u));
+    if (errors.vary(JUVENILE_FIDELITY)) error_words[2] = Sequence(run.stream(year, 0, SITE_ERRORS).block(2u));
+  }
+
+  DEVICE void note(Rate rate, Real replacement, Real factor) {
+    regressed |= any_lane(!is_set(replacement)) << rate;
+    adjusted |= any_lane(is_set(replacement) | (factor != 1.0f)) << rate;
+  }
+
+  template <class Stage> DEVICE static void for_places(unsigned chosen, Stage stage) {
+    if (SITES_AT_ONCE > 1) for_bits(chosen, stage);
+    else if (chosen) stage(0);
+  }
+
+  template <class Stage> DEVICE void each(unsigned chosen, Stage stage) const {
+    for_places(chosen, [&](auto k) INLINED { stage(first + k, element(run.site + first, k), element(visits, k)); });
+  }
+
+  // Step 2. Every site takes its words, needed or not.
+  DEVICE void draw_events(int count) {
+    for (int k = 0; k < count; k++) visits[k].event_word = words.next(), visits[k].noise_word = words.next();
+    active = open = starting = founded = 0;
+    managed = acting.closing ? managed_sites(run, first, count) : 0;
+    for (int k = count - 1; k >= 0; k--) {
+      const int i = first + k;
+      Site& site = run.site[i];
+      Visit& visit = visits[k];
+      const Real pairs = site.pairs;
+      const Mask occupied = pairs > 0.0f;
+      const Mask happens = uniform(visit.event_word) < select(occupied, run.inputs.abandonment[i], run.inputs.colonisation[i]);
+      Mask was_abandoning = occupied & (site.rounding < 0.0f), available = pairs > -run.inputs.persistent[i];
+      Mask starts = but_not(occupied & happens, was_abandoning), founding = but_not(happens, occupied);
+      if (SCENARIOS && managed >> k & 1u) {
+        const Closure now = closure(run, year, i);
+        was_abandoning = but_not(was_abandoning, now.restored);
+        starts = but_not(starts, now.restored | now.closed);
+        founding = but_not(founding, now.closed);
+        available = but_not(available | now.restored, now.closed);
+      }
+      const Mask abandoning = was_abandoning | starts, is_open = but_not(available, abandoning);
+      visit.open = is_open, visit.abandoning = abandoning, visit.starts_abandoning = starts, visit.founded = founding;
+      active = 2 * active + (acting.adding || any_lane(pairs + site.cohort[slot] > 0.0f));
+      open = 2 * open + any_lane(is_open);
+      starting = 2 * starting + any_lane(starts);
+      founded = 2 * founded + any_lane(founding);
+      if (SCENARIOS) site.staying = 0.0f;  // for the sites that are passed over
+    }
+    active |= open | founded;
+  }
+
+  // Gives two rates their normal draws at the chosen sites. The row RATES takes a spare one.
+  DEVICE void draw_errors(Sequence& source, int count, unsigned chosen, Rate a, Rate b) {
+    if (!errors.vary(a) && !errors.vary(b)) return;
+    for (int k = 0; k < count; k++) draws[a][k] = as_real(source.next()), draws[b][k] = as_real(source.next());
+    for_places(chosen, [&](auto k) INLINED {
+      const NormalPair pair = normal_pair(as_bits(draws[a][k]), as_bits(draws[b][k]));
+      draws[a][k] = pair.first, draws[b][k] = pair.second;
+    });
+  }
+
+  template <bool PLAIN, class Expected>
+  DEVICE Real rate(Rate which, int k, Real replacement, Real factor, Expected expected, float highest = 1.0f) const {
+    if (PLAIN) return expected();
+    Real value = regressed >> which & 1u ? expected() : 0.0f;
+    if (!(touched >> which & 1u)) return value;
+    if (adjusted >> which & 1u) value = min(highest, value_or(replacement, value) * factor);
+    if (acting.changes(which)) value = changed(run, year, first + k, which, value, highest);
+    return errors.vary(which) ? errors.add(which, value, draws[which][k], highest) : value;
+  }
+
+  // Steps 1, 3 and 4, and the pull of step 6. In a PLAIN year the rates are their regressions.
+  template <bool PLAIN> DEVICE void survive_and_breed() {
+    const Regression surviving(p.adult_survival_intercept, p.adult_survival_quality, p.adult_survival_share * per_total);
+    const Regression returning(p.adult_fidelity_intercept, p.adult_fidelity_quality, p.adult_fidelity_share * per_total);
+    const Regression appealing(p.pull_intercept, p.pull_quality, p.pull_share * per_total);
+    const Regression homing(p.juvenile_fidelity_intercept, 0.0f, p.juvenile_fidelity_size), breeding = breeding_success(p);
+    const Real noise_mean = p.pull_randomness * p.pull_noise_mean, noise_sd = p.pull_randomness * p.pull_noise_sd;
+    const Real appeal_weight = 1.0f - p.pull_randomness;
+    Movers sums = movers;
+    for_places(active, [&](auto k) INLINED {
+      Site& site = element(run.site + first, k);
+      const Visit& visit = element(visits, k);
+      const float quality = (run.inputs.quality + first)[k];
+      const Real pairs = site.pairs;
+      const Real survival = rate<PLAIN>(ADULT_SURVIVAL, k, p.adult_survival, p.adult_survival_factor,
+                                        [&]() INLINED { return surviving.at(quality, pairs); });
+      const Real fidelity = rate<PLAIN>(ADULT_FIDELITY, k, p.adult_fidelity, p.adult_fidelity_factor,
+                                        [&]() INLINED { return returning.at(quality, pairs); });
+      Real juvenile_survival = site.cohort_survival[cohorts_differ ? slot : 0];
+      if (!PLAIN && errors.vary(JUVENILE_SURVIVAL))
+        juvenile_survival = errors.add(JUVENILE_SURVIVAL, juvenile_survival, draws[JUVENILE_SURVIVAL][k]);
+      Real survivors = survival * pairs, staying = survivors * fidelity;
+      if (SCENARIOS && managed >> k & 1u) {
+        const Closure now = closure(run, year, first + k);
+        survivors = only_if(!now.killed, survivors);
+        staying = only_if(!now.closed, staying);
+      }
+      const Real leaving_adults = survivors - staying;
+      Real recruits = site.cohort[slot] * min(1.0f, (p.juvenile_scale * juvenile_survival) * (survival * survival));
+      Real cohort = 0.0f, pull = 0.0f;
+      if (open >> k & 1u) {
+        const Real noise = fma(noise_sd, short_normal(visit.noise_word), noise_mean);
+        Real appeal = appealing.at(quality, pairs), remoteness = site.pull;
+        const Real productivity = rate<PLAIN>(PRODUCTIVITY, k, p.productivity, p.productivity_factor,
+                                              [&]() INLINED { return p.productivity_max * breeding.at(quality, pairs); }, LARGEST_AMOUNT);
+        const Real juvenile_fidelity = rate<PLAIN>(JUVENILE_FIDELITY, k, p.juvenile_fidelity, p.juvenile_fidelity_factor, [&]() INLINED {
+          return fidelity * falling_logistic(fma(homing.per_covariate, pairs, homing.intercept));
+        });
+        if (!PLAIN && pull_is_adjusted) {
+          appeal = select(p.pull_by == (float)QUALITY, quality, appeal);
+          if (any_lane(p.pull_size != 0.0f)) remoteness *= exp(p.pull_size * log(pairs + 1.0f));
+        }
+        if (cohorts_differ)
+          site.cohort_survival[slot] = changed(run, year, first + k, JUVENILE_SURVIVAL, expected_juvenile_survival(p, quality, pairs));
+        cohort = only_if(visit.open, productivity * (pairs * p.female_share));
+        const Real staying_recruits = only_if(visit.open, juvenile_fidelity * recruits);
+        staying += staying_recruits;
+        recruits -= staying_recruits;
+        pull = fma(appeal_weight, appeal, noise) * remoteness;
+        pull = only_if(visit.open & (pull > 1e-25f), pull);  // so that emigrants / pull is finite
+        sums.add_pull(pull);
+      }
+      const Real emigrants = leaving_adults + recruits;
+      site.cohort[slot] = cohort;
+      site.staying = staying;
+      site.emigrants = emigrants;
+      site.pull = pull;
+      const Real rounding = spare_uniform(visit.event_word, visit.noise_word);
+      site.rounding = select(visit.abandoning, -rounding, rounding);
+      sums.add_emigrants(emigrants, pull);
+    });
+    movers = sums;
+  }
+
+  // The extra leavers of step 4 and the settlers of step 5. Given that an event happened, its
+  // uniform is uniform below the event's chance, and so can draw its size too.
+  DEVICE void size_events() {
+    each(starting, [&](auto i, Site& site, Visit& visit) INLINED {
+      const Mask starts = visit.starts_abandoning;
+      const Real u = (uniform(visit.event_word) + 0x1p-25f) * (1.0f / run.inputs.abandonment[i]);
+      const Real count = min(site.staying, leavers.draw(u, starts, [&](Mask rest) INLINED {
+        return many_leavers(p, u, run.stream(year, i, LEAVERS), rest);
+      }));
+      site.staying -= count;
+      site.emigrants += count;
+      leaving += count;
+      abandonments = count_if(starts, abandonments);
+      run.tally.classify(run.slots.abandonment_size, count + 0.5f, starts);
+    });
+    const Real bulk_chance = p.large_founding_probability, per_ordinary = ratio(1.0f, 1.0f - bulk_chance);
+    each(founded, [&](auto i, Site& site, Visit& visit) INLINED {
+      const Real u = (uniform(visit.event_word) + 0x1p-25f) * (1.0f / run.inputs.colonisation[i]);
+      const Real ordinary_u = (u - bulk_chance) * per_ordinary;  // not above 0 for a founding in bulk
+      const Real count = settlers.draw(ordinary_u, visit.founded, [&](Mask rest) INLINED {
+        const Mask in_bulk = ordinary_u <= 0.0f;
+        return many_settlers(select(in_bulk, p.large_settlers_mean, p.settlers_mean), select(in_bulk, u / bulk_chance, ordinary_u),
+                             run.stream(year, i, SETTLERS), rest);
+      });
+      site.settlers = count;
+      movers.settlers += count;
+    });
+  }
+
+  OUTLINED static Real many_leavers(const Parameters& p, Real u, const Stream stream, Mask wanted) {
+    return Binomial(p.leaver_trials, p.leaver_probability).draw(u, stream, wanted);
+  }
+
+  OUTLINED static Real many_settlers(Real mean, Real u, const Stream stream, Mask wanted) { return Poisson(mean).draw(u, stream, wanted); }
+
+  DEVICE Movers pass() {
+    unsigned all_active = 0, all_open = 0, all_founded = 0;
+    for (first = 0; first < run.sites; first += SITES_AT_ONCE) {
+      const int count = run.sites_from(first);
+      draw_events(count);
+      draw_errors(error_words[0], count, active, ADULT_SURVIVAL, JUVENILE_SURVIVAL);
+      draw_errors(error_words[1], count, active, ADULT_FIDELITY, PRODUCTIVITY);
+      draw_errors(error_words[2], count, open, JUVENILE_FIDELITY, RATES);
+      if (touched || pull_is_adjusted) survive_and_breed<false>();
+      else survive_and_breed<true>();
+      size_events();
+      all_active |= active << first % 32, all_open |= open << first % 32, all_founded |= founded << first % 32;
+      if ((first + count) % 32 && first + count < run.sites) continue;
+      listed(run, ACTIVE, first) = all_active, listed(run, OPEN, first) = all_open, listed(run, FOUNDED, first) = all_founded;
+      all_active = all_open = all_founded = 0;
+    }
+    movers.add_emigrants(leaving, 0.0f);  // a site that is being abandoned has no pull
+    run.population.abandonments += abandonments;
+    run.tally.classify(run.slots.abandonments_per_year, abandonments, !no_lanes());
+    return movers;
+  }
+};
+
+// A flow is emigrants per unit of pull elsewhere. That of a site with more than half of all the
+// pull is kept apart.
+struct Flows {
+  Real other_pull, dominant, others;
+
+  // Once `site.emigrants` is its flow, or its pull is 0.
+  DEVICE Real with_immigrants(const Site& site) const {
+    const Real pull = site.pull;
+    return fma(pull, select(pull > other_pull, others, (others - site.emigrants) + dominant), site.staying);
+  }
+};
+
+// Steps 5 and 6, but for adding the immigrants.
+DEVICE Flows disperse(const Terns& run, const Movers& movers) {
+  const Real settling = min(movers.settlers, movers.emigrants), top_pull = movers.top_pull, other_pull = movers.other_pull;
+  const Real settler_scale = ratio(settling, movers.settlers), still_moving = ratio(movers.emigrants - settling, movers.emigrants);
   for_sites(run, FOUNDED, [&](int, Site& site) INLINED { site.staying += site.settlers * settler_scale; });
 
-  if (any_lane(other_pull == 0.0f)) {
+  if (SELDOM(any_lane(other_pull == 0.0f))) {
     for_sites(run, ACTIVE, [&](int, Site& site) INLINED {
       const Mask nowhere_to_go = (other_pull == 0.0f) & (site.pull == top_pull);
       site.staying += only_if(nowhere_to_go, site.emigrants * still_moving);
     });
   }
 
-  // A flow is emigrants per unit of pull elsewhere. All sites without pull share one.
-  Real dominant_flow = 0.0f, other_flow = ratio(unattractive_emigrants * still_moving, other_pull + top_pull);
+  // All sites without pull share one flow.
+  Flows flows = {other_pull, 0.0f, ratio(movers.unattractive_emigrants * still_moving, other_pull + top_pull)};
   for_sites(run, OPEN, [&](int, Site& site) INLINED {
-    const Mask dominant = site.pull > other_pull;
-    const Real flow = ratio(only_if(site.pull > 0.0f, site.emigrants * still_moving), other_pull + (top_pull - site.pull));
+    const Real pull = site.pull, elsewhere = other_pull + (top_pull - pull);
+    const Real flow = only_if((pull > 0.0f) & (elsewhere > 0.0f), site.emigrants * still_moving / elsewhere);
+    const Mask dominant = pull > other_pull;
     site.emigrants = flow;
-    dominant_flow += only_if(dominant, flow);
-    other_flow += only_if(!dominant, flow);
+    flows.dominant = select(dominant, flow, flows.dominant);
+    flows.others += only_if(!dominant, flow);
   });
-  for_sites(run, OPEN, [&](int, Site& site) INLINED {
-    const Real inflow = select(site.pull > other_pull, other_flow, (other_flow - site.emigrants) + dominant_flow);
-    site.staying = fma(site.pull, inflow, site.staying);
-  });
+  return flows;
 }
 
 // Step 7, and the measures that follow sites from year to year.
-DEVICE void count_pairs(const Terns& run) {
-  Real persistent_pairs = 0.0f, colonisations = 0.0f;
+DEVICE void count_pairs(const Terns& run, const Flows& flows) {
+  Real persistent_pairs = 0.0f, colonisations = 0.0f, largest = 0.0f;
   const EitherClass size_or_length(run.slots.colonisation_size, run.slots.occupation_length);
-  for_sites(run, ACTIVE, [&](int i, Site& site) INLINED {
-    const Real pairs = run.hold(round_at_random(site.staying, spare_uniform(site.event_word, site.noise_word)));
-    const Mask occupied = pairs > 0.0f, colonised = occupied & (site.pairs == 0.0f);
-    site.pairs = pairs;
-    colonisations = select(colonised, colonisations + 1.0f, colonisations);
-    if (run.inputs.persistent[i] != 0.0f) {
-      run.tally.classify(size_or_length, pairs, colonised, no_lanes());
-      persistent_pairs += pairs;
-      return;
-    }
-    const Real years_occupied = site.years_occupied;
-    const Mask timed = years_occupied > 0.0f;
-    site.years_occupied = only_if(colonised | (occupied & timed), years_occupied + 1.0f);
-    run.tally.classify(size_or_length, select(occupied, pairs, years_occupied), colonised, but_not(timed, occupied));
-  });
+  for (int first = 0; first < run.sites; first += 32) {
+    unsigned any_occupied = 0;
+    const float* const persistent = run.inputs.persistent + first;
+    for_bits(listed(run, ACTIVE, first), [&](auto k) INLINED {
+      Site& site = element(run.site + first, k);
+      const Real found = round_at_random(flows.with_immigrants(site), abs(site.rounding)), pairs = min(found, LARGEST_COLONY);
+      const Mask occupied = pairs > 0.0f, colonised = occupied & (site.pairs == 0.0f);
+      largest = max(largest, found);
+      site.pairs = pairs;
+      colonisations = count_if(colonised, colonisations);
+      if (persistent[k] > 0.0f) {
+        if (SELDOM(any_lane(colonised))) run.tally.classify(run.slots.colonisation_size, pairs, colonised);
+        persistent_pairs += pairs;
+        any_occupied |= 1u << k;
+        return;
+      }
+      any_occupied |= (unsigned)any_lane(occupied) << k;
+      const Real years_occupied = site.years_occupied;
+      const Mask timed = years_occupied > 0.0f;
+      site.years_occupied = only_if(colonised | (occupied & timed), years_occupied + 1.0f);
+      run.tally.classify(size_or_length, select(occupied, pairs, years_occupied), colonised, but_not(timed, occupied));
+    });
+    listed(run, OCCUPIED, first) = any_occupied;
+  }
+  run.hold(largest);
   Population& population = run.population;
   population.persistent_pairs = persistent_pairs;
   population.lowest_persistent = min(population.lowest_persistent, persistent_pairs);
@@ -387,9 +490,7 @@ DEVICE void count_pairs(const Terns& run) {
 }
 
 OUTLINED void change_unexplained(const Terns run, int year) {
-  auto breeders = [&](int i) INLINED -> Real {
-    return run.site[i / 32 * 32].listed[ACTIVE] >> i % 32 & 1u ? Real(run.site[i].staying) : Real(0.0f);
-  };
+  auto breeders = [&](int i) INLINED -> Real { return listed(run, ACTIVE, i) >> i % 32 & 1u ? Real(run.site[i].staying) : Real(0.0f); };
   unexplained::change_colonies(run, year, breeders, [&](int i, Real of_breeders, Real of_young, Bits) INLINED {
     Site& site = run.site[i];
     site.staying = min(breeders(i) * of_breeders, LARGEST_AMOUNT);
@@ -398,19 +499,23 @@ OUTLINED void change_unexplained(const Terns run, int year) {
 }
 
 DEVICE void step(const Terns& run, int year) {
-  draw_events(run, year);
-  const Errors errors(run, year);
+  const Acting acting = acting_now(run);
   weigh_remoteness(run);
-  survive_and_breed<OPEN>(run, errors, year);
-  survive_and_breed<CLOSED>(run, errors, year);
-  size_events(run, year);
-  disperse(run);
-  if (unexplained::wanted(run)) change_unexplained(run, year);
-#if SCENARIOS
-  for (int i = 0; i < run.sites; i++) run.site[i].staying = only_if(!closure(run, year, i).closed, run.site[i].staying);
-  remove_and_add_birds(run, year, [&](int i) INLINED -> Stored<Real>& { return run.site[i].staying; });
-#endif
-  count_pairs(run);
+  Visit visits[SITES_AT_ONCE];
+  Real draws[RATES + 1][SITES_AT_ONCE];
+  const Flows flows = disperse(run, Season(run, year, acting, visits, draws).pass());
+  // These act on the birds that have settled. Taking the pull away then adds no more.
+  if (unexplained::wanted(run) || acting.closing || acting.adding || acting.removing) {
+    for_sites(run, OPEN, [&](int, Site& site) INLINED { site.staying = flows.with_immigrants(site), site.pull = 0.0f; });
+    if (unexplained::wanted(run)) change_unexplained(run, year);
+    for (int first = 0; acting.closing && first < run.sites; first += SITES_AT_ONCE)
+      for_bits(managed_sites(run, first, run.sites_from(first)), [&](int k) INLINED {
+        Site& site = run.site[first + k];
+        site.staying = only_if(!closure(run, year, first + k).closed, site.staying);
+      });
+    remove_and_add_birds(run, year, [&](int i) INLINED -> Stored<Real>& { return run.site[i].staying; });
+  }
+  count_pairs(run, flows);
 }
 
 DEVICE Real other_birds(const Terns& run) {

@@ -32,7 +32,8 @@ EXPORT void simulate(const colony::Launch* given, const float* parameter_table, 
       const bool is_live = first + lane < launch.end_lane;
       const int index = is_live ? first + lane : launch.end_lane - 1;
       const int point = index / launch.replicates;
-      const Wide replicate = launch.first_replicate + index % launch.replicates;
+      const float* const row = point_row(launch, parameter_table, point);
+      const Wide replicate = replicate_number(launch, row, index % launch.replicates);
       live.v[lane] = is_live;
       replicate_low.v[lane] = (unsigned)replicate;
       replicate_high.v[lane] = (unsigned)(replicate >> 32);
@@ -40,13 +41,12 @@ EXPORT void simulate(const colony::Launch* given, const float* parameter_table, 
       tallies.counters.lane_offset[lane] = tallies.counters.of_lane[lane] - tallies.counters.of_lane[0];
       if (point == loaded_point[lane]) continue;
       loaded_point[lane] = point;
-      for (int k = 0; k < launch.parameter_count; k++)
-        parameters.column[k].v[lane] = parameter_table[(Wide)point * launch.parameter_count + k];
+      for (int k = 0; k < launch.parameter_count; k++) parameters.column[k].v[lane] = row[k];
     }
     if (launch.draw_rows) {
       const Int rows = parameter_draws::row_of(launch, replicate_low, replicate_high);
       for (int lane = 0; lane < WIDTH; lane++)
-        parameter_draws::apply(launch, inputs, parameter_table + (Wide)loaded_point[lane] * launch.parameter_count, rows.v[lane],
+        parameter_draws::apply(launch, inputs, point_row(launch, parameter_table, loaded_point[lane]), rows.v[lane],
                                [&](int place, float value) { parameters.column[place].v[lane] = value; });
     }
     tallies.counters.live = live > 0.0f;

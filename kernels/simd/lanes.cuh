@@ -13,6 +13,8 @@
 #define OUTLINED __attribute__((noinline))     // for long, rare paths, to compile sooner
 #define INLINED __attribute__((always_inline))  // for lambdas
 #define OFFSET_OF __builtin_offsetof
+#define SELDOM(condition) __builtin_expect(condition, 0)
+#define UNROLL_BY_4 _Pragma("GCC unroll 4")
 #define UNROLL _Pragma("GCC unroll 16")
 
 namespace colony {
@@ -31,6 +33,8 @@ constexpr int WIDTH = 4;
 #endif
 
 constexpr int ACCUMULATORS = WIDTH == 16 ? 16 : 8;  // sums worth keeping in registers at once
+// A loop over those of several sites that need a stage spares a branch at each, which is seldom predicted.
+constexpr int SITES_AT_ONCE = 32;
 
 typedef unsigned long long Wide;
 typedef float Floats __attribute__((vector_size(4 * WIDTH)));
@@ -76,6 +80,7 @@ DEVICE Mask operator!(Mask a) { return {_knot_mask16(a.v)}; }
 DEVICE Mask but_not(Mask a, Mask b) { return {_kandn_mask16(b.v, a.v)}; }
 DEVICE unsigned lane_bits(Mask m) { return m.v; }
 DEVICE Real select(Mask m, Real yes, Real no) { return Real(_mm512_mask_blend_ps(m.v, no.v, yes.v)); }
+DEVICE Real only_if(Mask m, Real x) { return Real(_mm512_maskz_mov_ps(m.v, x.v)); }
 #else
 struct Mask { Ints v; };
 #define COMPARISON(op, predicate) \
@@ -89,6 +94,7 @@ DEVICE unsigned lane_bits(Mask m) { return X86(movemask_ps)((Floats)m.v); }
 #else
 DEVICE unsigned lane_bits(Mask m) { return vaddvq_s32(m.v & Ints{1, 2, 4, 8}); }
 #endif
+DEVICE Real only_if(Mask m, Real x) { return Real((Floats)(m.v & (Ints)x.v)); }
 DEVICE Real select(Mask m, Real yes, Real no) {
 #if defined(__AVX2__)
   return Real(_mm256_blendv_ps(no.v, yes.v, (Floats)m.v));
@@ -102,9 +108,35 @@ COMPARISON(<, _CMP_LT_OQ) COMPARISON(<=, _CMP_LE_OQ) COMPARISON(==, _CMP_EQ_OQ)
 COMPARISON(>, _CMP_GT_OQ) COMPARISON(>=, _CMP_GE_OQ) COMPARISON(!=, _CMP_NEQ_UQ)
 
 DEVICE bool any_lane(Mask m) { return lane_bits(m) != 0; }
-DEVICE int lowest_bit(unsigned bits) { return __builtin_ctz(bits); }
+DEVICE Real count_if(Mask m, Real count) {
+#if defined(__AVX512F__)
+  return Real(_mm512_mask_add_ps(count.v, m.v, count.v, Real(1.0f).v));
+#else
+  return count + only_if(m, 1.0f);
+#endif
+}
 DEVICE Mask no_lanes() { return Mask{}; }
 DEVICE Bits select_bits(Mask m, Bits yes, Bits no) { return as_bits(select(m, as_real(yes), as_real(no))); }
+
+// Keeps g++ from working out each constant offset from this address in a register of its own.
+template <class T> DEVICE T* as_base(T* address) {
+  __asm__("" : "+r"(address));
+  return address;
+}
+
+// One multiplication, where g++ would build the size from shifts and additions.
+template <class T> DEVICE T& element(T* array, Wide k) {
+  Wide size = sizeof(T);
+  __asm__("" : "+r"(size));
+  return *as_base((T*)((char*)array + k * size));
+}
+
+// Visits the place of each bit that is set, lowest first.
+template <class Stage> DEVICE void for_bits(Wide bits, Stage stage) {
+  for (; bits; bits &= bits - 1) stage((Wide)__builtin_ctzll(bits));
+}
+
+template <int N> using SameInAllLanes = unsigned[N];
 
 // Multiply-adds fuse only through fma(): left to the compiler, two copies of one expression
 // may round differently, and a lane's result could then depend on its neighbours' branches.

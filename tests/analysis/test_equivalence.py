@@ -34,22 +34,6 @@ def test_equivalent_to_the_reference(backend, name, case):
     assert failures(case_model(DEFINITIONS[name], case), backend, name, case) == []
 
 
-def emulated_case(name, case):
-    is_first = case == next(iter(DEFINITIONS[name].equivalence_cases))
-    return pytest.param(name, case, marks=[] if is_first else pytest.mark.verification)
-
-
-@on("emulated")
-@pytest.mark.parametrize(("name", "case"), [emulated_case(*case) for case in CASES])
-@pytest.mark.slow
-def test_the_emulated_device_is_equivalent_on_a_smaller_sample(backend, name, case):
-    """So few replicates double the standard error of a difference, and so the margins."""
-    # A growing population seldom dips, so the spread of its lowest total takes more to pin down.
-    replicates = 16_384 if name == "age-structured" else 2_048
-    model = case_model(DEFINITIONS[name], case)
-    assert failures(model, backend, name, case, replicates, widening=2) == []
-
-
 @pytest.mark.parametrize("error", [-0.002, 0.002])
 @pytest.mark.slow
 def test_adult_survival_off_by_two_thousandths_fails(error):

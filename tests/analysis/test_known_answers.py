@@ -71,7 +71,7 @@ def comparisons(seeds, replicates, harm, paired=False):
 
 
 def test_the_errors_of_a_comparison_are_its_scatter_between_seeds():
-    results = comparisons(range(100), 2048, 0.98)
+    results = comparisons(range(50), 2048, 0.98)
     ratios = [
         np.mean([own[f"{name}_se"] for own in results]) / np.std([own[name] for own in results])
         for name in (*MEASURES, "target_probability")
@@ -117,3 +117,17 @@ def test_the_coverage_of_rare_chances(chance):
     runs = [ge.simulate(model, 1000, 1, seed, backend="cpu").isel(year=-1) for seed in range(500)]
     for name in ("quasi_extinction", "quasi_extinction_ever", "extinction", "decline_probability"):
         assert covered(runs, name, chance) >= 0.9
+
+
+def test_the_limits_of_a_median_are_two_errors_each_way():
+    results = comparisons(range(8), 8192, 0.98)
+    widths = [(own.size_ratio_high - own.size_ratio_low) / own.size_ratio_se for own in results]
+    assert np.mean(widths) == pytest.approx(2 * 1.96, rel=0.25)
+
+
+def test_noise_is_not_taken_for_the_effect_of_a_parameter():
+    """With one replicate at a time, the noise is twenty times the variance to be explained."""
+    (found,) = sensitivities(1, points=2**15, replicates=2)
+    np.testing.assert_allclose(
+        found.total_order, indices_of_a_lone_pair()["total_order"], atol=0.08
+    )

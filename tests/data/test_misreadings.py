@@ -342,3 +342,14 @@ def test_the_compiled_parser_agrees_with_the_careful_one(pieces, delimiter):
     assert fast is not None or '"' in text or text.count(delimiter) > 27
     if fast is not None and not any("\n" in x and delimiter in x for x in text.split('"')[1:]):
         assert list(fast) == list(splitting.split_text("", text, delimiter))
+
+
+def test_the_edges_of_a_season_a_square_and_the_counts(read):
+    census, said = read(
+        "site,grid,date,pairs\nA,TG51,2014-06-30,1\nA,TG51,2014-07-01,2\nA,TG51,2015-07-01,\n",
+        season_start=7,
+    )
+    np.testing.assert_array_equal(census.pairs.sel(year=[2013, 2014, 2015]), [[1, 2, np.nan]])
+    assert "2 pairs in 2014" in said
+    middle = read("site,grid,2014\nA,TG5500015000,1\n")[0]
+    assert census.latitude.item() == pytest.approx(middle.latitude.item(), abs=1e-4)

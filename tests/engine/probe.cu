@@ -4,7 +4,7 @@ namespace colony {
 
 enum What { THREEFRY, ADDRESS, EXP, EXPM1, LOG, LOG1P, LOGISTIC, FLOOR, QUANTILE, SHORT_QUANTILE, BIN, NORMAL, POISSON,
             BINOMIAL, TABULATED_POISSON, TABULATED_BINOMIAL, MULTINOMIAL, POISSON_AT, BINOMIAL_AT,
-            ROUNDING };
+            ROUNDING, SEQUENCE, PAIR_AT, PAIRS };
 
 struct Site { Stored<Real> pairs; };
 struct Population { Tabulated<12> poisson; Tabulated<6> binomial; };
@@ -43,6 +43,15 @@ DEVICE Real evaluate(const Probe& run, int what, int i) {
     case SHORT_QUANTILE: return short_normal(given_word(run, i));
     case BIN: return to_real(histogram_bin(run.inputs.given[i]));
     case NORMAL: return normal(word);
+    case SEQUENCE: {
+      Sequence words({{given_word(run, 0), given_word(run, 1), given_word(run, 2), given_word(run, 3)}});
+      for (unsigned k = 0; k < given_word(run, 4); k++) words.next();
+      return half_of({{words.next(), words.next(), words.next(), words.next()}}, i);
+    }
+    case PAIR_AT: {
+      const NormalPair pair = normal_pair(given_word(run, i / 2 * 2), given_word(run, i / 2 * 2 + 1));
+      return i % 2 ? pair.second : pair.first;
+    }
     case POISSON_AT:
     case POISSON: return draw_poisson(!no_lanes());
     case BINOMIAL_AT:
@@ -64,6 +73,13 @@ DEVICE void step(const Probe& run, int) {
   while (any_lane(run.parameters.what > (float)what)) what++;
   Counts counts(run.stream(0, 0, 0));
   Real trials_left = run.parameters.a;
+  Sequence words(run.stream(0, 0, 0).block());
+  for (int i = 0; what == PAIRS && i < run.sites; i += 2) {
+    const Bits for_radius = words.next();
+    const NormalPair pair = normal_pair(for_radius, words.next());
+    run.site[i].pairs = pair.first, run.site[i + 1].pairs = pair.second;
+  }
+  if (what == PAIRS) return;
   for (int i = 0; i < run.sites; i++)
     run.site[i].pairs = what == MULTINOMIAL ? counts.take(i, trials_left, run.inputs.given[2 * i], run.inputs.given[2 * i + 1])
                                             : evaluate(run, what, i);

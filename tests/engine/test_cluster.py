@@ -107,7 +107,9 @@ VERBS = {
 
 
 @pytest.mark.filterwarnings("ignore:With 6 counted years")
-@pytest.mark.parametrize("verb", VERBS)
+@pytest.mark.parametrize(
+    "verb", [pytest.param(x, marks=[pytest.mark.slow] * (x == "hindcast")) for x in VERBS]
+)
 def test_every_verb_runs_on_a_cluster_as_it_does_here(client, monkeypatch, verb):
     model = colonies(COUNTS, scenarios={"cull": {"remove_birds": 9}})
     here = VERBS[verb](model, backend="cpu")

@@ -1,48 +1,27 @@
 """The real cuda back end, driven through the CuPy double."""
 
 import itertools
+import threading
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import gpu_engine as ge
-from gpu_engine.engine.backends import cuda
-from gpu_engine.engine.backends.compilers import supported_simd
-from gpu_engine.models.built_in.tern import TERN
+from gpu_engine.engine.backends import choice, cuda, cuda_stream
+from tests.support import census, colonies, needs_fused_multiply_add
 
-FAULTY = """
-extern "C" __global__ void fill(int count, float* out) {
-  if (threadIdx.x < count) out[threadIdx.x] = 7.0f;
-}
-extern "C" __global__ void diverge(int count, float* out) {
-  if (threadIdx.x < count) out[0] = __any_sync(0xffffffffu, true);
-}
-"""
+pytestmark = needs_fused_multiply_add
+GRID = {"adult_survival": np.linspace(0.7, 0.9, 48)}
 
 
-def simulation_launches(gpu):
-    return [launch for launch in gpu.state.launches if launch.name == "simulate"]
-
-
-def test_the_double_catches_what_a_device_would_let_pass(emulated_gpu):
-    module, out = emulated_gpu.RawModule(code=FAULTY), emulated_gpu.zeros(10, np.float32)
-    fill = module.get_function("fill")
-    fill((1,), (32,), (np.int32(10), out))
-    assert (out.get() == 7).all()
-    with pytest.raises(emulated_gpu.KernelError, match="out of bounds"):
-        fill((1,), (32,), (np.int32(11), out))
-    doubles = emulated_gpu.zeros(10, np.float64)
-    for arguments in ((10, out), (np.int64(10), out), (np.int32(10), doubles), (np.int32(10),)):
-        with pytest.raises(TypeError, match="fill takes"):
-            fill((1,), (32,), arguments)
-    with pytest.raises(emulated_gpu.KernelError, match="warp"):
-        module.get_function("diverge")((1,), (32,), (np.int32(5), out))
+def launches(gpu, name="simulate"):
+    return [launch for launch in gpu.state.launches if launch.name == name]
 
 
 def test_the_back_end_checks_arguments_before_cupy_sees_them(emulated_gpu):
     calls = []
-    kernel = cuda.CheckedKernel(
+    kernel = cuda_stream.CheckedKernel(
         lambda *call: calls.append(call), values=[np.dtype(np.int32)], arrays=[np.float32]
     )
     good = emulated_gpu.zeros(4, np.float32)
@@ -61,46 +40,105 @@ def test_the_back_end_checks_arguments_before_cupy_sees_them(emulated_gpu):
     assert len(calls) == 1
 
 
-@pytest.mark.skipif(supported_simd()[0] == "sse2", reason="SSE2 has no fused multiply-add")
-@pytest.mark.parametrize("case", TERN.equivalence_cases)
-def test_the_emulated_device_gives_the_cpus_bits(emulated_gpu, case):
-    model = ge.model(**TERN.equivalence_cases[case])
-    a, b = (
-        ge.simulate(model, 70, 20, backend=name, keep="trajectories") for name in ("cuda", "cpu")
+@pytest.mark.filterwarnings("ignore:.*a colony passed")
+@pytest.mark.parametrize("replicates", [1, 7, 100])
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda: ge.model(count_error=0.1),
+        lambda: colonies([[3], [40], [900]], adult_survival_sd=0.5),
+        # So large that the sums of squares pass 64 bits.
+        lambda: ge.model(census=census([[9e6]] * 600, persistent=True), adult_survival_sd=0.3),
+    ],
+)
+def test_the_device_sums_up_to_the_same_bits_as_the_host(emulated_gpu, model, replicates):
+    model, vary = model(), {"productivity": [0, 1, 2]}
+    on_gpu, on_cpu = (
+        ge.scan(model, vary, replicates, 3, backend=name, keep="trajectories").drop_vars(
+            "backend_used"
+        )
+        for name in ("cuda", "cpu")
     )
-    xr.testing.assert_equal(a, b)
+    assert launches(emulated_gpu, "summarise")
+    xr.testing.assert_equal(on_gpu, on_cpu)
 
 
-def test_little_device_memory_means_more_launches_and_the_same_result(emulated_gpu):
-    roomy = ge.simulate(ge.model(), 200, 4, backend="cuda")
-    assert max(launch.threads for launch in simulation_launches(emulated_gpu)) == 256
+def test_only_what_is_kept_is_copied_back_and_each_block_waits_once(emulated_gpu):
+    ge.scan(ge.model(), GRID, 32, 4, backend="cuda", variables=["final_total_quantiles"])
+    state, blocks = emulated_gpu.state, len(launches(emulated_gpu, "summarise"))
+    at_the_start = cuda.STREAMS_PER_DEVICE
+    assert sum(state.downloads[at_the_start:]) == 48 * 8 * (9 + 1)  # with capped_replicates
+    assert state.waits == at_the_start + blocks == at_the_start + len(launches(emulated_gpu))
+    assert len({launch.stream for launch in launches(emulated_gpu)}) > 1
 
-    emulated_gpu.reset(memory=400_000)
-    xr.testing.assert_equal(ge.simulate(ge.model(), 200, 4, backend="cuda"), roomy)
-    launches = simulation_launches(emulated_gpu)
-    assert len({int(launch.first["first_lane"][0]) for launch in launches}) > 2
-    assert len(emulated_gpu.state.downloads) < len(launches) / 2  # tallies stay on the device
 
-    emulated_gpu.reset(memory=20_000)
+@pytest.mark.parametrize("limit", ["memory", "pool_limit"])
+def test_little_device_memory_means_more_launches_and_the_same_result(emulated_gpu, limit):
+    roomy = ge.simulate(ge.model(), 500, 4, backend="cuda")
+    assert max(launch.threads for launch in launches(emulated_gpu)) == 512
+
+    emulated_gpu.reset(**{limit: 2_000_000})
+    xr.testing.assert_equal(ge.simulate(ge.model(), 500, 4, backend="cuda"), roomy)
+    assert len(launches(emulated_gpu)) > 4
+
+    emulated_gpu.reset(**{limit: 20_000})
     with pytest.raises(ge.BackendError, match="too little free memory"):
         ge.simulate(ge.model(), 200, 4, backend="cuda")
 
 
 def test_a_slow_device_gets_fewer_years_in_a_launch(emulated_gpu, monkeypatch):
-    def longest_launch(seconds_per_launch):
+    def longest_launch(seconds_between_readings):
         emulated_gpu.reset()
-        clock = itertools.count(step=seconds_per_launch)
-        monkeypatch.setattr(cuda, "perf_counter", lambda: next(clock))
+        clock = itertools.count(step=seconds_between_readings)
+        monkeypatch.setattr(cuda_stream, "perf_counter", lambda: next(clock))
+        monkeypatch.setattr(cuda_stream, "FIRST_EFFORT", 512 * 32)
         result = ge.simulate(ge.model(), 32, 30, backend="cuda")
-        launches = [launch.first[0] for launch in simulation_launches(emulated_gpu)]
-        return max(launch["end_census"] - launch["first_census"] for launch in launches), result
+        sent = [launch.first[0] for launch in launches(emulated_gpu)]
+        return max(launch["end_census"] - launch["first_census"] for launch in sent), result
 
     (fast, fast_result), (slow, slow_result) = longest_launch(0.001), longest_launch(0.15)
     assert (fast, slow) == (16, 1)
     xr.testing.assert_equal(fast_result, slow_result)
 
 
-def test_auto_takes_a_working_device(emulated_gpu, capsys):
+@pytest.mark.parametrize(("name", "used"), [("cuda:all", {0, 1, 2}), ("cuda:2,1", {1, 2})])
+def test_several_devices_give_the_result_of_one(emulated_gpu, name, used):
+    def work(backend):
+        scan = ge.scan(ge.model(), GRID, 8, 3, backend=backend)
+        return scan, ge.simulate(ge.model(), 1600, 2, backend=backend)
+
+    expected = work("cuda")
+    emulated_gpu.reset(devices=3)
+    for result, on_one in zip(work(name), expected, strict=True):
+        xr.testing.assert_identical(result, on_one)
+    assert emulated_gpu.state.contexts == used == {own.device for own in launches(emulated_gpu)}
+    with pytest.raises(ge.InputError, match="no GPU '3'; choose from 0, 1, 2, or all"):
+        work("cuda:3")
+
+
+def test_only_the_current_device_is_touched(emulated_gpu):
+    def on_the_second():
+        emulated_gpu.Device(1).use()
+        ge.scan(ge.model(), GRID, 2, 1, backend="cuda")
+
+    emulated_gpu.reset(devices=2)
+    thread = threading.Thread(target=on_the_second)
+    thread.start()
+    thread.join()
+    assert launches(emulated_gpu) and emulated_gpu.state.contexts == {1}
+
+
+def test_auto_starts_a_device_only_for_long_work(emulated_gpu, capsys, monkeypatch):
+    monkeypatch.setattr(cuda.CudaBackend, "has_started", False)
+    assert ge.simulate(ge.model(), 10_000).attrs["backend"] == "cpu"
+    assert ge.scan(ge.model(), GRID, 2, 1).attrs["backend"] == "cpu"
+    assert (
+        ge.tipping_point(ge.model(), "productivity", (0, 2), 5, replicates=64).attrs["backend"]
+        == "cpu"
+    )
+    assert not emulated_gpu.state.contexts and capsys.readouterr().err
+
+    monkeypatch.setattr(choice, "EFFORT_PER_SECOND", 1e-3)
     assert ge.simulate(ge.model(), 2, 1).attrs["backend"] == "cuda"
     assert capsys.readouterr().err == "Using the cuda back end (emulated device).\n"
 
@@ -110,6 +148,35 @@ def test_a_device_that_fails_at_first_use_is_passed_over(emulated_gpu, monkeypat
         raise RuntimeError("cudaErrorInsufficientDriver")
 
     monkeypatch.setattr(emulated_gpu.RawModule, "get_function", fail)
+    monkeypatch.setattr(choice, "EFFORT_PER_SECOND", 1e-3)
     assert ge.simulate(ge.model(), 2, 1).attrs["backend"] == "cpu"
     with pytest.raises(ge.BackendError, match="cudaErrorInsufficientDriver"):
         ge.simulate(ge.model(), 2, 1, backend="cuda")
+
+
+def test_a_map_looks_ahead_to_fill_a_device_and_finds_the_same(emulated_gpu, monkeypatch):
+    def traced():
+        emulated_gpu.reset(multiprocessors=16)
+        model, across = colonies([[200_000]]), {"productivity": [0.8, 1.2]}
+        found = ge.tipping_map(
+            model, "adult_survival", (0.5, 1), across, 3, replicates=64, backend="cuda"
+        )
+        return found, len(launches(emulated_gpu))
+
+    filled, few = traced()
+    monkeypatch.setattr("gpu_engine.engine.Execution.free_lanes", lambda self, plan: 0)
+    plain, many = traced()
+    xr.testing.assert_equal(filled, plain)
+    assert few < many
+
+
+def test_sensitivity_is_two_batches(emulated_gpu):
+    emulated_gpu.reset(multiprocessors=16)
+    on_gpu, on_cpu = (
+        ge.sensitivity(
+            colonies([[200]]), ["productivity"], 3, points=64, replicates=2, backend=name
+        )
+        for name in ("cuda", "cpu")
+    )
+    xr.testing.assert_equal(on_gpu, on_cpu)
+    assert len(launches(emulated_gpu)) == 2

@@ -56,6 +56,17 @@ def test_threefry_gives_the_known_answers(backend):
 
 
 @on_kernels
+def test_a_sequence_is_sfc32(backend):
+    a, b, c, counter = start = 0x243F6A88, 0x85A308D3, 0x13198A2E, 0xFFFFFFF0
+    words = []
+    for step in range(1004):
+        words.append((a + b + counter + step) % 2**32)
+        a, b, c = b ^ b >> 9, 9 * c % 2**32, ((c << 21 | c >> 11) + words[-1]) % 2**32
+    high, low = evaluate(backend, "SEQUENCE", halves([*start, 1000]), 8).astype(int).reshape(4, 2).T
+    assert list(high << 16 | low) == words[1000:]
+
+
+@on_kernels
 def test_every_bit_of_an_address_reaches_the_generator(backend):
     year, site, purpose, index = 10_000, 2_047, 255, 2**24 - 1
     seed, replicate = 0xFEDCBA9876543210, 0xAB_CDEF0123
@@ -123,6 +134,27 @@ def test_the_short_normal_is_accurate_to_its_last_step(backend):
     for words, sign in ((steps << 8, 1), (2**32 - 1 - (steps << 8), -1)):
         quantiles = evaluate(backend, "SHORT_QUANTILE", halves(words), len(steps))
         np.testing.assert_allclose(quantiles, sign * expected, rtol=2e-6, atol=3e-7)
+
+
+@on_kernels
+def test_a_pair_of_normals_is_accurate(backend):
+    for_radius = np.append(0, np.geomspace(1, 2**31, 499)).astype(np.int64)
+    for_angle = np.linspace(0, 2**32 - 1, 500).astype(np.int64)
+    radius = np.sqrt(-2 * np.log((for_radius // 2 + 0.5) / 2**31)) * (-1) ** for_radius
+    expected = radius * np.exp(1j * np.pi * for_angle.astype(np.int32) / 2**32)
+    found = evaluate(backend, "PAIR_AT", halves(np.c_[for_radius, for_angle].ravel()), 1000)
+    assert (abs(found[::2] + 1j * found[1::2] - expected) < 5e-7 * abs(radius)).all()
+
+
+@pytest.mark.parametrize("count", DRAWS)
+def test_pairs_along_a_sequence_are_independent_normals(count):
+    sample = draw("cpu", "PAIRS", count).reshape(-1, 256)
+    assert_follows(sample.ravel(), stats.norm())
+    assert_follows(sample[:, :4].ravel(), stats.norm())  # the first words, with no warming up
+    for size in (2, 4, 256):  # within a pair, between neighbours, and along the whole
+        groups = sample.reshape(-1, size)
+        assert_follows(groups.sum(axis=1), stats.norm(0, np.sqrt(size)))
+        assert_follows((groups**2).sum(axis=1), stats.chi2(size))
 
 
 def assert_follows(sample, distribution):

@@ -32,7 +32,7 @@ def test_nvrtc_builds_with_no_spills_and_no_doubles(model, architecture):
     built = compile_for(kernel_source(BUILDS[model], "cuda"), architecture)
     assert built.cubin.startswith(b"\x7fELF")
     assert "warning" not in built.log
-    assert built.spills == 0
+    assert built.spills == built.stack == 0
     assert built.double_precision == []
 
 

@@ -82,7 +82,9 @@ def test_clipping_is_said_and_kept(capsys, tmp_path):
     assert "realised mean is 0.930" in (tmp_path / "page.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize(("productivity", "verdict"), [(1.35, "source"), (0.7, "sink")])
+@pytest.mark.parametrize(
+    ("productivity", "verdict"), [(1.35, "source"), (1.04, "source"), (0.96, "sink")]
+)
 def test_a_verdict_follows_the_rates_and_not_the_size(productivity, verdict):
     model = colonies([[0], [1], [3], [1000]], productivity=productivity)
     assert ge.source_sink(model, 200, 30, backend="cpu").verdict.values.tolist() == [verdict] * 4
@@ -128,3 +130,9 @@ def test_where_a_run_starts(colony, file):
     run = "run --replicates 16 --no-plot --census"
     assert "set start_year=2024" in colony(run, file(counts(A={1965: 9000, 2024: 2100})))[2]
     assert "2019 to 2069" in colony(run, file(counts(A={1930: "", 2019: 500})))[1]
+
+
+def test_the_error_of_a_measure_in_fine_steps():
+    run = ge.simulate(colonies([[30]]), 200, 20, backend="cpu", keep="replicates")
+    expected = run.growth_rate.std(ddof=1) / np.sqrt(200)
+    assert run.mean_growth_rate_se.item() == pytest.approx(expected.item())

@@ -26,7 +26,7 @@ def small_calibrations(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:The calibration did not converge", "ignore:The site_rates")
 @pytest.mark.parametrize("calibrate", [True, False])
-@pytest.mark.parametrize("name", ["tern", "age-structured"])
+@pytest.mark.parametrize("name", [pytest.param("tern", marks=pytest.mark.slow), "age-structured"])
 def test_nothing_after_an_origin_reaches_its_forecast(name, calibrate):
     origin, real = 1996, ge.model("tern").census
 

@@ -58,7 +58,7 @@ def test_the_split_of_the_work_changes_nothing(backend, monkeypatch):
 
 @pytest.mark.skipif(supported_simd()[0] == "sse2", reason="it rounds differently")
 def test_the_emulated_device_agrees_over_several_launches(emulated_gpu):
-    emulated_gpu.reset(memory=300_000)
+    emulated_gpu.reset(memory=1_200_000)
     model, vary = ge.model(draws=TERN_DRAWS), {"leaver_trials": [0, 9, 30]}
     on_gpu, on_cpu = (
         ge.scan(model, vary, 45, 3, backend=name, variables=["final_total"])

@@ -70,7 +70,8 @@ def test_threads_blocks_and_neighbours_change_nothing(backend, name, case, monke
 @pytest.mark.parametrize(
     ("name", "settings"), [*EXTREMES, *((n, DEFINITIONS[n].equivalence_cases[c]) for n, c in CASES)]
 )
-def test_extremes_are_finite_and_the_emulated_device_agrees(emulated_gpu, name, settings):
+@on("cpu", "emulated")
+def test_extremes_are_finite_and_agree(backend, name, settings):
     given = {k: x.to_dataset() if isinstance(x, Census) else x for k, x in settings.items()}
     model = ge.model(name, **given)
     on_cpu, by_reference = run(model, "cpu"), run(model, "reference")
@@ -79,7 +80,7 @@ def test_extremes_are_finite_and_the_emulated_device_agrees(emulated_gpu, name, 
     error = np.hypot(on_cpu.mean_total_pairs_se, by_reference.mean_total_pairs_se)
     assert (abs(on_cpu.mean_total_pairs - by_reference.mean_total_pairs) <= 5 * error).all()
     if supported_simd()[0] != "sse2":
-        xr.testing.assert_equal(run(model, "cuda"), on_cpu)
+        xr.testing.assert_equal(run(model, backend), on_cpu)
 
 
 @pytest.mark.parametrize("name", ["age-structured", "site-fidelity", "sociable"])
@@ -179,3 +180,13 @@ def test_a_users_own_model_keeps_its_census(tmp_path):
     assert result.mean_pairs.values[0].tolist() == [50, 60]
     with pytest.raises(ge.InputError, match="needs 'share' from the census"):
         ge.simulate(ge.model("ricker"), 4, 2, backend="reference")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("mistake", "status"), [("p.capacity", 0), ("100.0f", 1)])
+def test_the_benchmark_verifies_and_times(colony, tmp_path, monkeypatch, mistake, status):
+    monkeypatch.setattr("gpu_engine.analysis.speed.SECONDS", 0.05)
+    monkeypatch.setattr("gpu_engine.analysis.equivalence.OWN_POINTS", 2)
+    found, out, _ = colony("doctor --benchmark", own_ricker(tmp_path, ("p.capacity", mistake)))
+    assert found == status and re.search(rf"cpu +[\d,]+ +[\d,]+ +{['yes', 'NO'][status]}", out)
+    assert re.search(r"reference +[\d,]+ +[\d,]+", out) and str(Path.home()) not in out

@@ -8,8 +8,7 @@ import gpu_engine as ge
 from gpu_engine.analysis import equivalence
 from tests.support import census, on
 
-EMULATED = pytest.param("emulated", marks=pytest.mark.slow)
-on_all = on("cpu", EMULATED, "device", "reference")
+on_all = on("cpu", "emulated", "device", "reference")
 RATES = {"productivity": 1.0, "juvenile_survival": 0.7, "adult_survival": 0.85}
 STILL = {"productivity": 0, "juvenile_survival": 0, "adult_survival": 1}
 MODELS = ("tern", "age-structured")
@@ -102,7 +101,7 @@ def test_catastrophes_and_uncertainty(backend):
     assert np.corrcoef(first, second)[0, 1] > 0.98
 
 
-@on("cpu", EMULATED, "reference")
+@on("cpu", "emulated", "reference")
 @pytest.mark.parametrize("name", MODELS)
 def test_no_effect_gives_ratios_of_exactly_one(name, backend):
     idle = [

@@ -111,15 +111,20 @@ namespace colony {{
 DEVICE void start(const Terns&) {{}}
 DEVICE void finish(const Terns&) {{}}
 DEVICE void step(const Terns& run, int) {{
-  for (int list = 0; list < LISTS; list++) run.site[0].listed[list] = (1u << run.sites) - 1u;
+  for (int list = 0; list < LISTS; list++) listed(run, (List)list, 0) = (1u << run.sites) - 1u;
+  Movers movers;
   for (int i = 0; i < run.sites; i++) {{
-    run.site[i].staying = 0.0f;
-    run.site[i].emigrants = run.inputs.given[3 * i];
-    run.site[i].settlers = run.inputs.given[3 * i + 1];
-    run.site[i].pull = run.inputs.given[3 * i + 2];
+    Site& site = run.site[i];
+    site.staying = 0.0f;
+    site.emigrants = run.inputs.given[3 * i];
+    site.settlers = run.inputs.given[3 * i + 1];
+    site.pull = run.inputs.given[3 * i + 2];
+    movers.settlers += site.settlers;
+    movers.add_pull(site.pull);
+    movers.add_emigrants(site.emigrants, site.pull);
   }}
-  disperse(run);
-  for (int i = 0; i < run.sites; i++) run.site[i].pairs = run.site[i].staying;
+  const Flows flows = disperse(run, movers);
+  for (int i = 0; i < run.sites; i++) run.site[i].pairs = flows.with_immigrants(run.site[i]);
 }}
 }}""",
 )
@@ -138,7 +143,9 @@ SITES = st.tuples(magnitudes(-3, 7), magnitudes(0, 3), magnitudes(-20, 14))
 def test_dispersal_conserves_birds(sites):
     emigrants, settlers, pull = np.array(sites).T[:, None]
     expected = reference.disperse(emigrants, settlers, pull)[0]
-    arrivals = run_probe("cpu", DISPERSAL, [ge.model()._row[:-1]], 1, len(sites), sites)[0, 0]
+    arrivals = run_probe(
+        "cpu", DISPERSAL, spec_of(ge.model()).table()[:, :-1], 1, len(sites), sites
+    )[0, 0]
     total = emigrants.sum()
     assert expected.sum() == pytest.approx(total, rel=1e-12)
     assert arrivals.sum() == pytest.approx(total, rel=1e-6)

@@ -88,3 +88,25 @@ def test_digits_follow_the_doubt():
     assert (chance(0, 10**6), chance(1, 100)) == ("under 0.1%", "over 95%")
     assert rounded(2634.56, 8) == "2,630"
     assert with_limits(0.77512, 0.77301, 0.77699) == ("0.775", "0.773 to 0.777")
+
+
+def labelled(figure, label):
+    axes = figure.axes[0]
+    return next(own for own in (*axes.lines, *axes.collections) if own.get_label() == label)
+
+
+def test_today_and_the_doubt_are_marked_where_they_are():
+    model = ge.model(adult_survival=0.75, productivity=0.6)
+    scan = ge.scan(model, {"adult_survival": [0.7, 0.9], "productivity": [0.5, 1]}, **QUICK)
+    assert labelled(ge.plot(scan), "Present day").get_xydata().tolist() == [[0.75, 0.6]]
+    figure = ge.plot(scan, variable="mean_final_total", at={"productivity": 1})
+    x, y = labelled(figure, "95% Monte Carlo interval").get_paths()[0].vertices.T
+    assert np.ptp(y[x == 0.9]) == pytest.approx(
+        2 * 1.96 * scan.mean_final_total_se[1, 1].item(), 1e-3
+    )
+
+
+def test_a_total_with_a_gap_is_drawn_differently():
+    figure = ge.plot(ge.simulate(ge.model(census=census([[5, 5, 5], [8, np.nan, 8]])), **QUICK))
+    filled = labelled(figure, "Observed, gaps filled in")
+    assert filled.get_xydata().tolist() == [[2001, 13]] and filled.get_markerfacecolor() == "white"

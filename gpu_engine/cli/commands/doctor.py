@@ -1,5 +1,6 @@
 """`colony doctor`."""
 
+import platform
 from typing import TYPE_CHECKING
 
 import typer
@@ -7,7 +8,7 @@ import typer
 from gpu_engine.cli.app import app
 from gpu_engine.cli.options import argument, switch
 from gpu_engine.cli.subject import find_model
-from gpu_engine.core import BackendError, InputError
+from gpu_engine.core import BackendError, InputError, notice
 from gpu_engine.core.errors import KernelError
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 def doctor(
     model: str = argument("MODEL", "The model to check.", "tern"),
     verify: bool = switch("--verify", "Compare each working back end with the reference."),
+    benchmark: bool = switch("--benchmark", "Verify and time them, in a report to pass on."),
 ) -> None:
     """Say which back ends work here, and why the others do not."""
     from gpu_engine.engine.backends.choice import BACKENDS, GET_A_COMPILER
@@ -25,6 +27,8 @@ def doctor(
 
     definition = find_model(model)
     working = []
+    if benchmark:
+        print(_machine())
     for name, make in BACKENDS.items():
         try:
             print(f"{name:<10} works: {make(definition).detail}")
@@ -33,9 +37,58 @@ def doctor(
             raise
         except BackendError as error:
             print(f"{name:<10} cannot run: {error}{f'; {GET_A_COMPILER}' * (name == 'cpu')}")
-    print(f"auto uses {working[0]}. Compiled kernels are kept in {cache_folder()}.")
-    if verify and not _verify(definition, [name for name in working if name != "reference"]):
+    compiled = [name for name in working if name != "reference"]
+    if benchmark:
+        passed = _benchmark(definition, compiled)
+    else:
+        short = ", and cpu for short work" * (len(compiled) > 1)
+        print(f"auto uses {working[0]}{short}. Compiled kernels are kept in {cache_folder()}.")
+        passed = not verify or _verify(definition, compiled)
+    if not passed:
         raise typer.Exit(1)
+
+
+def _machine() -> str:
+    """It holds no name of a user, host or folder."""
+    from importlib import metadata
+
+    from gpu_engine.core.formats import CREATOR
+    from gpu_engine.engine.threads import count_threads
+
+    packages = [CREATOR, "numpy", *metadata.packages_distributions().get("cupy", [])]
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in packages)
+    return (
+        f"{versions}, Python {platform.python_version()}\n"
+        f"{platform.system()} on {platform.machine()}, with {count_threads(None)} cores"
+    )
+
+
+def _benchmark(definition: "ModelDefinition", compiled: list[str]) -> bool:
+    from gpu_engine.analysis import speed
+    from gpu_engine.analysis.equivalence import case_model, cases_of, compare, sample
+    from gpu_engine.present.blocks import Table
+    from gpu_engine.present.digits import rounded
+    from gpu_engine.present.terminal import print_blocks
+
+    models = {case: case_model(definition, case) for case in cases_of(definition)}
+    failed: dict[str, list[str]] = {backend: [] for backend in compiled}
+    for case, model in models.items() if compiled else ():
+        notice(f"Verifying the case {case!r}.")
+        reference = sample(model, "reference")
+        for backend in compiled:
+            closest = compare(sample(model, backend), reference)[0]
+            failed[backend] += [] if closest.passed else [f"{case} ({closest})"]
+    rows, model = [], next(iter(models.values()))
+    for backend in (*compiled, "reference"):
+        notice(f"Timing the {backend} back end.")
+        rates = speed.rate_of_a_run(model, backend), speed.rate_of_a_scan(model, backend)
+        verdict = f"NO: {'; '.join(failed[backend])}" if failed.get(backend) else "yes"
+        shown = (rounded(rate, rate / 20) for rate in rates)
+        rows.append((backend, *shown, verdict if backend in failed else ""))
+    header = "Back end", "Run", f"Scan of {speed.POINT_REPLICATES} a point", "Equivalent"
+    title = f"\n{definition.name}, {speed.YEARS} years, in replicates a second:"
+    print_blocks([title, Table(header, rows)])
+    return not any(failed.values())
 
 
 def _verify(definition: "ModelDefinition", backends: list[str]) -> bool:

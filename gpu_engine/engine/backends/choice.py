@@ -1,6 +1,8 @@
 """Picks a back end."""
 
-from collections.abc import Callable
+import math
+import re
+from collections.abc import Callable, Sequence
 
 from gpu_engine.core import BackendError, notice, require_known
 from gpu_engine.core.errors import KernelError
@@ -16,13 +18,28 @@ BACKENDS: dict[str, Callable[[ModelDefinition], Backend]] = {
     "reference": ReferenceBackend,
 }
 GET_A_COMPILER = "install g++ or clang++, or this package's `compiler` extra"
+# For choosing under `auto`: what one core gets through in a second, and the seconds before a GPU
+# begins, the first time in a process and later.
+EFFORT_PER_SECOND = 5e7
+CUPY_START, CUPY_RESTART = 3.0, 0.05
 
 
-def open_backend(name: str, definition: ModelDefinition) -> Backend:
-    require_known("back end", name, ["auto", *BACKENDS])
-    if name == "auto":
-        return _first_that_works(definition)
+def kind_of(name: str) -> str:
+    """A name without the devices, which may follow `cuda:`."""
+    kind = "cuda" if isinstance(name, str) and re.fullmatch("cuda:.+", name) else name
+    require_known("back end", kind, ["auto", *BACKENDS])
+    return kind
+
+
+def open_backend(name: str, definition: ModelDefinition, effort: float = math.inf) -> Backend:
+    """`effort` is that of all the work, for each core that could share it."""
+    if kind_of(name) == "auto":
+        start = CUPY_RESTART if CudaBackend.has_started else CUPY_START
+        is_short = effort / EFFORT_PER_SECOND < start
+        return _first_that_works(definition, ("cpu", "cuda") if is_short else ("cuda", "cpu"))
     try:
+        if name.startswith("cuda:"):
+            return CudaBackend(definition, name.removeprefix("cuda:"))
         return BACKENDS[name](definition)
     except KernelError:
         raise
@@ -31,18 +48,23 @@ def open_backend(name: str, definition: ModelDefinition) -> Backend:
         raise BackendError(f"The {name} back end cannot run, because {error}; {remedy}.") from error
 
 
-def _first_that_works(definition: ModelDefinition) -> Backend:
-    for name in ("cuda", "cpu"):
+def _first_that_works(definition: ModelDefinition, names: Sequence[str]) -> Backend:
+    causes = {}
+    for name in names:
         try:
             backend = BACKENDS[name](definition)
         except KernelError:
             raise
         except BackendError as error:
-            cause = error
+            causes[name] = error
         else:
-            notice(f"Using the {name} back end ({backend.detail}).")
+            has_more = isinstance(backend, CudaBackend) and backend.unused_devices
+            more = "; the back end cuda:all would use every GPU" if has_more else ""
+            notice(f"Using the {name} back end ({backend.detail}){more}.")
             return backend
-    notice(f"Using the slow reference back end, because {cause}; for speed, {GET_A_COMPILER}.")
+    notice(
+        f"Using the slow reference back end, because {causes['cpu']}; for speed, {GET_A_COMPILER}."
+    )
     return ReferenceBackend(definition)
 
 
@@ -50,13 +72,13 @@ class Backends:
     """Opens the back end asked for once for each kernel, and keeps to what `auto` first chose."""
 
     def __init__(self, name: str) -> None:
-        self._name = name
+        self._name, self.effort = name, math.inf
         self._opened: dict[object, Backend] = {}
 
     def of(self, model: ModelDefinition) -> Backend:
         # Models of one kernel can each have a definition of their own.
         key = model.kernel, tuple(p.name for p in model.parameters), model.measures, model.inputs
         if key not in self._opened:
-            self._opened[key] = open_backend(self._name, model)
-            self._name = self._opened[key].name
+            self._opened[key] = open_backend(self._name, model, self.effort)
+            self._name = self._opened[key].name if self._name == "auto" else self._name
         return self._opened[key]

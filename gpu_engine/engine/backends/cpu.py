@@ -23,7 +23,7 @@ from gpu_engine.engine.backends.source import kernel_source
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.models import ModelDefinition
 
-BLOCK_EFFORT = 2**23  # about a twentieth of a second
+BLOCK_EFFORT = 2**24  # a tenth of a second or more, beside which summing up costs little
 VECTOR_ALIGNMENT = 64
 
 
@@ -57,7 +57,7 @@ def _declare(library: ctypes.CDLL) -> None:
 
 class CpuBackend:
     name = "cpu"
-    most_threads = MOST_THREADS
+    fewest_threads, most_threads = 1, MOST_THREADS
     block_bytes = 2**24
 
     def __init__(self, definition: ModelDefinition) -> None:
@@ -74,7 +74,7 @@ class CpuBackend:
         return max(1, int(BLOCK_EFFORT / job.effort) // WARP) * WARP
 
     def smallest_block(self, job: Job) -> int:
-        return max(1, self.block_lanes(job) // (16 * WARP)) * WARP
+        return max(1, self.block_lanes(job) // (32 * WARP)) * WARP
 
     def run(self, job: Job, block: Block, stop: Stop) -> Tallies:
         launch = whole_block_launch(job, block)
@@ -83,7 +83,7 @@ class CpuBackend:
         records = np.empty(job.layout.record_rows * block.padded_lanes, np.float32)
         self._library.simulate(
             launch,
-            np.ascontiguousarray(block.table, np.float32),
+            block.packed_table,
             job.packed_inputs,
             job.census_rows,
             workspace[-workspace.ctypes.data % VECTOR_ALIGNMENT :],

@@ -3,12 +3,13 @@
 import ctypes
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from gpu_engine.core import Array
 from gpu_engine.engine.backends.layout import Layout
+from gpu_engine.engine.backends.summaries import Summaries
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.models import ModelDefinition
 from gpu_engine.models.definition import Setup
@@ -66,6 +67,13 @@ class Block:
     table: Array  # by design point and parameter
     first_replicate: int
     replicates: int
+    streams: Array | None = None  # by point: those with different numbers share no draws
+
+    @property
+    def packed_table(self) -> Array:
+        """With each point's stream after its parameters."""
+        streams = np.zeros(self.points) if self.streams is None else self.streams
+        return np.concatenate([self.table, streams[:, None]], axis=1, dtype=np.float32)
 
     @property
     def points(self) -> int:
@@ -113,6 +121,7 @@ class Backend(Protocol):
 
     name: str
     detail: str
+    fewest_threads: int  # that keep it busy, however few the cores
     most_threads: int
     block_bytes: int  # what a block's tallies should stay within
 
@@ -123,3 +132,12 @@ class Backend(Protocol):
         """How few are still worth a block of their own."""
 
     def run(self, job: Job, block: Block, stop: Stop) -> Tallies: ...
+
+
+@runtime_checkable
+class SummingBackend(Protocol):
+    """One that can sum up a block where it was run, if that has all its points' replicates."""
+
+    def summarise(
+        self, job: Job, block: Block, stop: Stop, summaries: Summaries
+    ) -> dict[str, Array]: ...

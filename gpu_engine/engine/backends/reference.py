@@ -7,7 +7,7 @@ import numpy as np
 
 from cpu_reference.counting import counted_pairs
 from gpu_engine.core import Array
-from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY
+from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY, MOST_REPLICATES
 from gpu_engine.engine.backends.job import Block, Job, Stop
 from gpu_engine.engine.backends.layout import (
     COUNTED_SLOTS,
@@ -35,7 +35,7 @@ def _batch_size(job: Job) -> int:
 class ReferenceBackend:
     name = "reference"
     detail = "NumPy"
-    most_threads = 4  # more only queue for the interpreter's lock
+    fewest_threads, most_threads = 1, 4  # more only queue for the interpreter's lock
     block_bytes = 2**25
 
     def __init__(self, definition: ModelDefinition) -> None:
@@ -50,6 +50,13 @@ class ReferenceBackend:
     def run(self, job: Job, block: Block, stop: Stop) -> Tallies:
         layout, declared = job.layout, job.definition.parameters
         tallies = Tallies.empty(layout, block.points, block.replicates)
+        if block.streams is not None:
+            for stream in np.unique(block.streams):
+                own = block.streams == stream
+                first = block.first_replicate + int(stream) * MOST_REPLICATES
+                part = self.run(job, Block(block.table[own], first, block.replicates), stop)
+                tallies.counters[own], tallies.records[:, own] = part.counters, part.records
+            return tallies
         for group in _groups(job, block):
             places = group.replicates - block.first_replicate
             wanted = np.flatnonzero((places >= 0) & (places < block.replicates))
@@ -61,8 +68,8 @@ class ReferenceBackend:
                 writer = _Writer(layout, wanted)
                 _run_group(job, parameters, group, writer, stop)
                 tallies.records[:, point, places[wanted]] = writer.tallies.records[:, 0]
-                own = Tallies(layout, tallies.counters[point : point + 1], tallies.records)
-                own.add_counters(writer.tallies)
+                of_point = Tallies(layout, tallies.counters[point : point + 1], tallies.records)
+                of_point.add_counters(writer.tallies)
         return tallies
 
 
@@ -99,11 +106,8 @@ def _run_group(
     rng, size = _generator(job, *group.key), len(group.replicates)
     model = job.definition.reference(parameters, job.setup.inputs, size, job.years, rng)
     is_counted = job.definition.has_count_error and any(job.layout[k].rows for k in COUNTED_SLOTS)
-    tells_extinction, totals, extinct = (
-        job.layout["extinction"].rows and job.definition.tells_extinction,
-        [],
-        [],
-    )
+    tells_extinction = job.layout["extinction"].rows and job.definition.tells_extinction
+    totals, extinct = [], []
     for census, row in enumerate(job.census_rows):
         stop.check()
         if census:

@@ -3,32 +3,55 @@
 One string, because CuPy's cache ignores included files.
 """
 
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
 
 from cpu_reference.scenarios import KINDS
-from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY
+from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY, MOST_SITES
 from gpu_engine.engine.backends.launch import SLOT, launch_dtype
 from gpu_engine.engine.backends.layout import HISTOGRAM_BINS, Plane
+from gpu_engine.engine.backends.summaries import SUMMARY, SUMMING, TYPES, Method
 from gpu_engine.models import ModelDefinition
 from gpu_engine.models.definition import KERNELS
 from gpu_engine.models.scenarios import ACTION_FIELDS, MOST_PARAMETERS
 
 THREADS_PER_BLOCK = 128
+SCALARS = {"i4": "int", "u8": "Wide", "f4": "float", "f8": "double"}
+
+
+def _read(*names: str) -> list[tuple[str, str]]:
+    return [(f"{x}.cuh", (KERNELS / f"{x}.cuh").read_text(encoding="utf-8")) for x in names]
+
+
+def _joined(*parts: tuple[str, str]) -> str:
+    return "".join(f'#line 1 "{name}"\n{text}\n' for name, text in parts)
 
 
 def kernel_source(definition: ModelDefinition, target: Literal["cuda", "simd"]) -> str:
-    def read(*names: str) -> list[tuple[str, str]]:
-        return [(f"{x}.cuh", (KERNELS / f"{x}.cuh").read_text(encoding="utf-8")) for x in names]
-
     library = (
         *("math", "random", "samplers", f"{target}/counters", "tallies", "replicate", "draws"),
         *("scenarios", "counting", "unexplained", "start_from_history"),
     )
-    parts = [*read(f"{target}/lanes"), ("declarations", _declarations(definition)), *read(*library)]
-    parts += [("model", definition.kernel), *read("years", f"{target}/entry")]
-    return "".join(f'#line 1 "{name}"\n{text}\n' for name, text in parts)
+    return _joined(
+        *_read(f"{target}/lanes"),
+        ("declarations", _declarations(definition)),
+        *_read(*library),
+        ("model", definition.kernel),
+        *_read("years", f"{target}/entry"),
+    )
+
+
+def summaries_source() -> str:
+    declarations = [
+        _enum("Plane", Plane.__members__),
+        _enum("Method", Method.__members__),
+        _enum("Type", TYPES),
+        *_structs({"Summary": SUMMARY, "Summing": SUMMING}),
+    ]
+    text = "\n".join(["namespace colony {", *declarations, "}"])
+    return _joined(*_read("cuda/lanes"), ("declarations", text), *_read("cuda/summaries"))
 
 
 def _declarations(definition: ModelDefinition) -> str:
@@ -38,12 +61,6 @@ def _declarations(definition: ModelDefinition) -> str:
         "Slots": launch["slots"],
         "Offsets": launch["inputs"],
         "Launch": launch,
-    }
-    type_names: dict[np.dtype[Any], str] = {
-        np.dtype("i4"): "int",
-        np.dtype("u8"): "Wide",
-        np.dtype("f4"): "float",
-        **{dtype: name for name, dtype in structs.items()},
     }
     # Scenarios' parameters have no names here: one build serves all, and users' text stays out.
     own = definition.parameters[: len(definition.parameters) - definition.scenario_parameters]
@@ -56,17 +73,18 @@ def _declarations(definition: ModelDefinition) -> str:
         [
             "namespace colony {",
             f"constexpr int THREADS_PER_BLOCK = {THREADS_PER_BLOCK};",
+            f"constexpr int MOST_SITES = {MOST_SITES};",
             f"constexpr int HISTOGRAM_BINS = {HISTOGRAM_BINS};",
             f"#define SCENARIOS {int(has_scenarios)}",
             f"#define TELLS_EXTINCTION {int(definition.tells_extinction)}",
             f"#define HAS_COUNT_ERROR {int(definition.has_count_error)}",
             f"#define HAS_UNEXPLAINED_CHANGE {int(definition.has_unexplained_change)}",
-            f"enum ActionKind {{ {', '.join(map(str.upper, KINDS))} }};" * has_scenarios,
+            _enum("ActionKind", KINDS) * has_scenarios,
             f"struct Action {{ float {', '.join(ACTION_FIELDS)}; }};" * has_scenarios,
             f"constexpr float LARGEST_COLONY = {LARGEST_COLONY}.0f;",
             f"constexpr float LARGEST_AMOUNT = {LARGEST_AMOUNT}.0f;",
-            f"enum Plane {{ {', '.join(plane.name for plane in Plane)} }};",
-            *(_struct(dtype, type_names) for dtype in structs.values()),
+            _enum("Plane", Plane.__members__),
+            *_structs(structs),
             f"struct Parameters {{ {parameters} }};",
             f"struct Inputs {{ {pointers} }};",
             "DEVICE Inputs locate_inputs(const float* all, const Offsets& at) "
@@ -76,11 +94,17 @@ def _declarations(definition: ModelDefinition) -> str:
     )
 
 
-def _struct(dtype: np.dtype[Any], type_names: dict[np.dtype[Any], str]) -> str:
-    """A C++ struct that compiles only if its size and offsets are NumPy's."""
-    name = type_names[dtype]
-    fields = (dtype.fields or {}).items()
-    members = " ".join(f"{type_names[kind]} {field};" for field, (kind, *_) in fields)
-    checks = [f"sizeof({name}) == {dtype.itemsize}"]
-    checks += [f"OFFSET_OF({name}, {field}) == {layout[1]}" for field, layout in fields]
-    return f'struct {name} {{ {members} }};\nstatic_assert({" && ".join(checks)}, "{name} layout");'
+def _enum(name: str, members: Iterable[str]) -> str:
+    return f"enum {name} {{ {', '.join(map(str.upper, members))} }};"
+
+
+def _structs(structs: Mapping[str, np.dtype[Any]]) -> Iterator[str]:
+    """C++ structs that compile only if their sizes and offsets are NumPy's."""
+    type_names = {np.dtype(code): name for code, name in SCALARS.items()}
+    for name, dtype in structs.items():
+        fields, type_names[dtype] = (dtype.fields or {}).items(), name
+        members = " ".join(f"{type_names[kind]} {field};" for field, (kind, *_) in fields)
+        checks = [f"sizeof({name}) == {dtype.itemsize}"]
+        checks += [f"OFFSET_OF({name}, {field}) == {layout[1]}" for field, layout in fields]
+        yield f"struct {name} {{ {members} }};"
+        yield f'static_assert({" && ".join(checks)}, "{name} layout");'
