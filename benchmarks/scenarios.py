@@ -1,20 +1,11 @@
-"""What scenarios cost, and what pairing their draws gains.
+"""What pairing the draws of a scenario and its baseline gains.
 
 python benchmarks/scenarios.py
 """
 
-import functools
-
-from timing import processor, race, ratio
+from timing import processor
 
 import gpu_engine as ge
-
-REPLICATES = 30_000
-
-
-def run(model):
-    ge.simulate(model, REPLICATES, backend="cpu", threads=1)
-    return REPLICATES
 
 
 def width(result):
@@ -33,11 +24,3 @@ if __name__ == "__main__":
         errors = (unpaired.size_ratio_se[1] / paired.size_ratio_se[1]).item()
         print(f"{name}, unpaired / paired: 95% of ratios {width(unpaired) / width(paired):.1f}, "
               f"error of their median {errors:.1f}")  # fmt: skip
-    for name in ("tern", "age-structured"):
-        farm = ge.model(name, scenarios={"farm": {"remove_birds": 4}}, farm=1)
-        runs = {
-            "plain": functools.partial(run, ge.model(name)),
-            "farm": functools.partial(run, farm),
-        }
-        race(runs, 1)
-        print(f"{name}, speed with a scenario / without:", ratio(race(runs, 11), "farm", "plain"))
