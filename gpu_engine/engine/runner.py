@@ -134,8 +134,14 @@ class Runner:
                 share = self._fair_share(left + later_points * self.plan.replicates)
                 is_split = most_replicates < self.plan.replicates
                 replicates = min(left, most_replicates, share if is_split else left)
+                if is_split and first < EXACT_QUANTILES_UP_TO and self._records_only_the_first:
+                    replicates = min(replicates, EXACT_QUANTILES_UP_TO - first)
                 yield points, Block(table[points], first, replicates, own_streams)
                 first += replicates
+
+    @property
+    def _records_only_the_first(self) -> bool:
+        return self.plan.job.layout.record_rows > 0 == self.plan.later_job.layout.record_rows
 
     def _run_block(self, work: tuple[slice, Block]) -> tuple[slice, Block, Tallies]:
         is_early = work[1].first_replicate < EXACT_QUANTILES_UP_TO

@@ -262,3 +262,17 @@ def test_sums_over_sixteen_sites_at_once_are_exact(size):
     np.testing.assert_allclose(
         run.mean_pairs_se, run.pairs.std("replicate", ddof=1) / 40**0.5, atol=1e-9
     )
+
+
+def test_a_large_block_records_no_more_than_the_quantiles_need(monkeypatch):
+    recorded, run = [], BACKENDS["cpu"].run
+
+    def noting(*arguments):
+        tallies = run(*arguments)
+        recorded.append(tallies.records[:1].size)
+        return tallies
+
+    monkeypatch.setattr(BACKENDS["cpu"], "run", noting)
+    monkeypatch.setattr(BACKENDS["cpu"], "block_lanes", lambda self, job: 30_016)
+    ge.simulate(ge.model(), 50_000, 1, backend="cpu", threads=1)
+    assert sum(recorded) == 16_384
