@@ -60,7 +60,8 @@ def label_totals(axes: Axes, totals: DataArray) -> None:
 def axis_label(variable: DataArray) -> str:
     name = str(variable.attrs.get("long_name", variable.name))
     units = variable.attrs.get("units")
-    return name[0].upper() + name[1:] + (f" ({units})" if units and units not in name else "")
+    is_said = not units or units in name or name.startswith("chance")
+    return name[0].upper() + name[1:] + ("" if is_said else f" ({units})")
 
 
 def mark_present(axes: Axes, x: float | None, y: float | None) -> None:

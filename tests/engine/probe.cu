@@ -44,7 +44,7 @@ DEVICE Real evaluate(const Probe& run, int what, int i) {
     case BIN: return to_real(histogram_bin(run.inputs.given[i]));
     case NORMAL: return normal(word);
     case SEQUENCE: {
-      Sequence words({{given_word(run, 0), given_word(run, 1), given_word(run, 2), given_word(run, 3)}});
+      Sequence words(Block{{given_word(run, 0), given_word(run, 1), given_word(run, 2), given_word(run, 3)}});
       for (unsigned k = 0; k < given_word(run, 4); k++) words.next();
       return half_of({{words.next(), words.next(), words.next(), words.next()}}, i);
     }
