@@ -96,6 +96,14 @@ def stand_in(tallies, summaries, variables):
     )
 
 
+def without_writing():
+    try:
+        from gpu_engine.results.stores.scan_files import ScanFiles
+    except ImportError:  # an earlier checkout
+        return mock.patch("gpu_engine.results.chunk_writer.ChunkWriter.write", lambda *_: None)
+    return mock.patch.multiple(ScanFiles, write=lambda *_: None, close=lambda _: True)
+
+
 def serve():
     """Times a scan for each line on stdin, with whichever checkout is first on the path."""
     from dataclasses import replace
@@ -104,7 +112,6 @@ def serve():
     from gpu_engine.engine import Execution, make_plan
     from gpu_engine.engine.backends.job import Block, Stop
     from gpu_engine.models import spec_of
-    from gpu_engine.results.chunk_writer import ChunkWriter
 
     model = ge.model()
     plan = replace(make_plan(spec_of(model), REPLICATES, 50, 1), in_scan=True)
@@ -113,7 +120,8 @@ def serve():
     tallies = cpu.runner(plan).backend.run(plan.job, Block(table, 0, REPLICATES), Stop())
     summaries = getattr(plan, "summaries", None)
     sys.modules["cupy"] = stand_in(tallies, summaries, cpu.evaluate(plan, table))
-    fill = sys.modules[ge.scan.__module__].ScanPlan.fill
+    planning = sys.modules[sys.modules[ge.scan.__module__].ScanPlan.__module__]
+    fill = planning.ScanPlan.fill
     seconds = []
 
     def timed_fill(*arguments):
@@ -122,12 +130,11 @@ def serve():
         seconds.append(time.perf_counter() - began)
 
     for line in sys.stdin:
-        writing = ChunkWriter.write if "disk" in line else lambda *_: None
         with (
             tempfile.TemporaryDirectory() as folder,
-            mock.patch.object(ChunkWriter, "write", writing),
-            mock.patch(f"{ge.scan.__module__}.ScanPlan.fill", timed_fill),
-            mock.patch(f"{ge.scan.__module__}.LONG_SCAN_EFFORT", np.inf),
+            contextlib.nullcontext() if "disk" in line else without_writing(),
+            mock.patch.object(planning.ScanPlan, "fill", timed_fill),
+            mock.patch.object(planning, "LONG_SCAN_EFFORT", np.inf),
         ):
             scan = ge.scan(model, GRID, REPLICATES, backend="cuda", store=Path(folder, "a.zarr"))
             print(scan.finished.size * REPLICATES / seconds[-1], flush=True)

@@ -1,12 +1,9 @@
 """Times scans written to zarr beside `simulate`, and weighs an adaptive map against a dense grid.
 
-python benchmarks/scans.py [--rounds N] [--million]
+python benchmarks/scans.py [--rounds N]
 """
 
 import argparse
-import resource
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -71,26 +68,11 @@ def adaptive_map(model):
     )
 
 
-def million_points(folder):
-    line = (
-        "scan --vary adult_survival=0.7:0.9:1000 --vary productivity=0.6:1.6:1000 --replicates 4 "
-        "--backend cpu"
-    )
-    subprocess.run([sys.executable, "-m", "gpu_engine", *line.split()], cwd=folder, check=True)
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    print(f"a million points: {peak / (1e6 if sys.platform == 'darwin' else 1e3):,.0f} MB at most")
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument(
-        "--million", action="store_true", help="also this, which needs 20 GB of disk"
-    )
     arguments = parser.parse_args()
     print(f"tern, 50 years, on {processor()}")
     with tempfile.TemporaryDirectory() as scratch:
-        if arguments.million:  # first, so that its peak does not include this process's
-            million_points(scratch)
         throughput(ge.model("tern"), arguments.rounds, scratch)
     adaptive_map(ge.model("tern"))

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gpu_engine.core import (
     Array,
-    File,
+    Destination,
     InputError,
     by_sections,
     notice,
@@ -20,6 +20,7 @@ from gpu_engine.core import (
 from gpu_engine.core.intervals import chance_limits
 from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_REPLICATES
 from gpu_engine.engine import Execution, Plan, make_plan
+from gpu_engine.engine.gathering import State
 from gpu_engine.models import QUANTILES, Model, ModelSpec, Parameter, catalogue, label_all, spec_of
 from gpu_engine.models.scenarios import BASELINE, Scenario, parameter_name
 from gpu_engine.models.variables import OF_COMPARISON, TOTALS
@@ -54,7 +55,7 @@ def compare(
     paired: bool = True,
     backend: str = "auto",
     threads: int | None = None,
-    store: File | None = None,
+    store: Destination | None = None,
     overwrite: bool = False,
     client: Any = None,
     progress: bool = False,
@@ -130,15 +131,29 @@ def _last_census_before(scenario: Scenario, plan: Plan) -> int:
     return int(max(first, min(begins))) - first
 
 
-def _run(execution: Execution, plan: Plan, model: ModelSpec, censuses: set[int]) -> Outcome:
-    totals = {census: np.empty(plan.replicates) for census in censuses}
+class _Totals:
+    """Keeps each replicate's total at some censuses."""
 
-    def keep(name: str, first: int, values: Array) -> None:
-        for census, kept in totals.items():
+    def __init__(self, censuses: set[int], replicates: int) -> None:
+        self.kept = {census: np.zeros(replicates) for census in censuses}
+
+    def write(self, name: str, first: int, values: Array) -> None:
+        for census, kept in self.kept.items():
             kept[first : first + len(values)] = values[:, census]
 
-    summaries = execution.evaluate(plan, model.table(), keep)
-    return Outcome({name: values[0] for name, values in summaries.items()}, totals)
+    def state(self) -> State:
+        return {str(census): kept for census, kept in self.kept.items()}
+
+    def restore(self, state: State) -> bool:
+        if is_same := set(state) == set(self.state()):
+            self.kept = {census: state[str(census)] for census in self.kept}
+        return is_same
+
+
+def _run(execution: Execution, plan: Plan, model: ModelSpec, censuses: set[int]) -> Outcome:
+    totals = _Totals(censuses, plan.replicates)
+    summaries = execution.evaluate(plan, model.table(), totals)
+    return Outcome({name: values[0] for name, values in summaries.items()}, totals.kept)
 
 
 def _measures(

@@ -11,7 +11,14 @@ from scipy import stats
 
 from gpu_engine.analysis.response import estimates
 from gpu_engine.analysis.sobol import sobol_indices
-from gpu_engine.core import Array, File, InputError, require_known, require_memory, whole_number
+from gpu_engine.core import (
+    Array,
+    Destination,
+    InputError,
+    require_known,
+    require_memory,
+    whole_number,
+)
 from gpu_engine.engine import Execution, make_plan
 from gpu_engine.models import Model, ModelSpec, checked_bounds, label_all, spec_of
 from gpu_engine.models.design import ends_of, scale_to_bounds
@@ -35,7 +42,7 @@ def sensitivity(
     replicates: int = 32,
     backend: str = "auto",
     threads: int | None = None,
-    store: File | None = None,
+    store: Destination | None = None,
     overwrite: bool = False,
     client: Any = None,
     progress: bool = False,

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cpu_reference.common import yearly_growth
-from gpu_engine.core import File, InputError, require_memory
+from gpu_engine.core import Destination, InputError, require_memory
 from gpu_engine.core.intervals import chance_limits
 from gpu_engine.core.limits import LARGEST_COLONY
 from gpu_engine.engine import Execution, make_plan
@@ -29,7 +29,7 @@ def source_sink(
     backend: str = "auto",
     threads: int | None = None,
     *,
-    store: File | None = None,
+    store: Destination | None = None,
     overwrite: bool = False,
     client: Any = None,
     progress: bool = False,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gpu_engine.analysis.crossings import Bracket, Search
 from gpu_engine.analysis.response import DEFAULT_MEASURE, Criterion, Response
 from gpu_engine.analysis.tipping import status_code
-from gpu_engine.core import Array, File, InputError, whole_number
+from gpu_engine.core import Array, Destination, InputError, whole_number
 from gpu_engine.engine import Execution
 from gpu_engine.models import Model, checked_bounds, label_all, spec_of
 from gpu_engine.models.design import Design, ends_of, make_design
@@ -36,7 +36,7 @@ def tipping_map(
     replicates: int = 1_000,
     backend: str = "auto",
     threads: int | None = None,
-    store: File | None = None,
+    store: Destination | None = None,
     overwrite: bool = False,
     client: Any = None,
     progress: bool = False,

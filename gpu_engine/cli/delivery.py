@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import gpu_engine as ge
 from gpu_engine.core import Dataset, notice
-from gpu_engine.core.paths import require_ending, require_file_place
+from gpu_engine.core.paths import ending_of, require_ending, require_file_place
 from gpu_engine.present.terminal import print_blocks
 
 if TYPE_CHECKING:
@@ -15,15 +15,16 @@ if TYPE_CHECKING:
 class Delivery:
     """The places are checked at once, before the work that would fill them."""
 
-    def __init__(self, out: Path | None, overwrite: bool, picture: Path | None) -> None:
+    def __init__(self, out: str | None, overwrite: bool, picture: Path | None) -> None:
+        require_ending("--out", out, ".zarr", ".csv")
         self.out, self.picture = out, picture
-        self.store = out if out and out.suffix.lower() == ".zarr" else None
+        self.store = out if out and ending_of(out) == ".zarr" else None
         if out and not self.store:
-            require_ending("--out", out, ".zarr", ".csv")
+            require_ending("An --out at a URL", out if "://" in out else None, ".zarr")
             from gpu_engine.results.csv_table import provenance_path
 
-            require_file_place(out, overwrite)
-            require_file_place(provenance_path(out), overwrite)
+            require_file_place(Path(out), overwrite)
+            require_file_place(provenance_path(Path(out)), overwrite)
 
     def send(self, result: "Record | Dataset") -> None:
         from gpu_engine.results.kinds import record_of
@@ -32,7 +33,7 @@ class Delivery:
         if self.out and not self.store:
             from gpu_engine.results.csv_table import write_csv
 
-            write_csv(record.dataset, self.out)
+            write_csv(record.dataset, Path(self.out))
         print_summary(record)
         if self.out:
             notice(f"Wrote the result to {self.out}.")

@@ -12,6 +12,7 @@ from gpu_engine.cli import commands
 from gpu_engine.cli.app import app
 from gpu_engine.core import BackendError, InputError, notice
 from gpu_engine.core.discovery import modules_of
+from gpu_engine.core.errors import ClusterError
 from gpu_engine.core.notices import each_notice_once
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
@@ -20,7 +21,7 @@ MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 # In --help these come first, and any others after them.
 ORDER = (
     *("forecast", "run", "scan", "tipping", "sensitivity", "compare", "source_sink", "plot"),
-    *("report", "replay", "reproduce", "models", "species", "doctor"),
+    *("report", "replay", "status", "reproduce", "models", "species", "doctor"),
 )
 modules_of(commands)
 app.registered_commands.sort(
@@ -38,6 +39,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_, **__: notice(f"Warning: {message}")
         try:
             status = app(list(arguments), prog_name="colony", standalone_mode=False)
+        except ClusterError as error:
+            notice(str(error))
+            return FAILURE
         except (InputError, BackendError) as error:
             notice(str(error))
             return MISTAKE
@@ -50,9 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return FAILURE
         except OSError as error:
-            notice(
-                f"Stopped, because {error.filename or 'a file'} failed: {error.strerror or error}."
-            )
+            cause = f"{error.filename or 'a file'} failed: {error.strerror or error}"
+            notice(" ".join([f"Stopped, because {cause}.", *getattr(error, "__notes__", ())]))
             return FAILURE
     if status == INTERRUPTED:
         notice("Stopped.")

@@ -23,6 +23,7 @@ from gpu_engine.cli.options import (
     parameter_values,
 )
 from gpu_engine.core import Dataset, InputError, blaming, notice, require_known
+from gpu_engine.core.paths import ending_of
 from gpu_engine.studies.shipped import shipped_studies
 
 if TYPE_CHECKING:
@@ -145,14 +146,15 @@ def open_subject(name: str, options: dict[str, Any]) -> Subject:
         return Subject(make_study(content, definition), content, tuple(settings))
 
 
-def _stored_subject(store: Path, context: typer.Context) -> Subject:
+def _stored_subject(store: str, context: typer.Context) -> Subject:
     from gpu_engine.results.kinds import record_of
-    from gpu_engine.results.zarr_store import open_store
+    from gpu_engine.results.stores.addresses import place_of
+    from gpu_engine.results.stores.status import open_sound
 
     for key in ("replicates", "years", "seed", *MODEL_OPTIONS, *READING_OPTIONS):
         if _was_given(context, key):
             raise InputError(f"{store} is already run, so it takes no {key}; leave that out.")
-    result = open_store(store)
+    result = open_sound(place_of(store))
     return Subject(ge.Study(ge.Model(record_of(result).model)), {}, (), (result,))
 
 
@@ -212,10 +214,8 @@ def on_subject(
             elif given["species"] and not _was_given(context, "model"):
                 model = FOR_A_SPECIES
             assumed = complete(model, given) if complete else []
-            is_store = stores and Path(model).suffix.lower() == ".zarr"
-            subject = (
-                _stored_subject(Path(model), context) if is_store else open_subject(model, given)
-            )
+            is_store = stores and ending_of(model) == ".zarr"
+            subject = _stored_subject(model, context) if is_store else open_subject(model, given)
             study = subject.study
             for note in [] if counts else subject.spec.notes:
                 notice(note)

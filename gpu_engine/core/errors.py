@@ -17,6 +17,10 @@ class KernelError(BackendError):
     """A user's own kernel does not compile, so no other back end should stand in for it."""
 
 
+class ClusterError(BackendError):
+    """A cluster failed part-way, through no mistake of its user."""
+
+
 @contextmanager
 def blaming(place: object) -> Iterator[None]:
     """Says where a mistake was found."""

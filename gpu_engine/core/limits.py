@@ -1,7 +1,6 @@
 """The engine's limits, and the checks that refuse what is past them."""
 
 import contextlib
-import shutil
 from numbers import Integral, Real
 from pathlib import Path
 
@@ -48,12 +47,6 @@ def require_memory(needed: int, remedy: str) -> None:
             f"This needs {format_bytes(needed)} of memory and {format_bytes(available)} is free; "
             f"{remedy}."
         )
-
-
-def disk_shortage(needed: int, store: Path) -> str | None:
-    free = shutil.disk_usage(store.resolve().parent).free
-    sizes = f"up to {format_bytes(needed)} and its disk has {format_bytes(free)} free"
-    return f"{store} would take {sizes}" if needed > free else None
 
 
 def format_bytes(count: float) -> str:

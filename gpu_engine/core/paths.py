@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gpu_engine.core.errors import InputError
+from gpu_engine.core.secrets import without_secrets
 
 OVERWRITE = "pass --overwrite (overwrite=True in Python)"
 
@@ -27,10 +28,15 @@ def require_file_place(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} already exists; choose another name or {OVERWRITE}.")
 
 
-def require_ending(what: str, path: Path | None, *endings: str) -> None:
-    if path and path.suffix.lower() not in endings:
+def ending_of(path: Path | str) -> str:
+    """Of a file's name or a URL."""
+    return Path(without_secrets(str(path))).suffix.lower()
+
+
+def require_ending(what: str, path: Path | str | None, *endings: str) -> None:
+    if path is not None and ending_of(path) not in endings:
         choice = " or ".join(filter(None, (", ".join(endings[:-1]), endings[-1])))
-        raise InputError(f"{what} must end in {choice}, unlike {str(path)!r}.")
+        raise InputError(f"{what} must end in {choice}, unlike {without_secrets(str(path))!r}.")
 
 
 def require_picture_place(path: Path, overwrite: bool = True) -> None:

@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from pandas import DataFrame as DataFrame
     from xarray import DataArray as DataArray
     from xarray import Dataset as Dataset
+    from zarr.abc.store import Store
 
     Array = NDArray[Any]
+    Destination = File | Store  # a path, a URL or one of zarr's stores
 else:
-    Array, Axes, DataArray, DataFrame, Dataset, Figure = (
+    Array, Axes, DataArray, DataFrame, Dataset, Destination, Figure = (
         type(name, (), {})
-        for name in ("Array", "Axes", "DataArray", "DataFrame", "Dataset", "Figure")
+        for name in ("Array", "Axes", "DataArray", "DataFrame", "Dataset", "Destination", "Figure")
     )

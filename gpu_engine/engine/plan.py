@@ -11,6 +11,7 @@ import numpy as np
 
 from gpu_engine.core import require_known, whole_number
 from gpu_engine.core.limits import LARGEST_SEED, MOST_REPLICATES, MOST_YEARS
+from gpu_engine.core.release import digest, this_release
 from gpu_engine.engine.backends.job import Job
 from gpu_engine.engine.backends.layout import Layout, Request
 from gpu_engine.engine.backends.summaries import Output, Summaries
@@ -81,6 +82,14 @@ class Plan:
 
     def bytes_per_point(self, variables: Sequence[Variable]) -> int:
         return sum(math.prod(self.shape(v.dims)) * self.dtype(v).itemsize for v in variables)
+
+    @property
+    def digest(self) -> str:
+        """Of all that its results depend on, but for the back end and the points."""
+        names, run = [v.name for v in self.variables], (self.replicates, self.years, self.seed)
+        return digest(
+            this_release(), self.model.digest, names, run, self.kept_censuses, self.in_scan
+        )
 
     @cached_property
     def job(self) -> Job:

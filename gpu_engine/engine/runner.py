@@ -1,6 +1,6 @@
 """Splits design points and replicates into blocks, runs them, and gathers the variables."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,14 +11,12 @@ import numpy as np
 from gpu_engine.core import Array
 from gpu_engine.engine.backends.job import WARP, Backend, Block, Stop, SummingBackend
 from gpu_engine.engine.backends.tallies import Tallies
+from gpu_engine.engine.gathering import Gathered, Merged
 from gpu_engine.engine.plan import Plan
 from gpu_engine.engine.progress import Advance
 from gpu_engine.engine.statistics import EXACT_QUANTILES_UP_TO, STATISTICS, Sample
 from gpu_engine.engine.threads import in_flight, map_in_order
 from gpu_engine.models import Variable
-
-# Takes a per-replicate variable's name, first replicate and values, for one design point.
-ReplicateSink = Callable[[str, int, Array], None]
 
 
 @dataclass(frozen=True)
@@ -57,28 +55,30 @@ class Runner:
         return per_block * (in_flight(self.threads) + 2) + scratch * self.threads
 
     def run(
-        self, table: Array, sink: ReplicateSink | None = None, streams: Array | None = None
-    ) -> dict[str, Array]:
-        """Every variable, by design point. Per-replicate ones go to `sink` if there is one."""
-        plan, blocks = self.plan, self._blocks(table, streams)
-        if sink or self.block_shape(len(table))[1] < plan.replicates:
-            return self._merge(len(table), blocks, sink)
-        results: dict[str, Array] = {}
-        with closing(map_in_order(self._sum_up, blocks, self.threads, self.stop)) as done:
-            for places, block, arrays in done:
-                if block.points == len(table):
-                    results = arrays
-                else:
-                    results = results or self._empty(len(table), plan.variables)
-                    for name, values in arrays.items():
-                        results[name][places] = values
+        self, table: Array, gathered: Gathered, streams: Array | None
+    ) -> Generator[None, None, None]:
+        """Adds the rest of the table's points to those gathered, and pauses after each block."""
+        blocks = self._blocks(table, streams, gathered.point, gathered.replicate)
+        is_split = self.block_shape(len(table))[1] < self.plan.replicates
+        gather = self._merge if is_split or gathered.sink or gathered.replicate else self._collect
+        with closing(gather(gathered, blocks)) as done:
+            for block in done:
                 if self.advance:
                     self.advance(block.lanes)
-        return results or self._empty(0, plan.variables)
+                yield
 
-    def _empty(self, points: int, variables: Iterable[Variable]) -> dict[str, Array]:
-        plan = self.plan
-        return {v.name: np.empty((points, *plan.shape(v.dims)), plan.dtype(v)) for v in variables}
+    def _collect(
+        self, gathered: Gathered, blocks: Iterable[tuple[slice, Block]]
+    ) -> Generator[Block, None, None]:
+        with closing(map_in_order(self._sum_up, blocks, self.threads, self.stop)) as done:
+            for places, block, arrays in done:
+                if block.points == gathered.points:
+                    gathered.results = arrays
+                else:
+                    for name, values in arrays.items():
+                        gathered.arrays[name][places] = values
+                gathered.point += block.points
+                yield block
 
     def _sum_up(self, work: tuple[slice, Block]) -> tuple[slice, Block, dict[str, Array]]:
         """A block with all the replicates of its points is finished where it is run."""
@@ -99,45 +99,48 @@ class Runner:
         return cast(SummingBackend, self.backend).summarise if can else None
 
     def _merge(
-        self, points: int, blocks: Iterable[tuple[slice, Block]], sink: ReplicateSink | None
-    ) -> dict[str, Array]:
+        self, gathered: Gathered, blocks: Iterable[tuple[slice, Block]]
+    ) -> Generator[Block, None, None]:
         """For design points whose replicates come in several blocks."""
-        plan = self.plan
+        plan, results = self.plan, gathered.arrays
         streamed = [variable for variable in plan.variables if variable.per_replicate]
         summaries = [variable for variable in plan.variables if not variable.per_replicate]
-        results = self._empty(points, summaries if sink else plan.variables)
         with closing(map_in_order(self._run_block, blocks, self.threads, self.stop)) as done:
             for places, block, tallies in done:
                 first, end = block.first_replicate, block.first_replicate + block.replicates
                 for name, values in self._compute(streamed, tallies, block.replicates):
-                    if sink:
-                        sink(name, first, values[0])
+                    if gathered.sink:
+                        gathered.sink.write(name, first, values[0])
                     else:
                         results[name][places, first:end] = values
-                if first == 0:
-                    merged = _Merged(plan)
+                merged = gathered.merged = gathered.merged or Merged(plan)
                 merged.add(tallies)
+                gathered.replicate = end
                 if end == plan.replicates:
                     for name, values in self._compute(summaries, merged.tallies(), end):
                         results[name][places] = values
-                if self.advance:
-                    self.advance(block.lanes)
-        return results
+                    gathered.merged, gathered.replicate = None, 0
+                    gathered.point += block.points
+                yield block
 
-    def _blocks(self, table: Array, streams: Array | None) -> Iterator[tuple[slice, Block]]:
+    def _blocks(
+        self, table: Array, streams: Array | None, point: int, first: int
+    ) -> Iterator[tuple[slice, Block]]:
+        """From the replicate `first` of `point` on."""
         most_points, most_replicates = self.block_shape(len(table))
-        for first_point in range(0, len(table), most_points):
-            points = slice(first_point, first_point + most_points)
-            first, later_points = 0, max(0, len(table) - points.stop)
+        is_split = most_replicates < self.plan.replicates
+        while point < len(table):
+            points = slice(point, point + (1 if first else most_points))
+            later_points = max(0, len(table) - points.stop)
             own_streams = None if streams is None else streams[points]
             while left := self.plan.replicates - first:
                 share = self._fair_share(left + later_points * self.plan.replicates)
-                is_split = most_replicates < self.plan.replicates
                 replicates = min(left, most_replicates, share if is_split else left)
                 if is_split and first < EXACT_QUANTILES_UP_TO and self._records_only_the_first:
                     replicates = min(replicates, EXACT_QUANTILES_UP_TO - first)
                 yield points, Block(table[points], first, replicates, own_streams)
                 first += replicates
+            point, first = points.stop, 0
 
     @property
     def _records_only_the_first(self) -> bool:
@@ -161,30 +164,3 @@ class Runner:
                 variable.name,
                 values.reshape(*values.shape[:-1], *self.plan.shape(variable.row_dims)),
             )
-
-
-class _Merged:
-    """The blocks of some design points so far."""
-
-    def __init__(self, plan: Plan) -> None:
-        layout = plan.job.layout
-        slots = [layout[v.slot] for v in plan.variables if v.statistic == "quantiles"]
-        # Trajectories are laid out last, so that they can be left out here.
-        self._rows = max((slot.records + slot.rows for slot in slots), default=0)
-        self._sum: Tallies | None = None
-        self._records: list[Array] = []
-        self._room = EXACT_QUANTILES_UP_TO
-
-    def add(self, tallies: Tallies) -> None:
-        if self._sum is None:
-            self._sum = tallies
-        else:
-            self._sum.add_counters(tallies)
-        if self._rows and self._room:
-            self._records.append(tallies.records[: self._rows, :, : self._room].copy())
-            self._room -= self._records[-1].shape[2]
-
-    def tallies(self) -> Tallies:
-        assert self._sum is not None
-        records = np.concatenate(self._records, axis=2) if self._rows else np.empty((0, 0, 0))
-        return Tallies(self._sum.layout, self._sum.counters, records)

@@ -1,15 +1,18 @@
 """Runs one model at one setting."""
 
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gpu_engine.core import Array, Dataset, File, InputError, disk_shortage, require_memory
+from gpu_engine.core import Dataset, Destination, InputError, require_memory
+from gpu_engine.core.release import digest
 from gpu_engine.engine.execution import Execution, warn_if_capped
+from gpu_engine.engine.gathering import Sink
 from gpu_engine.engine.plan import Plan, make_plan
-from gpu_engine.engine.runner import ReplicateSink
 from gpu_engine.models import Model, label_all, spec_of
 from gpu_engine.results.kinds import Run
 from gpu_engine.results.record import Contents
+
+if TYPE_CHECKING:
+    from gpu_engine.results.stores.places import Place
 
 TOO_LARGE = "keep less, run fewer replicates or years, or give a zarr store to write to"
 
@@ -23,7 +26,7 @@ def simulate(
     threads: int | None = None,
     keep: str = "summary",
     *,
-    store: File | None = None,
+    store: Destination | None = None,
     overwrite: bool = False,
     client: Any = None,
     progress: bool = False,
@@ -32,9 +35,10 @@ def simulate(
 
     `backend` is "auto", "cuda", "cpu" or "reference"; "cuda:all" or "cuda:0,2" uses several GPUs.
     `keep` is "summary", "replicates" (adds each replicate's measures) or "trajectories" (adds every
-    count too). With `store`, the result is written to that zarr folder as it is made, so it need
-    not fit in memory; `overwrite` lets it replace an earlier result there. `client` is a dask
-    Client or a scheduler's address.
+    count too). With `store` (a path, a URL or a zarr store), the result is written there as it is
+    made, so it need not fit in memory, and the same call resumes a run that was stopped;
+    `overwrite` lets it replace an earlier result. `client` is a dask Client or a scheduler's
+    address.
     """
     plan = make_plan(spec_of(model), replicates, years, seed, keep)
     with Execution(backend, threads, client, progress, store, overwrite) as execution:
@@ -45,7 +49,7 @@ def run_plan(plan: Plan, execution: Execution) -> Run:
     size = plan.bytes_per_point(plan.variables)
     execution.expect(plan, plan.replicates)
     if execution.store:
-        if shortage := disk_shortage(size, execution.store):
+        if shortage := execution.store.shortage(size):
             raise InputError(f"{shortage}; keep less, or write it elsewhere.")
         return _run_into_store(plan, execution, execution.store)
     require_memory(size, TOO_LARGE)  # before compiling, so that a refusal is quick
@@ -53,7 +57,7 @@ def run_plan(plan: Plan, execution: Execution) -> Run:
     return _run(plan, execution)
 
 
-def _run(plan: Plan, execution: Execution, sink: ReplicateSink | None = None) -> Run:
+def _run(plan: Plan, execution: Execution, sink: Sink | None = None) -> Run:
     with execution.counting(plan.replicates):
         arrays = {name: x[0] for name, x in execution.evaluate(plan, sink=sink).items()}
     warn_if_capped(execution.capped, execution.spent)
@@ -61,30 +65,22 @@ def _run(plan: Plan, execution: Execution, sink: ReplicateSink | None = None) ->
     return Run(contents).stamped(execution.provenance(plan))
 
 
-def _run_into_store(plan: Plan, execution: Execution, path: Path) -> Run:
-    from gpu_engine.results import zarr_store
+def _run_into_store(plan: Plan, execution: Execution, place: "Place") -> Run:
+    from gpu_engine.results.stores.opening import open_store
+    from gpu_engine.results.stores.streamed import Streamed, StreamedRun
 
     runner = execution.runner(plan)
     summaries = [variable for variable in plan.variables if not variable.per_replicate]
     require_memory(plan.bytes_per_point(summaries) + runner.working_bytes(1), "run fewer years")
-    with zarr_store.building(path, execution.overwrite) as draft:
-        chunks = (min(plan.replicates, runner.block_shape(1)[1]),)
-        arrays = {
-            v.name: zarr_store.create_array(
-                draft,
-                v.name,
-                v.dims,
-                plan.shape(v.dims),
-                chunks,
-                plan.dtype(v),
-                v.description.attrs,
-            )
-            for v in plan.variables
-            if v.per_replicate
-        }
-
-        def write(name: str, first: int, values: Array) -> None:
-            arrays[name][first : first + len(values)] = values
-
-        zarr_store.add_dataset(draft, _run(plan, execution, write).dataset)
-    return Run(zarr_store.open_store(path))
+    wanted = {
+        v.name: Streamed(v.dims, plan.shape(v.dims), plan.dtype(v), v.description.attrs)
+        for v in plan.variables
+        if v.per_replicate
+    }
+    if wanted:
+        key, chunk = digest(plan.digest, runner.backend.name), runner.block_shape(1)[1]
+        sink = StreamedRun(place, key, wanted, chunk)
+        execution.save(_run(plan, execution, sink), sink.finish)
+    else:
+        execution.save(_run(plan, execution))
+    return Run(open_store(place))

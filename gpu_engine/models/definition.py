@@ -3,22 +3,19 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from gpu_engine.core import Array, InputError, require_known
+from gpu_engine.core.release import KERNELS, digest
 from gpu_engine.data.census import Census
 from gpu_engine.data.species import Species
+from gpu_engine.models.own_code import OwnCode
 from gpu_engine.models.parameters import Parameter
 from gpu_engine.models.priors import Prior
 
 Values = Mapping[str, Any]  # each a parameters.Value
-
-# A wheel holds the kernels inside the package; a checkout has them beside it.
-_PACKAGE = Path(__file__).parent.parent
-KERNELS = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
 
 
 @dataclass(frozen=True)
@@ -140,6 +137,7 @@ class ModelDefinition:
     # Fills in defaults that come from the data, and refuses values that conflict with it.
     resolve: Callable[[Values, Data], Values] = _unchanged
     own_kernel: str = ""  # the file that the kernel came from, if it is a user's
+    own_code: OwnCode | None = None  # and the Python that came with it
     calendar: Calendar = Calendar()
     default_data: Callable[[], Data] = Data
     # For each table that `model()` takes: checks it against the census, and gives its JSON form.
@@ -169,6 +167,11 @@ class ModelDefinition:
     far_ahead: Callable[[Values], str] = NO_WORDS
     # The values that a species' life history gives it, and a sentence on each that is assumed.
     of_species: Callable[[Species], tuple[Values, Mapping[str, str]]] | None = None
+
+    @cached_property
+    def code_hash(self) -> str:
+        measures = [(own.name, own.scale) for own in self.measures]
+        return digest(self.kernel, measures, self.own_code and self.own_code.digest)
 
     @cached_property
     def _by_name(self) -> dict[str, Parameter]:

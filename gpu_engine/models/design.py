@@ -52,7 +52,11 @@ class Design:
 
     def spread_sample(self, count: int) -> Columns:
         """Some points from all over the design."""
-        index = np.unravel_index(np.linspace(0, self.size - 1, count).astype(np.int64), self.shape)
+        return self.at(np.linspace(0, self.size - 1, count).astype(np.int64))
+
+    def at(self, points: Array) -> Columns:
+        """By their places in the flattened design."""
+        index = np.unravel_index(points, self.shape)
         return {
             name: values[index[axis if self.kind == "grid" else 0]]
             for axis, (name, values) in enumerate(self.values.items())

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from gpu_engine.core import Array, File, InputError
 from gpu_engine.data.census import Census
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values
+from gpu_engine.models.own_code import own_code
 from gpu_engine.models.parameters import THRESHOLD, Parameter, quasi_extinction_threshold
 from gpu_engine.models.registry import BUILT_IN, DEFINITIONS
 from gpu_engine.models.variables import RESERVED_NAMES, list_variables
@@ -91,6 +92,7 @@ def register_model(
         frequencies=(),
         kernel=source,
         own_kernel=str(kernel),
+        own_code=own_code(reference, own.inputs),
         reference=reference,
         inputs=tuple(own.inputs),
         set_up=own.set_up,

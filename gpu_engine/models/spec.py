@@ -1,5 +1,6 @@
 """A model's definition with its data and parameter values, and how they are put together."""
 
+import json
 import warnings
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gpu_engine.core import Array, InputError, notice, require_known
+from gpu_engine.core.release import digest
 from gpu_engine.data.census import Census
 from gpu_engine.models import draws as drawing
 from gpu_engine.models.actions import check_scenarios
@@ -74,6 +76,13 @@ class ModelSpec:
         usual = {p.name: p.default for p in self.definition.parameters}
         usual |= self.definition.presets[self.preset]
         return {k: x for k, x in self.parameters.items() if x != usual[k] and k not in self.drawn}
+
+    @cached_property
+    def digest(self) -> str:
+        """Of all that its results depend on."""
+        census = self.data.census and self.data.census.to_json()
+        values = json.dumps([self.parameters, self.data.tables], sort_keys=True)
+        return digest(self.definition.code_hash, census, values)
 
     @cached_property
     def setup(self) -> Setup:

@@ -90,11 +90,12 @@ class Bench:
     seed: int = 1
     backend: str = "auto"
     threads: int | None = None
+    client: Any = None
     variant: str = ""  # of the model, for the figures' names and titles
 
     @property
     def engine(self) -> dict[str, Any]:
-        return {"backend": self.backend, "threads": self.threads}
+        return {"backend": self.backend, "threads": self.threads, "client": self.client}
 
     def simulate(
         self, model: Model, replicates: int, years: int, keep: str = "replicates", batch: int = 0

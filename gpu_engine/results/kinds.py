@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from gpu_engine.core import Dataset, InputError, require_known
-from gpu_engine.core.formats import BACKEND_CODES, CREATOR
+from gpu_engine.core.formats import BACKEND_CODES, CREATOR, SCAN_FORMAT
 from gpu_engine.models import Columns, Values, Variable, catalogue
 from gpu_engine.models.design import Design
 from gpu_engine.models.scenarios import BASELINE
@@ -47,7 +47,7 @@ class Run(Record):
 
 @dataclass(frozen=True)
 class Scan(Record):
-    kind, verb = "scan", "scan"
+    kind, verb, format_version = "scan", "scan", SCAN_FORMAT
     design: str
     varied: list[str]
     present: Values

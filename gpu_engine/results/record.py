@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from gpu_engine.core import Dataset
 from gpu_engine.core.formats import CREATOR, STORE_FORMAT
+from gpu_engine.core.release import this_release
 from gpu_engine.data.census import Census
 from gpu_engine.models import Data, Labelled, ModelSpec, Values, build, find_definition
 
@@ -32,6 +33,7 @@ class Record:
 
     kind: ClassVar[str]
     verb: ClassVar[str]  # the public function that makes it
+    format_version: ClassVar[int] = STORE_FORMAT
     repeated_with: ClassVar[tuple[str, ...]] = ()  # its attributes that are arguments of that
     contents: Contents | Dataset
 
@@ -81,7 +83,8 @@ class Record:
 
     def stamped(self, made: Mapping[str, Any]) -> Self:
         """With all its attributes, of which `made` is its `provenance`."""
-        attrs = {"creator": CREATOR, "format_version": STORE_FORMAT, "kind": self.kind, **made}
+        attrs = {"creator": CREATOR, "format_version": self.format_version, "kind": self.kind}
+        attrs |= made
         for own in fields(self)[1:]:
             value = getattr(self, own.name)
             value = int(value) if own.type is bool else value
@@ -94,15 +97,16 @@ def provenance(model: ModelSpec, run_notes: list[str], **run: int | str) -> dict
     """`run` is the replicates, years, seed and back end."""
     census = model.data.census.to_json() if model.data.census else "null"
     tables = json.dumps(model.data.tables, sort_keys=True) if model.data.tables else ""
-    versions = {name: version(name) for name in (CREATOR, "numpy")}
+    versions = {**this_release(), "numpy": version("numpy"), "python": platform.python_version()}
     return {
         "model": model.name,
+        "model_hash": model.definition.code_hash,
         "preset": model.preset,
         "parameters": json.dumps(model.parameters),
         "census": census,
         **({"tables": tables} if tables else {}),
         "data_hash": hashlib.sha256((census + tables).encode()).hexdigest(),
         **run,
-        "versions": json.dumps({**versions, "python": platform.python_version()}),
+        "versions": json.dumps(versions),
         **({"run_notes": json.dumps(run_notes)} if run_notes else {}),
     }

@@ -1,24 +1,24 @@
 """Runs again what a store records."""
 
 from collections.abc import Callable
-from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
 import xarray as xr
 
-from gpu_engine.core import File
+from gpu_engine.core import Destination, InputError
 from gpu_engine.models import Model
 from gpu_engine.results.kinds import record_of
-from gpu_engine.results.zarr_store import open_store
+from gpu_engine.results.stores.addresses import place_of
+from gpu_engine.results.stores.opening import open_store
 
 
 def replay(
-    source: File,
+    source: Destination,
     *,
     backend: str | None = None,
     threads: int | None = None,
-    store: File | None = None,
+    store: Destination | None = None,
     overwrite: bool = False,
     client: Any = None,
     progress: bool = False,
@@ -27,7 +27,13 @@ def replay(
 
     It uses the same back end unless told otherwise. With `store=source`, it finishes a scan.
     """
-    record = record_of(open_store(Path(source)))
+    record = record_of(open_store(place := place_of(source)))
+    definition = record.model.definition
+    if definition.own_code and record.attrs.get("model_hash") not in (None, definition.code_hash):
+        raise InputError(
+            f"{place} was made with other code for the model {definition.name}; register it as it "
+            "was then, or run the new one afresh."
+        )
     arguments = record.arguments() | ({"backend": backend} if backend else {})
     verb: Callable[..., xr.Dataset] = resolve_name(f"gpu_engine:{record.verb}")
     return verb(

@@ -70,6 +70,7 @@ def comparisons(seeds, replicates, harm, paired=False):
     ]
 
 
+@pytest.mark.slow
 def test_the_errors_of_a_comparison_are_its_scatter_between_seeds():
     results = comparisons(range(50), 2048, 0.98)
     ratios = [

@@ -97,6 +97,7 @@ def test_a_mistake_is_found_before_the_long_work(colony, monkeypatch, line, mess
     assert (status, out) == (2, "") and message in err.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_the_picture_fills_in_a_gap_without_flattering_a_past_forecast():
     counts = [[100, 100, 100, 100], [40, 40, np.nan, 60]]
     model = colonies(counts, adult_survival=1, productivity=0, count_error=0)

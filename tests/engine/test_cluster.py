@@ -7,11 +7,14 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
+from zarr.storage import MemoryStore
 
 import gpu_engine as ge
 from gpu_engine.engine import cluster as cluster_module
+from gpu_engine.engine import scan_plan
 from gpu_engine.engine.backends.cpu import CpuBackend
+from gpu_engine.results.stores.places import Folder
 from tests.support import colonies
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -36,6 +39,7 @@ def test_the_cluster_listens_only_on_loopback(client):
     assert listening == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [False, True])
 def test_a_cluster_gives_the_local_result(client, tmp_path, monkeypatch, stored):
     monkeypatch.chdir(tmp_path)  # the workers are elsewhere
@@ -116,3 +120,27 @@ def test_every_verb_runs_on_a_cluster_as_it_does_here(client, monkeypatch, verb)
     monkeypatch.setattr(CpuBackend, "run", None)  # in this process only
     there = VERBS[verb](model, backend="cpu", client=client)
     assert there.identical(here) if isinstance(here, xr.Dataset) else there == here
+
+
+@pytest.mark.slow
+def test_long_points_are_split_among_the_workers(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "TASK_EFFORT", 2**18)
+    monkeypatch.setattr(scan_plan, "TASK_EFFORT", 2**18)
+    settings = ge.model(), {"productivity": [1, 2]}, 8_000, 4, 1, "cpu"
+    with get_task_stream(client) as tasks:
+        result = ge.scan(*settings, client=client, store=tmp_path / "a.zarr")
+    assert len(tasks.data) > 20 and len({task["worker"] for task in tasks.data}) == 2
+    xr.testing.assert_identical(result, ge.scan(*settings))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("store", ["memory://cluster.zarr", MemoryStore(), "unmounted"])
+def test_the_client_writes_what_the_workers_cannot(client, tmp_path, monkeypatch, store):
+    if store == "unmounted":  # the workers are given a path that leads nowhere
+        store = tmp_path / "a.zarr"
+        moved = {"root": tmp_path / "elsewhere"}
+        monkeypatch.setattr(Folder, "__getstate__", lambda own: vars(own) | moved, raising=False)
+    settings = {"replicates": 9, "years": 2, "backend": "cpu", "variables": ["mean_pairs"]}
+    ge.scan(ge.model(), VARY | {"productivity": [1.0]}, **settings, client=client, store=store)
+    result = ge.scan(ge.model(), VARY, **settings, client=client, store=store, extend=True)
+    xr.testing.assert_identical(result, ge.scan(ge.model(), VARY, **settings))

@@ -9,8 +9,9 @@ import pytest
 import xarray as xr
 
 import gpu_engine as ge
-from gpu_engine.engine import scan as scanning
+from gpu_engine.engine import scan_plan
 from gpu_engine.models.model import spec_of
+from gpu_engine.results.stores.tiling import Tiling
 from tests.support import on, on_all
 
 GRID = {
@@ -29,9 +30,8 @@ def assert_point_is_a_run(point, run):
 
 @on_all
 def test_each_point_is_what_simulate_gives(backend, monkeypatch):
-    monkeypatch.setattr(
-        scanning, "chunk_shape", lambda plan, design: (2, 2, 2)
-    )  # points share vectors
+    shared_vectors = Tiling((3, 2, 2), (2, 2, 2), (2, 2, 2))
+    monkeypatch.setattr(scan_plan, "tiling_of", lambda plan, design: shared_vectors)
     settings = {"replicates": 5, "years": 6, "backend": backend, "keep": "trajectories"}
     grid = ge.scan(ge.model(), GRID, **settings)
     assert grid.mean_pairs.dims == (*GRID, "year", "site")
@@ -100,7 +100,7 @@ def test_size_and_time_are_estimated_first(colony, monkeypatch):
     status, out, _ = colony("scan --vary productivity=0:2:100000 --replicates 1e6 --dry-run")
     assert status == 0 and "100,000 points" in out and "3.96 GB" in out and "about" in out
     assert not Path("scan.zarr").exists()
-    monkeypatch.setattr(scanning, "LONG_SCAN_EFFORT", 1)
+    monkeypatch.setattr(scan_plan, "LONG_SCAN_EFFORT", 1)
     assert "before compression" in colony("scan --vary productivity=0,1 --replicates 2")[2]
 
 

@@ -249,6 +249,7 @@ def test_the_variation_between_years_is_drawn_too():
     assert drawn.adult_survival.mean() > fixed.draws.adult_survival.mean()
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_study_that_runs(colony):
     line = "fit recapture --out rates.csv --study terns.toml --pairs 150 --set productivity=0.9"
     status, out, _ = colony(line)

@@ -1,7 +1,5 @@
 """A scan's store survives failures, resumes exactly, and is never silently replaced."""
 
-import errno
-import itertools
 import json
 import shutil
 import subprocess
@@ -14,49 +12,16 @@ import pytest
 import xarray as xr
 
 import gpu_engine as ge
-from gpu_engine.results import zarr_store
-from gpu_engine.results.chunk_writer import ChunkWriter
-from tests.support import census
+from gpu_engine.results.stores.scan_files import ScanFiles
+from tests.results.scans import VARY, scan
+from tests.support import census, needs_fused_multiply_add
 
-VARY = {"adult_survival": [0.0, 0.5, 0.8, 0.9, 0.95], "productivity": np.linspace(0, 1, 7)}
-SETTINGS = {
-    "replicates": 9,
-    "years": 4,
-    "backend": "cpu",
-    "variables": ["mean_pairs", "final_total"],
-}
 LONG_VARY = {"adult_survival": np.linspace(0.7, 0.9, 81).round(12)}
 LONG = [sys.executable, "-m", "gpu_engine", "scan", "--vary", "adult_survival=0.7:0.9:81"]
 LONG += ["--replicates", "1000", "--backend", "cpu", "--threads", "1"]
 
 
-def scan(store=None, model=None, vary=VARY, **changes):
-    return ge.scan(model or ge.model(), vary, store=store, **SETTINGS | changes)
-
-
-@pytest.fixture
-def store(tmp_path):
-    return tmp_path / "scan.zarr"
-
-
-@pytest.fixture
-def half_written(store, monkeypatch):
-    """The disk fills up in the middle of a block."""
-    writes, write_bytes = itertools.count(), Path.write_bytes
-
-    def write(path, content):
-        if ".staging" in str(path) and next(writes) >= 42:
-            write_bytes(path, content[:5])
-            raise OSError(errno.ENOSPC, "No space left on device")
-        return write_bytes(path, content)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Path, "write_bytes", write)
-        with pytest.raises(OSError, match="No space"):
-            scan(store, threads=1)
-    return store
-
-
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("design", [{}, {"design": "lhs", "points": 37}])
 def test_plain_xarray_reads_the_store(store, design):
@@ -74,15 +39,13 @@ def test_unfinished_cells_are_nan_and_zeros_are_zeros(half_written):
     assert ((stored.backend_used == 2) == stored.finished).all()
 
 
-def test_resuming_runs_only_what_is_missing(half_written, monkeypatch):
+def test_resuming_runs_only_what_is_missing(half_written, points_run):
     missing = int((~xr.open_zarr(half_written).finished).sum())
-    written, write = [], ChunkWriter.write
-    monkeypatch.setattr(
-        ChunkWriter, "write", lambda *a: (written.append(a[2]["finished"].size), write(*a))
-    )
+    expected = scan()
+    points_run.clear()
     for _ in range(2):
-        xr.testing.assert_identical(scan(half_written), scan())
-        assert sum(written) == missing
+        xr.testing.assert_identical(scan(half_written), expected)
+        assert sum(points_run) == missing
 
 
 def test_a_store_alone_is_enough_to_finish_it(half_written):
@@ -126,11 +89,11 @@ def test_overwrite_replaces_only_our_stores(half_written, tmp_path):
 
 
 def test_a_writer_from_an_earlier_claim_cannot_write(store, monkeypatch):
-    calls, write = [], ChunkWriter.write
-    monkeypatch.setattr(ChunkWriter, "write", lambda *a: (calls.append(a), write(*a)))
+    calls, write = [], ScanFiles.write
+    monkeypatch.setattr(ScanFiles, "write", lambda *a: (calls.append(a), write(*a)))
     scan(store)
     scan(store, seed=2, overwrite=True)
-    with pytest.raises(ge.InputError, match="cannot reach"):
+    with pytest.raises(ge.InputError, match="unlocked or removed"):
         write(*calls[0])
 
 
@@ -143,9 +106,9 @@ def test_sigkill_at_any_moment_loses_only_time(store):
     expected = ge.scan(ge.model(), LONG_VARY, backend="cpu")
     # While the store is being made, between blocks, and in the middle of writing one.
     moments = [
-        lambda: any(store.parent.glob(".*.partial/*/zarr.json")),
+        lambda: (store / ".colony.json").exists(),
         lambda: finished_chunks(store) >= 2,
-        lambda: finished_chunks(store) >= 4 and any(store.glob(".staging*/*")),
+        lambda: finished_chunks(store) >= 4 and any(store.glob(".staging*/*.3")),
         lambda: len(list((store / "mean_pairs").glob("c.*"))) >= 9,
     ]
     for reached in moments:
@@ -176,21 +139,8 @@ def test_two_processes_on_one_store(store):
     )
 
 
-def test_a_store_that_another_process_makes_first_is_resumed(store, monkeypatch):
-    add_dataset = zarr_store.add_dataset
-
-    def lose_the_race(*call):
-        monkeypatch.undo()
-        scan(store)
-        add_dataset(*call)
-
-    monkeypatch.setattr(zarr_store, "add_dataset", lose_the_race)
-    xr.testing.assert_identical(scan(store), scan())
-    assert list(store.parent.iterdir()) == [store]
-
-
 def test_a_store_in_use_is_not_overwritten(store, monkeypatch):
-    refusals, write = [], ChunkWriter.write
+    refusals, write = [], ScanFiles.write
 
     def write_and_intrude(*call):
         if not refusals:
@@ -199,10 +149,11 @@ def test_a_store_in_use_is_not_overwritten(store, monkeypatch):
             refusals.append(refusal)
         write(*call)
 
-    monkeypatch.setattr(ChunkWriter, "write", write_and_intrude)
+    monkeypatch.setattr(ScanFiles, "write", write_and_intrude)
     xr.testing.assert_identical(scan(store, threads=1), scan())
 
 
+@pytest.mark.slow
 def test_every_kind_of_result_replays(tmp_path):
     model = ge.model(preset="regulated", census=census([[90, 80], [4, np.nan]], [True, False]))
     common = {
@@ -260,10 +211,56 @@ def test_a_later_format_is_refused(format_1):
         ge.replay(metadata.parent)
 
 
-def test_another_release_does_not_resume(half_written, monkeypatch):
-    stored = xr.open_zarr(half_written).attrs["versions"]
-    metadata = half_written / "zarr.json"
-    changed = json.dumps(json.loads(stored) | {"colony-ensemble": "0.0.1"})
-    metadata.write_text(metadata.read_text().replace(json.dumps(stored), json.dumps(changed)))
-    with pytest.raises(ge.InputError, match=r"0\.0\.1"):
+@pytest.fixture
+def begun_by_the_first_release(tmp_path):
+    """Scans of which 0.1.0 ran three points in six. Never regenerate them."""
+    shutil.unpack_archive(Path(__file__).with_name("format-1-unfinished.zip"), tmp_path)
+
+    def run(name, stored=True, values=(0.4, 0.6, 0.8, 1, 1.2, 1.4), **more):
+        return ge.scan(
+            ge.model(name), {"productivity": values}, 40, 6, backend="cpu", **more,
+            variables=["mean_total_pairs", "decline_probability"],
+            store=tmp_path / f"{name}.zarr" if stored else None,
+        )  # fmt: skip
+
+    return run
+
+
+@needs_fused_multiply_add
+def test_format_1_resumes_in_place_if_the_draws_are_the_same(begun_by_the_first_release, tmp_path):
+    run, store = begun_by_the_first_release, tmp_path / "age-structured.zarr"
+    files = {path: path.stat().st_ino for path in store.glob("*/c.*")}
+    xr.testing.assert_equal(run("age-structured"), run("age-structured", stored=False))
+    assert xr.open_zarr(store).attrs["format_version"] == 1 and len(files) == 15
+    assert all(path.stat().st_ino == node for path, node in files.items())
+    (store / "decline_probability" / "c.1").write_bytes(b"\2" * 20)
+    xr.testing.assert_equal(run("age-structured"), run("age-structured", stored=False))
+
+
+@needs_fused_multiply_add
+def test_format_1_extends(begun_by_the_first_release):
+    run, values = begun_by_the_first_release, np.linspace(0.4, 1.4, 11)
+    extended = run("age-structured", values=values, extend=True)
+    xr.testing.assert_identical(extended, run("age-structured", False, values))
+
+
+@pytest.mark.parametrize("more", [{}, {"values": np.linspace(0.4, 1.4, 11), "extend": True}])
+def test_a_release_with_other_draws_is_named(begun_by_the_first_release, more):
+    with pytest.raises(ge.InputError, match=r"0\.1\.0.*install that release") as refusal:
+        begun_by_the_first_release("tern", **more)
+    assert "overwrite" not in str(refusal.value)
+
+
+def restamp(store, **changes):
+    root = json.loads((store / "zarr.json").read_text())
+    versions = json.loads(root["attributes"]["versions"]) | {"colony-ensemble": "0.0.1"}
+    root["attributes"] |= {"versions": json.dumps(versions), **changes}
+    (store / "zarr.json").write_text(json.dumps(root))
+
+
+def test_another_release_resumes_only_with_the_same_code_for_the_model(half_written):
+    restamp(half_written, model_hash="another")
+    with pytest.raises(ge.InputError, match=r"0\.0\.1.*install that release"):
         scan(half_written)
+    restamp(half_written, model_hash=scan().attrs["model_hash"])
+    xr.testing.assert_equal(scan(half_written), scan())

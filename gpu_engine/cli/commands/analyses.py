@@ -2,7 +2,6 @@
 
 import warnings
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import gpu_engine as ge
@@ -33,7 +32,7 @@ def tipping(
     replicates: int | None = whole("N", "At each crossing: 20,000, or 1,000 in a map."),
     years: int = options.years(50),
     seed: int = options.SEED,
-    out: Path | None = OUT,
+    out: str | None = OUT,
     overwrite: bool = options.OVERWRITE,
 ) -> None:
     """Find where the population tips from growth to decline.
@@ -68,7 +67,7 @@ def tipping(
         print(ge.tipping_point(chosen, parameter, bounds, **common))
 
 
-def _say_where(out: Path | None) -> None:
+def _say_where(out: str | None) -> None:
     if out:
         notice(f"Wrote the result to {out}; `colony plot` draws it.")
 
@@ -87,7 +86,7 @@ def sensitivity(
     replicates: int = options.replicates(32),
     years: int = options.years(50),
     seed: int = options.SEED,
-    out: Path | None = OUT,
+    out: str | None = OUT,
     overwrite: bool = options.OVERWRITE,
 ) -> None:
     """Rank parameters by their elasticities and Sobol indices."""

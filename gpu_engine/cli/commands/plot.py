@@ -9,12 +9,13 @@ from gpu_engine.cli.options import argument, option
 from gpu_engine.cli.subject import is_study, open_subject
 from gpu_engine.core import InputError, notice
 from gpu_engine.core.paths import require_picture_place
+from gpu_engine.core.secrets import without_secrets
 from gpu_engine.data.reading.ranges import number
 
 
 @app.command()
 def plot(
-    store: Path = argument("STORE", "A result's .zarr, or a study to run.", ...),
+    store: str = argument("STORE", "A result's .zarr, or a study to run.", ...),
     out: Path | None = option("PATH", "A .png, .svg or .pdf; STORE.png if left out."),
     variable: str | None = option("NAME", "What to show of a scan."),
     level: float | None = option("X", "Draw the boundary where it has this value."),
@@ -26,15 +27,17 @@ def plot(
         if isinstance(value, str):
             raise InputError(f"--at needs a number for {name}, not {value!r}.")
 
-    from gpu_engine.results.zarr_store import open_store
+    from gpu_engine.results.stores.addresses import place_of
+    from gpu_engine.results.stores.status import open_sound
     from gpu_engine.studies.running import main_result
 
     # The whole name is kept, so that the picture cannot land on one of the user's own.
-    out = out or Path(f"{store.resolve() if store.name in ('', '..') else store}.png")
-    if is_study(str(store)):
+    beside = Path(Path(without_secrets(store)).name if "://" in store else store)
+    out = out or Path(f"{beside.resolve() if beside.name in ('', '..') else beside}.png")
+    if is_study(store):
         require_picture_place(out)
-        result = main_result(open_subject(str(store), {}).study, progress=True)
+        result = main_result(open_subject(store, {}).study, progress=True)
     else:
-        result = open_store(store)
+        result = open_sound(place_of(store))
     ge.plot(result, out, variable=variable, level=level, at=held)
     notice(f"Drew {out}.")

@@ -31,6 +31,7 @@ def reproduce(
     seed: int = options.SEED,
     backend: str = options.BACKEND,
     threads: int | None = options.THREADS,
+    scheduler: str | None = options.SCHEDULER,
 ) -> None:
     """Recompute the five papers, and say where ours differ."""
     from gpu_engine.reproduction.findings import Bench
@@ -39,7 +40,7 @@ def reproduce(
         first_author = paper.lower().replace("í", "i")
         paper = next((name for name in PAPERS if name.partition("-")[0] == first_author), paper)
         require_known("paper", paper, PAPERS)
-    bench = Bench(out, whole_number("seed", seed, 0, LARGEST_SEED), backend, threads)
+    bench = Bench(out, whole_number("seed", seed, 0, LARGEST_SEED), backend, threads, scheduler)
     require_writable(out)
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file; name a folder for the figures.")

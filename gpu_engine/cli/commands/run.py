@@ -1,7 +1,6 @@
 """`colony run`, `colony compare` and `colony source-sink`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import gpu_engine as ge
 from gpu_engine.cli import options
@@ -10,9 +9,7 @@ from gpu_engine.cli.delivery import Delivery, print_summary
 from gpu_engine.cli.options import option, switch, whole
 from gpu_engine.cli.subject import How, Subject, on_subject
 from gpu_engine.core import notice
-
-if TYPE_CHECKING:
-    pass
+from gpu_engine.core.wording import counted
 
 
 @app.command(cls=WithParameters)
@@ -24,7 +21,7 @@ def run(
     years: int = options.years(50),
     seed: int = options.SEED,
     keep: str = options.KEEP,
-    out: Path | None = options.STORE_OR_TABLE,
+    out: str | None = options.STORE_OR_TABLE,
     overwrite: bool = options.OVERWRITE,
     plot: Path = options.plot(Path("colony-run.png")),
     no_plot: bool = options.NO_PLOT,
@@ -46,8 +43,8 @@ def run(
     if later:
         inside, totals = later
         print(
-            f"Later counts inside the 95% band: {inside} of {totals} yearly "
-            f"total{'s' * (totals > 1)}, over the sites counted in each year",
+            f"Later counts inside the 95% band: {inside} of {counted(totals, 'yearly total')}, "
+            "over the sites counted in each year",
             flush=True,
         )
         if inside < totals / 2:
@@ -71,7 +68,7 @@ def compare(
     replicates: int = options.replicates(10_000),
     years: int = options.years(50),
     seed: int = options.SEED,
-    out: Path | None = options.STORE_OR_TABLE,
+    out: str | None = options.STORE_OR_TABLE,
     overwrite: bool = options.OVERWRITE,
     plot: Path = options.plot(Path("colony-compare.png")),
     no_plot: bool = options.NO_PLOT,

@@ -11,6 +11,7 @@ from gpu_engine.cli.options import argument, option, switch, whole
 from gpu_engine.cli.subject import How, Subject, is_study, on_subject
 from gpu_engine.core import Dataset, InputError
 from gpu_engine.core.paths import require_ending
+from gpu_engine.core.secrets import without_secrets
 from gpu_engine.data.reading import ranges
 
 
@@ -31,8 +32,9 @@ def scan(
     keep: str = options.KEEP,
     variables: list[str] | None = option("A,B", "Keep only these variables."),
     keep_years: list[str] | None = option("A,B", "Keep only these years; or `last`."),
-    out: Path = option("PATH", "The store. The same command resumes it.", Path("scan.zarr")),
+    out: str = option("PATH", "The store, or its URL. The same command resumes it.", "scan.zarr"),
     overwrite: bool = options.OVERWRITE,
+    extend: bool = switch("--extend", "Run only the points that the store lacks, and add them."),
     dry_run: bool = switch("--dry-run", "Only estimate size and time."),
 ) -> None:
     """Run a model at many settings.
@@ -56,24 +58,25 @@ def scan(
     kept_years = [ranges.number(year) for year in options.listed(keep_years) or []] or None
 
     from gpu_engine.engine import Execution, make_plan
-    from gpu_engine.engine.scan import plan_scan
+    from gpu_engine.engine.scan import run_scan
+    from gpu_engine.engine.scan_plan import plan_scan
     from gpu_engine.models.design import make_design
 
     plan = make_plan(subject.spec, replicates, years, seed, keep, options.listed(variables))
     planned = plan_scan(
         plan, make_design(plan.model, values, design, points, plan.seed), kept_years
     )
-    with Execution(**how, store=out, overwrite=overwrite, resumes=True) as execution:
+    with Execution(**how, store=out, overwrite=overwrite, claims_store=True) as execution:
         if dry_run:
             print(planned.estimate(execution, planned.design.size))
         else:
-            _print_outcome(planned.run(execution), out)
+            _print_outcome(run_scan(planned, execution, extend), out)
 
 
 @app.command()
 def replay(
-    store: Path = argument("STORE", "An earlier result.", ...),
-    out: Path = option("PATH", "A new store; or STORE itself, to finish a scan.", ...),
+    store: str = argument("STORE", "An earlier result.", ...),
+    out: str = option("PATH", "A new store; or STORE itself, to finish a scan.", ...),
     backend: str | None = option("B", "The back end, if not the one that made it."),
     threads: int | None = options.THREADS,
     scheduler: str | None = options.SCHEDULER,
@@ -81,7 +84,7 @@ def replay(
 ) -> None:
     """Repeat a stored result, from the store alone."""
     require_ending("--out", out, ".zarr")
-    if is_study(str(store)):
+    if is_study(store):
         raise InputError(f"{store} is a study, not a result; give it to `colony run` or `compare`.")
 
     result = ge.replay(
@@ -91,7 +94,7 @@ def replay(
     _print_outcome(result, out)
 
 
-def _print_outcome(result: Dataset, out: Path) -> None:
+def _print_outcome(result: Dataset, out: str) -> None:
     print_summary(result)
-    kind = result.attrs["kind"].replace("_", " ")
-    print(f"\n{out} holds a {kind} of {result.attrs['model']}; `colony plot` draws it.")
+    held = f"a {result.attrs['kind'].replace('_', ' ')} of {result.attrs['model']}"
+    print(f"\n{without_secrets(out)} holds {held}; `colony plot` draws it.")

@@ -58,7 +58,7 @@ def _declare(library: ctypes.CDLL) -> None:
 class CpuBackend:
     name = "cpu"
     fewest_threads, most_threads = 1, MOST_THREADS
-    block_bytes = 2**24
+    block_bytes, is_wide = 2**24, False
 
     def __init__(self, definition: ModelDefinition) -> None:
         simd = choose_simd()

@@ -24,7 +24,7 @@ MEMORY_SHARE = 0.5  # of what is free, leaving room for other programs
 class CudaBackend:
     """`devices` is "all", or numbers between commas. Without it, CuPy's current device is used."""
 
-    name = "cuda"
+    name, is_wide = "cuda", True
     has_started: ClassVar[bool] = False  # CuPy, in this process
 
     def __init__(self, definition: ModelDefinition, devices: str = "") -> None:

@@ -124,6 +124,7 @@ class Backend(Protocol):
     fewest_threads: int  # that keep it busy, however few the cores
     most_threads: int
     block_bytes: int  # what a block's tallies should stay within
+    is_wide: bool  # whether its smallest block takes no longer than one replicate does
 
     def block_lanes(self, job: Job) -> int:
         """How many replicates, over all its design points, make a good block."""

@@ -36,7 +36,7 @@ class ReferenceBackend:
     name = "reference"
     detail = "NumPy"
     fewest_threads, most_threads = 1, 4  # more only queue for the interpreter's lock
-    block_bytes = 2**25
+    block_bytes, is_wide = 2**25, False
 
     def __init__(self, definition: ModelDefinition) -> None:
         pass

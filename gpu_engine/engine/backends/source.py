@@ -10,11 +10,11 @@ import numpy as np
 
 from cpu_reference.scenarios import KINDS
 from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY, MOST_SITES
+from gpu_engine.core.release import KERNELS
 from gpu_engine.engine.backends.launch import SLOT, launch_dtype
 from gpu_engine.engine.backends.layout import HISTOGRAM_BINS, Plane
 from gpu_engine.engine.backends.summaries import SUMMARY, SUMMING, TYPES, Method
 from gpu_engine.models import ModelDefinition
-from gpu_engine.models.definition import KERNELS
 from gpu_engine.models.scenarios import ACTION_FIELDS, MOST_PARAMETERS
 
 THREADS_PER_BLOCK = 128

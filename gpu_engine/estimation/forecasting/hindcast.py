@@ -1,21 +1,22 @@
 """Forecasts from earlier years, scored against the counts that followed."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core import InputError, notice, require_memory, whole_number
+from gpu_engine.core import Array, Destination, InputError, notice, require_memory, whole_number
 from gpu_engine.core.limits import LARGEST_SEED, MOST_YEARS
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import lasting_sites
-from gpu_engine.engine import Execution, progress_bar
+from gpu_engine.engine import Advance, Execution, progress_bar
 from gpu_engine.estimation.forecasting import calibration
 from gpu_engine.estimation.forecasting.calibration import Calibrator
-from gpu_engine.estimation.forecasting.choice import Vary
+from gpu_engine.estimation.forecasting.choice import Vary, choose_priors
 from gpu_engine.estimation.forecasting.findings import FEWEST_YEARS, CalibrationWarning
 from gpu_engine.estimation.forecasting.origins import Origin, can_restart, own_seed, remade
 from gpu_engine.estimation.forecasting.skill import origin_scores, skill_contents
@@ -29,6 +30,7 @@ HORIZON = 5
 SPECIES_HINDSIGHT = ("The species' figures", 2018)
 FIRST_ORIGIN = 12  # years after the first count
 FEWEST_ORIGINS, FEWEST_YEARS_BEHIND = 3, 5
+SCORES = np.linspace(-4, 4, 33)  # at which two priors are told apart
 
 
 def hindcast(
@@ -42,6 +44,8 @@ def hindcast(
     seed: int = 1,
     backend: str = "auto",
     threads: int | None = None,
+    store: Destination | None = None,
+    overwrite: bool = False,
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
@@ -69,36 +73,57 @@ def hindcast(
     # A calibration takes time in proportion to its years.
     work = {year: sum(y <= year for y in census.counted_years) for year in years}
     with (
-        Execution(backend, threads, client) as execution,
+        Execution(backend, threads, client, store=store, overwrite=overwrite) as execution,
         progress_bar(progress, "Forecasting from earlier years", sum(work.values())) as advance,
     ):
         sizes = calibration.DRAWS, calibration.REPLICATES
         calibrator = Calibrator(counted, vary, *sizes, execution) if calibrate else None
         restarts = calibrator.restarts if calibrator else can_restart(counted, execution)
-        scored, failed = [], []
-        for year, known in known_models.items():
+
+        def score(year: int, advance: Advance) -> dict[str, Array]:
+            known, converged = known_models[year], True
             if calibrator:
                 fit = calibrator.fit(known, own_seed(seed, 3, year), advance, work[year])
-                known = spec_of(fit.model)
-                failed += [] if fit.diagnostics["converged"] else [year]
-            else:
-                advance(work[year])
+                known, converged = spec_of(fit.model), fit.diagnostics["converged"]
             ahead = list(range(year + 1, year + horizon + 1))
             origin = Origin.at(known, year, restarts)
             plan = origin.plan("counted_pairs", ahead, replicates, own_seed(seed, 4, year))
             scores = origin_scores(census, year, execution.evaluate(plan)["counted_pairs"][0])
-            scored.append(scores | {"converged": np.array(year not in failed)})
+            return scores | {"converged": np.array(converged)}
+
+        scored = []
+        for year in years:
+            priors = choose_priors(known_models[year], vary) if calibrate else {}
+            beliefs = [(name, own.value_at(SCORES).tolist()) for name, own in priors.items()]
+            settings = year, horizon, replicates, seed, calibrate, vary is None, beliefs
+            with _part_of(advance, work[year]) as own_advance:
+                scored.append(execution.once(counted, settings, partial(score, year, own_advance)))
+        failed = [year for year, own in zip(years, scored, strict=True) if not own["converged"]]
 
         contents = skill_contents(census, years, horizon, scored)
         result = Hindcast(contents, calibrate, _cautions(spec, failed), _hindsight(spec, years[0]))
-        used = execution.runner(plan).backend.name
+        used = execution.backends.of(counted.definition).name
         size = {"replicates": replicates, "years": horizon, "seed": seed}
-        result = result.stamped(provenance(spec, run_notes(spec, None), **size, backend=used))
+        made = provenance(spec, run_notes(spec, None), **size, backend=used)
+        result = execution.save(result.stamped(made))
     for sentence in result.notes:
         notice(sentence)
     for sentence in result.warnings:
         notice(sentence, CalibrationWarning)
     return result.dataset
+
+
+@contextmanager
+def _part_of(advance: Advance, size: float) -> Iterator[Advance]:
+    """What is not reported of it is counted at its end."""
+    reported = []
+
+    def report(amount: float) -> None:
+        reported.append(amount)
+        advance(amount)
+
+    yield report
+    advance(size - sum(reported))
 
 
 def usual_origins(census: Census, horizon: int = HORIZON) -> list[int]:

@@ -1,0 +1,1 @@
+"""Results in zarr stores. docs/stores.md gives the formats."""
