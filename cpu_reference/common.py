@@ -32,6 +32,14 @@ def hold(counts: Array, capped: Array) -> Array:
     return held
 
 
+def scaled_start(counts: ArrayLike, scale: float) -> Array:
+    """Whole numbers stay whole."""
+    scaled = np.multiply(counts, scale)
+    rounded = np.where(np.mod(counts, 1) == 0, np.floor(scaled + 0.5), scaled)
+    held: Array = np.minimum(rounded, LARGEST_COLONY)
+    return held
+
+
 def site_sum(values: Array) -> Array:
     """The sum over sites, shaped to broadcast against them."""
     result: Array = values.sum(axis=1, keepdims=True)

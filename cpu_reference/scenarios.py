@@ -28,6 +28,23 @@ class Action:
     parameters: tuple[str, ...]
     amount_name: str | None
     chance_name: str | None
+    # A ramp sets its rate to a value that moves from this one to its amount.
+    ramp_from: float
+    ramp_years: float
+    comes_back: bool
+    years_name: str | None  # only a ramp has this parameter
+
+    def amount_in(self, year: int, p: Parameters) -> float:
+        amount = _value(p, self.amount_name, self.amount)
+        if self.years_name is None:
+            return amount
+        first = p["start_year"] if np.isinf(self.first_year) else self.first_year
+        turns = first + _value(p, self.years_name, self.ramp_years) * np.arange(2 + self.comes_back)
+        return float(np.interp(year, turns, [self.ramp_from, amount, self.ramp_from][: len(turns)]))
+
+
+def _value(p: Parameters, name: str | None, written: float) -> float:
+    return written if name is None or p[name] is None else float(p[name])
 
 
 class Scenarios:
@@ -46,9 +63,6 @@ class Scenarios:
     def draws(self, *address: int) -> np.random.Generator:
         return np.random.default_rng([self.entropy, *address])
 
-    def value(self, name: str | None, written: float) -> float:
-        return written if name is None or self.p[name] is None else float(self.p[name])
-
     def plan(self, year: int) -> None:
         """Works out each action's strength by replicate and site, and its amount by replicate."""
         self.in_force = []
@@ -57,14 +71,16 @@ class Scenarios:
             if not action.first_year <= year <= action.last_year:
                 continue
             name, *others = action.parameters
-            strength = np.full(column, self.value(name, any(self.p[k] is not None for k in others)))
+            strength = np.full(
+                column, _value(self.p, name, any(self.p[k] is not None for k in others))
+            )
             if action.kind in CLOSURES:
                 strength = 1.0 * (self.draws(0, action.event).random(column) < strength)
             error = self.draws(1, action.event, action.place).normal(0, action.sd, column)
-            amount = self.value(action.amount_name, action.amount) + error
+            amount = action.amount_in(year, self.p) + error
             shape = (self.replicates, len(action.sites)) if action.each_site else column
             luck = self.draws(2, action.event, year - self.p["start_year"]).random(shape)
-            struck = action.sites & (luck < self.value(action.chance_name, action.chance))
+            struck = action.sites & (luck < _value(self.p, action.chance_name, action.chance))
             lowest = -np.inf if action.kind == "add" else 0
             self.in_force.append((action, strength * struck, np.maximum(amount, lowest)))
 

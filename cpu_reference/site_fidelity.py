@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cpu_reference.common import Array, Parameters, hold, ratio, site_sum
+from cpu_reference.common import Array, Parameters, hold, ratio, scaled_start, site_sum
 
 
 def plane_distances(places: Array) -> Array:
@@ -59,7 +59,9 @@ class SiteFidelity:
         if parameters["layout"] == "random":
             self.pi = connectivity(plane_distances(rng.uniform(0, 100, (replicates, sites, 2))))
         self.classes = np.zeros((parameters["recruitment_age"] + 1, replicates, sites), int)
-        self.classes[-1, :, parameters["first_colony"] - 1] = parameters["founders"]
+        self.classes[-1, :, parameters["first_colony"] - 1] = scaled_start(
+            parameters["founders"], parameters["start_scale"]
+        )
         self.pairs = self.classes[-1]
         self.newcomers = np.zeros_like(self.pairs)
         self.capped = np.zeros(replicates, bool)

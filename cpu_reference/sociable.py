@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cpu_reference.common import Array, Parameters, ratio
+from cpu_reference.common import Array, Parameters, ratio, scaled_start
 
 
 def cascade_rate(history: Array) -> Array:
@@ -35,6 +35,7 @@ class Sociable:
         self.capacities = inputs["capacities"] if capacity is None else np.full(sites, capacity)
         self.ages = np.arange(1, parameters["oldest_age"] + 1)
         start = int(0.8 * parameters["global_capacity"] + 0.5)
+        start = int(scaled_start(start, parameters["start_scale"]))
         self.pairs = np.tile(
             np.bincount(np.arange(start) % sites, minlength=sites), (replicates, 1)
         )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cpu_reference.common import LARGEST_COLONY, Array, Parameters, site_sum
+from cpu_reference.common import LARGEST_COLONY, Array, Parameters, scaled_start, site_sum
 from cpu_reference.counting import at_size
 from cpu_reference.history import STEEPEST_TREND, History
 
@@ -33,7 +33,7 @@ class Unexplained:
         self.is_on = any(parameters[name] for name in SIZES)
         self.history = history = History(parameters, sites, rate_variance)
         start = inputs["counts"][:, list(inputs["census_years"]).index(parameters["start_year"])]
-        self.start = np.tile(start, (replicates, 1))
+        self.start = np.tile(scaled_start(start, parameters["start_scale"]), (replicates, 1))
         if not (self.is_on or self.from_history):
             return
         if self.from_history:
@@ -42,7 +42,7 @@ class Unexplained:
         self.root_error, trend_error = _errors(history.own, (replicates, sites), rng)
         self.spell, self.trend = history.spell + spell_error, history.trend + trend_error
         if self.from_history:
-            self.start = np.round(self.pairs_at(history.root))
+            self.start = scaled_start(np.round(self.pairs_at(history.root)), self.p["start_scale"])
 
     def pairs_at(self, root: Array) -> Array:
         pairs = np.maximum(root + self.root_error, 0) ** 2 * np.exp(self.level_error)
@@ -55,9 +55,8 @@ class Unexplained:
             return if_unknown
         root = self.history.earlier_roots[-years_ago]
         lasting = np.clip(self.spell + self.trend, -STEEPEST_TREND, STEEPEST_TREND)
-        return np.where(
-            np.isnan(root), if_unknown, self.pairs_at(root) * np.exp(years_ago * lasting)
-        )
+        pairs = self.pairs_at(root) * np.exp(years_ago * lasting) * self.p["start_scale"]
+        return np.where(np.isnan(root), if_unknown, pairs)
 
     def step(self, breeders: Array) -> tuple[Array, Array]:
         """What multiplies next year's breeders, and what multiplies the younger birds."""

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from gpu_engine.analysis.bifurcation import bifurcation as bifurcation
     from gpu_engine.analysis.comparison import compare as compare
     from gpu_engine.analysis.sensitivity import sensitivity as sensitivity
     from gpu_engine.analysis.source_sink import source_sink as source_sink
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 
 # Imported at first use, so that the command line starts quickly.
 _NAMES = {
+    "analysis.bifurcation": "bifurcation",
     "analysis.comparison": "compare",
     "analysis.sensitivity": "sensitivity",
     "analysis.source_sink": "source_sink",

@@ -61,6 +61,12 @@ template <class Population, class Site> struct Replicate {
   }
 };
 
+// A starting count times `start_scale`. A whole number stays whole.
+template <class Run> DEVICE Real scaled_start(const Run& run, Real count) {
+  const Real scaled = count * run.parameters.start_scale;
+  return run.hold(select(floor(count) == count, floor(scaled + 0.5f), scaled));
+}
+
 // For a model with the parameter and inputs of gpu_engine/models/start_year.py.
 template <class Run> DEVICE Real starting_pairs(const Run& run, int site) {
   Real pairs = 0.0f;

@@ -38,6 +38,12 @@ template <class Run> DEVICE void plan_actions(const Run& run, int year) {
     const Real chance = it.chance_at < 0.0f ? Real(1.0f) : value_or(own[(int)it.chance_at], it.chance);
     const unsigned event = (unsigned)it.event;
 
+    if (it.years_at >= 0.0f) {
+      const Real elapsed = it.first_year < -1e9f ? Real((float)year) : calendar_year - it.first_year;
+      const Real out = elapsed / value_or(own[(int)it.years_at], it.ramp_years);
+      const Real share = clamp(it.comes_back != 0.0f ? min(out, 2.0f - out) : out, 0.0f, 1.0f);
+      amount = fma(share, amount - it.ramp_from, it.ramp_from);
+    }
     if (it.sd > 0.0f) {
       amount = fma(it.sd, normal(run.stream(0, (int)it.place, UNCERTAINTY).block(event).word[0]), amount);
       if (it.kind != (float)ADD) amount = max(amount, 0.0f);

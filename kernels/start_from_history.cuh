@@ -164,7 +164,7 @@ template <class Run> OUTLINED void start_colonies(const Run run, Real rate_varia
     Real since = 1.0f;
     for (int k = 0; k < YEARS_REMEMBERED; k++) {
       since *= lasting;
-      c.earlier[k] = select(c.earlier[k] < 0.0f, -1.0f, pairs_at(c.earlier[k]) * since);
+      c.earlier[k] = select(c.earlier[k] < 0.0f, -1.0f, pairs_at(c.earlier[k]) * since * p.start_scale);
     }
   }
 }

@@ -66,6 +66,13 @@ DEVICE void advance_to(const Run& run, int census, const int* census_rows) {
   if (census == 0) {
     run.history.capped = no_lanes();
     start(run);
+#if ENGINE_SCALES_START
+    if (any_lane(!(run.parameters.start_scale == 1.0f)))
+      for (int i = 0; i < run.sites; i++) {
+        const Real pairs = run.site[i].pairs;
+        run.site[i].pairs = select(run.parameters.start_scale == 1.0f, pairs, scaled_start(run, pairs));
+      }
+#endif
   } else {
     step(run, census - 1);
   }

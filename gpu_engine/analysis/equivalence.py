@@ -14,7 +14,7 @@ import xarray as xr
 from gpu_engine.core import Array
 from gpu_engine.engine.simulate import simulate
 from gpu_engine.models import Model, ModelDefinition, Parameter, Values, assemble, spec_of
-from gpu_engine.models.parameters import THRESHOLD, Value
+from gpu_engine.models.parameters import START_SCALE, THRESHOLD, Value
 
 REFERENCE_REPLICATES = 8_192
 CANDIDATE_REPLICATES = 32_768
@@ -54,7 +54,7 @@ def cases_of(definition: ModelDefinition) -> Mapping[str, Values]:
         return definition.equivalence_cases
     from scipy.stats import qmc
 
-    varied = [p for p in definition.parameters if p.name != THRESHOLD]
+    varied = [p for p in definition.parameters if p.name not in (THRESHOLD, START_SCALE)]
     points: Any = qmc.Sobol(len(varied), rng=0).random(OWN_POINTS) if varied else []
     return {"default": {}} | {
         f"point {number}": {p.name: _in_range(p, x) for p, x in zip(varied, shares, strict=True)}

@@ -193,10 +193,12 @@ def on_subject(
     stores: bool = False,
     counts: str | None = None,
     complete: Callable[[str, dict[str, Any]], list[str]] | None = None,
+    own: Sequence[str] = (),
 ) -> Callable[[Command], Command]:
     """Gives a command MODEL and the shared options, which reach it as `subject` and `how`.
 
-    An option left out takes its value from that `section` of the Study, if it is there.
+    An option left out takes its value from that `section` of the Study, if it is there and
+    is not among the command's `own`.
     With `stores` MODEL may be a stored result. With `counts` it may be a census, for the model
     of that name. `complete` may add to the shared options, and says what it assumed.
     """
@@ -221,7 +223,7 @@ def on_subject(
                 notice(note)
             run = {key: x for key, x in study.simulate.items() if key != "replicates"}
             for key, value in (run | getattr(study, section, {})).items():
-                if key in options and key != "vary" and not _was_given(context, key):
+                if key in options and key not in ("vary", *own) and not _was_given(context, key):
                     options[key] = value
             backend, threads, client = map(options.pop, EXECUTION_OPTIONS)
             how = {"backend": backend, "threads": threads, "client": client, "progress": True}

@@ -5,19 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 from gpu_engine.core import InputError, blaming, require_known, whole_number
-from gpu_engine.core.limits import LARGEST_AMOUNT
+from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_YEARS
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import SiteNames
 from gpu_engine.models.parameters import Parameter, probability
 
 MOST_ACTIONS = 64
-RATE_CHANGES, BIRDS = ("set", "add", "multiply"), ("remove_birds", "add_birds")
+RATE_CHANGES, BIRDS = ("set", "add", "multiply", "ramp"), ("remove_birds", "add_birds")
 EFFECTS = (*RATE_CHANGES, *BIRDS, "close", "restore")
 KEYS = (
     *EFFECTS,
     *("rate", "sd", "sites", "year", "first_year", "last_year", "chance", "each_site", "event"),
+    *("years", "back"),
 )
 CHANCE = probability("chance", 1.0, "Chance that it strikes in a year")
+RAMP_YEARS = Parameter("years", 1.0, 1, MOST_YEARS, "years", "Length of the ramp, each way")
 
 Written = dict[str, Any]
 
@@ -36,7 +38,8 @@ def amount_parameter(action: Written, rates: Sequence[Parameter]) -> Parameter |
         return Parameter(kind, None, 0, 100, "factor", f"Multiplies {words}")
     if kind == "add":
         return Parameter(kind, None, -rate.high, rate.high, rate.unit, f"Added to {words}")
-    return Parameter(kind, None, rate.low, rate.high, rate.unit, f"Replaces {words}")
+    meaning = f"The {words} that the ramp reaches" if kind == "ramp" else f"Replaces {words}"
+    return Parameter(kind, None, rate.low, rate.high, rate.unit, meaning)
 
 
 def check_scenarios(given: Any, census: Census, rates: Sequence[Parameter]) -> list[Written]:
@@ -70,11 +73,16 @@ def _check_action(given: Any, census: Census, rates: Sequence[Parameter]) -> Wri
     (kind,) = effects
     if (kind in RATE_CHANGES) != ("rate" in action):
         raise InputError(
-            "A rate goes with set, add or multiply; birds with add_birds or remove_birds."
+            "A rate goes with set, add, multiply or ramp; birds with add_birds or remove_birds."
         )
     if "rate" in action:
         require_known("rate to change", action["rate"], [rate.name for rate in rates])
-    if amount := amount_parameter(action, rates):
+    amount = amount_parameter(action, rates)
+    if amount and kind == "ramp":
+        action = _check_ramp(action, replace(amount, default=0))
+    elif "years" in action or "back" in action:
+        raise InputError("years and back go with ramp; give first_year and last_year for a period.")
+    elif amount:
         action[kind] = replace(amount, default=0).check(action[kind])
         if "sd" in action:
             action["sd"] = replace(amount, name="sd", default=0, low=0).check(action["sd"])
@@ -87,6 +95,20 @@ def _check_action(given: Any, census: Census, rates: Sequence[Parameter]) -> Wri
     if "sites" in action:
         action["sites"] = _check_sites(action["sites"], census)
     return _check_chance(_check_years(action))
+
+
+def _check_ramp(action: Written, rate: Parameter) -> Written:
+    ends = action["ramp"]
+    if not isinstance(ends, list | tuple) or len(ends) != 2 or "years" not in action:
+        raise InputError(
+            "A ramp takes the rate's first and last values and its length, as in ramp = "
+            "[0.83, 0.79] with years = 100."
+        )
+    for key in {"sd", "chance", "year"}.intersection(action):
+        raise InputError(f"A ramp takes no {key}; leave it out.")
+    if not isinstance(action.get("back", False), bool):
+        raise InputError("back must be true or false.")
+    return action | {"ramp": [*map(rate.check, ends)], "years": RAMP_YEARS.check(action["years"])}
 
 
 def _check_sites(given: Any, census: Census) -> list[str]:

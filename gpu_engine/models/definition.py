@@ -158,6 +158,7 @@ class ModelDefinition:
     # A sentence wherever a run does not use these values as they were typed.
     adjustments: Callable[[Values, Mapping[str, Array]], list[str]] = NO_NOTES
     tells_extinction: bool = False  # whether kernel and reference can say that no bird is left
+    engine_scales_start: bool = False  # if the model knows nothing of `start_scale`
     has_count_error: bool = False  # whether it has the parameters of counting.py
     has_unexplained_change: bool = False  # and those of unexplained.py
     # What `calibrate` fits unless told otherwise, with priors centred on these values.

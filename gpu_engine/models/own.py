@@ -12,11 +12,19 @@ from numpy.typing import ArrayLike
 
 from gpu_engine.core import Array, File, InputError
 from gpu_engine.data.census import Census
-from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values
+from gpu_engine.models.definition import NO_NOTES, Data, Measure, ModelDefinition, Setup, Values
 from gpu_engine.models.own_code import own_code
-from gpu_engine.models.parameters import THRESHOLD, Parameter, quasi_extinction_threshold
+from gpu_engine.models.parameters import (
+    START_SCALE,
+    THRESHOLD,
+    Parameter,
+    quasi_extinction_threshold,
+    start_scale,
+)
 from gpu_engine.models.registry import BUILT_IN, DEFINITIONS
 from gpu_engine.models.variables import RESERVED_NAMES, list_variables
+
+ONLY_PAIRS = re.compile(r"struct\s+Site\s*{\s*Stored<Real>\s+pairs\s*;\s*}")
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,13 @@ def _first_year(census: Census, inputs: Mapping[str, Array]) -> int:
     return census.years[0]
 
 
+def _only_pairs(values: Values, inputs: Mapping[str, Array]) -> list[str]:
+    return [
+        "start_scale multiplies only this model's `pairs`; if its sites hold other birds too, "
+        "declare start_scale as a parameter and apply it to them all."
+    ] * (values[START_SCALE] != 1)
+
+
 def register_model(
     name: str,
     *,
@@ -80,6 +95,9 @@ def register_model(
         ) from None
     if all(parameter.name != THRESHOLD for parameter in parameters):
         parameters = (*parameters, quasi_extinction_threshold(1.0))
+    # A model that declares `start_scale` applies it itself.
+    is_scaled = START_SCALE not in [p.name for p in parameters] + [m.name for m in measures]
+    parameters = (*parameters, *[start_scale()] * is_scaled)
     own = _OwnData(
         None if census is None else Census.from_dataset(census, True), dict(inputs or {})
     )
@@ -94,6 +112,8 @@ def register_model(
         own_kernel=str(kernel),
         own_code=own_code(reference, own.inputs),
         reference=reference,
+        engine_scales_start=is_scaled,
+        adjustments=_only_pairs if is_scaled and not ONLY_PAIRS.search(source) else NO_NOTES,
         inputs=tuple(own.inputs),
         set_up=own.set_up,
         default_data=own.default_data,

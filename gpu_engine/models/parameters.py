@@ -7,7 +7,7 @@ from numbers import Real
 from gpu_engine.core import InputError, require_known, show
 from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_SITES
 
-THRESHOLD = "quasi_extinction_threshold"
+THRESHOLD, START_SCALE = "quasi_extinction_threshold", "start_scale"
 Value = float | int | str | None
 
 
@@ -87,3 +87,9 @@ def quasi_extinction_threshold(default: float) -> Parameter:
         "pairs",
         "A total below this counts as quasi-extinct",
     )
+
+
+def start_scale(most: float = 1e9) -> Parameter:
+    """Every model has this one too."""
+    meaning = "Multiplies the starting population; each site is then rounded to whole pairs"
+    return Parameter(START_SCALE, 1.0, 0, most, "factor", meaning)

@@ -11,18 +11,27 @@ import numpy as np
 
 from cpu_reference.scenarios import KINDS, Action
 from gpu_engine.core import Array, InputError
-from gpu_engine.models.actions import CHANCE, EFFECTS, MOST_ACTIONS, Written, amount_parameter
+from gpu_engine.models.actions import (
+    CHANCE,
+    EFFECTS,
+    MOST_ACTIONS,
+    RAMP_YEARS,
+    Written,
+    amount_parameter,
+)
 from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values
 from gpu_engine.models.parameters import Parameter
 from gpu_engine.models.variables import names_in_use
 
-MOST_PARAMETERS = 3 * MOST_ACTIONS  # a strength, an amount and a chance
+MOST_PARAMETERS = 3 * MOST_ACTIONS  # a strength, an amount, and a chance or a ramp's years
 IN_FORCE = 3  # as in kernels/scenarios.cuh
 BASELINE = "baseline"
+KIND_OF = {"die": "kill", "disperse": "disperse", "ramp": "set"}
 # The kernel's `Action`. A name ending in _at is a place among the scenarios' parameters, or -1.
 ACTION_FIELDS = (
     *("kind", "rate", "amount", "sd", "first_year", "last_year", "chance", "each_site", "event"),
     *("place", "strength_at", "end_at", "amount_at", "chance_at"),
+    *("ramp_from", "ramp_years", "comes_back", "years_at"),
 )
 
 
@@ -44,6 +53,7 @@ class Scenario:
     @property
     def as_written(self) -> dict[str, float]:
         named = [((a.amount_name, a.amount), (a.chance_name, a.chance)) for a in self.actions]
+        named += [((a.years_name, a.ramp_years),) * 2 for a in self.actions]
         return {name: value for both in named for name, value in both if name}
 
 
@@ -79,13 +89,12 @@ def _scenario(written: Written, definition: ModelDefinition, data: Data) -> Scen
         amount_name = declare(action.get("rate", key), amount) if amount else None
         if "chance" in action and (event, chance) not in chance_names:
             chance_names[event, chance] = declare("chance", CHANCE)
+        ramp_from, ramp_to = action.get("ramp", (0, action[key] if amount else 0))
         actions.append(
             Action(
-                kind={"die": "kill", "disperse": "disperse"}[action[key]]
-                if key == "close"
-                else key,
+                kind=KIND_OF.get(action[key] if key == "close" else key, key),
                 rate=action.get("rate"),
-                amount=action[key] if amount else 0,
+                amount=ramp_to,
                 sd=action.get("sd", 0),
                 sites=np.isin(np.array(sites, object), action.get("sites", sites)),
                 first_year=action.get("first_year", -math.inf),
@@ -97,6 +106,10 @@ def _scenario(written: Written, definition: ModelDefinition, data: Data) -> Scen
                 parameters=(),
                 amount_name=amount_name,
                 chance_name=chance_names[event, chance] if "chance" in action else None,
+                ramp_from=ramp_from,
+                ramp_years=action.get("years", 0),
+                comes_back=action.get("back", False),
+                years_name=declare("years", RAMP_YEARS) if key == "ramp" else None,
             )
         )
     names = tuple(parameter.name for parameter in declared.values())
@@ -152,6 +165,7 @@ def _packed(plain: ModelDefinition, scenarios: list[Scenario]) -> Iterator[list[
             "end_at": places[action.parameters[-1]] + 1,
             "amount_at": places[action.amount_name],
             "chance_at": places[action.chance_name],
+            "years_at": places[action.years_name],
         }
         yield [fields[name] for name in ACTION_FIELDS]
 

@@ -226,6 +226,26 @@ def of_tipping_map(parameter: Parameter) -> dict[str, Description]:
     return described
 
 
+def of_bifurcation(parameter: Parameter) -> dict[str, Description]:
+    along, of_state = (parameter.name,), "of the total in the upper state"
+    fold = of_parameter(parameter)._replace(dims=("fold_number",))
+    past = Description("chance that the upper state is gone", "probability", along)
+    return {
+        "stable_total": Description("total in a long-lived state", "pairs", (*along, "branch")),
+        "stable_quantiles": Description("its spread", "pairs", (*along, "branch", "quantile")),
+        "critical_total": Description(
+            "starting total from which half reach the upper state", "pairs", along
+        ),
+        **_with_limits(("fold", "fold_low", "fold_high"), fold),
+        "fold_total": Description("total at the fold", "pairs", fold.dims),
+        "recovery_time": Description("recovery time", "years", along),
+        "variation": Description(f"coefficient of variation {of_state}", "1", along),
+        "autocorrelation": Description(f"year-to-year correlation {of_state}", "1", along),
+        "status": Description("the long-lived states", "", along),
+        **_with_limits([f"past_fold_probability{end}" for end in ("", "_low", "_high")], past),
+    }
+
+
 # fmt: off
 DIMENSIONS = {
     name: Description(long_name, dims=(name,)) for name, long_name in (

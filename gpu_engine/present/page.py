@@ -83,7 +83,7 @@ def _require_same_model(tip: TippingPoint, attrs: Mapping[Any, Any]) -> None:
 def _settings_of(tip: TippingPoint) -> list[str]:
     if not tip.attrs:
         return ["It does not record its model, years or seed."]
-    words = "This is after {years:,} years, from {replicates:,} replicates with seed {seed}."
+    words = "This is from {replicates:,} replicates with seed {seed}."
     return [words.format(**tip.attrs)]
 
 

@@ -33,7 +33,11 @@ def _sentence(action: Action, model: ModelSpec) -> str:
     amount = f"{present.get(action.amount_name or '', 0):,.6g}" + f" (SD {action.sd:g})" * bool(
         action.sd
     )
-    what = VERBS[action.kind].format(rate=(action.rate or "").replace("_", " "), amount=amount)
+    rate = (action.rate or "").replace("_", " ")
+    what = VERBS[action.kind].format(rate=rate, amount=amount)
+    if action.years_name:
+        years = f"{present[action.years_name]:g} years" + ", and back again," * action.comes_back
+        what = f"{rate} moves from {action.ramp_from:g} to {amount} in {years}"
     sites = [site for site, covered in zip(model.setup.sites, action.sites, strict=True) if covered]
     where = "across all sites" if action.sites.all() else f"at {listing(sites, 8)}"
     first, last = action.first_year, action.last_year

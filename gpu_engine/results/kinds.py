@@ -112,6 +112,27 @@ class TippingMap(Record):
 
 
 @dataclass(frozen=True)
+class Bifurcation(Record):
+    kind, verb = "bifurcation", "bifurcation"
+    repeated_with = "parameter", "bounds", "points", "across"
+    parameter: str
+    bounds: Bounds
+    points: int
+    present: Values
+    present_total: float
+    replicates_used: int
+    doubts: list[str]
+
+    def leading_dims(self, name: Hashable) -> Sequence[str]:
+        others = [key for key in self.present if key != self.parameter]
+        return others if str(name).startswith("fold") else [*others, self.parameter]
+
+    @property
+    def across(self) -> Columns:
+        return {name: self.dataset[name].values for name in self.leading_dims("fold")}
+
+
+@dataclass(frozen=True)
 class Sensitivity(Record):
     kind, verb = "sensitivity", "sensitivity"
     spread: ClassVar = 0.05  # of today's value, each way, where the bounds are None

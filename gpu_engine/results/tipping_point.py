@@ -4,6 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from gpu_engine.core.wording import counted
+
+LONG_RUN = "For where the population can persist in the long run, use `bifurcation`."
+
 
 @dataclass(frozen=True)
 class TippingPoint:
@@ -26,7 +30,12 @@ class TippingPoint:
     attrs: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
     def __str__(self) -> str:
+        return f"{self._finding()} {LONG_RUN}"
+
+    def _finding(self) -> str:
         criterion, name = self.criterion, self.parameter
+        if "years" in self.attrs:
+            criterion += f" after {counted(self.attrs['years'], 'year')}"
         span = f"from {self.bounds[0]:g} to {self.bounds[1]:g}"
         if self.status == "none":
             return f"There is no {name} {span} at which {criterion}; try wider bounds."

@@ -149,7 +149,7 @@ OUTLINED Real bred_before_the_start(const Colonies run, int i, Real years_ago, R
 DEVICE void start_colony(const Colonies& run, int i) {
   const Parameters& p = run.parameters;
   Site& site = run.site[i];
-  const Real pairs = unexplained::wanted(run) ? Real(site.pairs) : starting_pairs(run, i);
+  const Real pairs = scaled_start(run, unexplained::wanted(run) ? Real(site.pairs) : starting_pairs(run, i));
   site.pairs = pairs;
   const Rates rates = rates_at(p, site, {0.0f, 0.0f, 0.0f, 0.0f});
 

@@ -51,7 +51,7 @@ DEVICE void start(const Colonies& run) {
   const Parameters& p = run.parameters;
   for (int i = 0; i < run.sites; i++) {
     Site& site = run.site[i];
-    site.pairs = only_if(p.first_colony == i + 1.0f, p.founders);
+    site.pairs = only_if(p.first_colony == i + 1.0f, scaled_start(run, p.founders));
     site.animals = site.pairs;
     site.newcomers = 0.0f;
     site.newborn = 0.0f;

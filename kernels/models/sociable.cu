@@ -75,7 +75,7 @@ DEVICE void tabulate_scores(const Flock& run) {
 DEVICE void start(const Flock& run) {
   const Parameters& p = run.parameters;
   tabulate_scores(run);
-  const Real birds = floor(fma(p.global_capacity, 0.8f, 0.5f));
+  const Real birds = scaled_start(run, floor(fma(p.global_capacity, 0.8f, 0.5f)));
   for (int i = 0; i < run.sites; i++) run.site[i].pairs = 0.0f;
   // Ages weighted 0.9^age are a geometric distribution cut off at the oldest.
   constexpr float LOG_WEIGHT = -0.105360516f;  // log(0.9)

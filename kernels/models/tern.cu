@@ -73,7 +73,7 @@ DEVICE void start(const Terns& run) {
   for (int i = 0; i < run.sites; i++) {
     Site& site = run.site[i];
     const float quality = run.inputs.quality[i];
-    const Real pairs = with_history ? Real(site.pairs) : starting_pairs(run, i);
+    const Real pairs = scaled_start(run, with_history ? Real(site.pairs) : starting_pairs(run, i));
     site.pairs = pairs;
     const Real productivity = value_or(p.productivity, p.productivity_max * breeding_success(p).at(quality, pairs));
     const Real cohort_survival = expected_juvenile_survival(p, quality, pairs);

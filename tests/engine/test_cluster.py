@@ -91,6 +91,7 @@ def test_a_killed_worker_changes_nothing(client, tmp_path):
 
 COUNTS = [[300, 320, 310, 335, 340, 330], [90, 80, 85, 70, 75, 72]]
 SMALL = {"years": 4, "replicates": 64}
+SLOW = ("hindcast", "bifurcation", "calibrate")
 SEARCH = ("adult_survival", (0.5, 0.99))
 VERBS = {
     "simulate": lambda model, **how: ge.simulate(model, 70_000, 30, keep="replicates", **how),
@@ -100,6 +101,9 @@ VERBS = {
     "tipping_point": lambda model, **how: ge.tipping_point(model, *SEARCH, **SMALL, **how),
     "tipping_map": lambda model, **how: ge.tipping_map(
         model, *SEARCH, {"productivity": [1, 2]}, **SMALL, **how
+    ),
+    "bifurcation": lambda model, **how: ge.bifurcation(
+        model, *SEARCH, points=2, replicates=128, years=100, **how
     ),
     "calibrate": lambda model, **how: ge.calibrate(
         model, vary=["productivity"], draws=16, replicates=16, **how
@@ -112,7 +116,7 @@ VERBS = {
 
 @pytest.mark.filterwarnings("ignore:With 6 counted years")
 @pytest.mark.parametrize(
-    "verb", [pytest.param(x, marks=[pytest.mark.slow] * (x == "hindcast")) for x in VERBS]
+    "verb", [pytest.param(x, marks=[pytest.mark.slow] * (x in SLOW)) for x in VERBS]
 )
 def test_every_verb_runs_on_a_cluster_as_it_does_here(client, monkeypatch, verb):
     model = colonies(COUNTS, scenarios={"cull": {"remove_birds": 9}})

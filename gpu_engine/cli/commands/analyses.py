@@ -1,13 +1,14 @@
-"""`colony tipping` and `colony sensitivity`."""
+"""`colony tipping`, `colony bifurcation` and `colony sensitivity`."""
 
 import warnings
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import gpu_engine as ge
 from gpu_engine.cli import options
 from gpu_engine.cli.app import WithParameters, app
-from gpu_engine.cli.delivery import print_summary
+from gpu_engine.cli.delivery import Delivery, print_summary
 from gpu_engine.cli.options import option, whole
 from gpu_engine.cli.subject import How, Subject, on_subject
 from gpu_engine.core import InputError, notice
@@ -35,9 +36,10 @@ def tipping(
     out: str | None = OUT,
     overwrite: bool = options.OVERWRITE,
 ) -> None:
-    """Find where the population tips from growth to decline.
+    """Find where the population will have declined by a given year.
 
     That is where the median final total equals the start, or another measure crosses a level.
+    For where it can persist in the long run, use `colony bifurcation`.
     """
     chosen = subject.model
     searched, others = options.bounds("--vary", vary), options.axes("--across", across)
@@ -65,6 +67,42 @@ def tipping(
 
         warnings.simplefilter("ignore", NoSingleCrossingWarning)  # it is printed as the result
         print(ge.tipping_point(chosen, parameter, bounds, **common))
+
+
+@app.command(cls=WithParameters)
+@on_subject("bifurcation", own=("years",))
+def bifurcation(
+    subject: Subject,
+    how: How,
+    vary: list[str] | None = option(ranges.BOUNDS, "The parameter to trace along."),
+    across: list[str] | None = option(ranges.AXIS, "Trace it at each value of another."),
+    points: int = whole("N", "Values of the parameter.", 26),
+    replicates: int = whole("N", "To measure each state.", 512),
+    years: int = whole("T", "The longest that a trial runs.", 1_000),
+    seed: int = options.SEED,
+    out: str | None = options.STORE_OR_TABLE,
+    overwrite: bool = options.OVERWRITE,
+    plot: Path = options.plot(Path("colony-bifurcation.png")),
+    no_plot: bool = options.NO_PLOT,
+) -> None:
+    """Find where the population can persist in the long run.
+
+    It gives the stable totals, the critical total between them, and the folds at which they vanish.
+    """
+    traced, others = options.bounds("--vary", vary), options.axes("--across", across)
+    if not traced and (planned := subject.study.tipping_point):
+        traced = {planned["parameter"]: planned["bounds"]}
+    if len(traced) != 1:
+        raise InputError("Give one parameter to trace along, as in --vary adult_survival=0.7:0.9.")
+    options.require_unset(subject.settings, [*traced, *others])
+    delivery = Delivery(out, overwrite, options.picture_place(plot, no_plot))
+    ((parameter, bounds),) = traced.items()
+
+    result = ge.bifurcation(
+        subject.model, parameter, bounds, across=others, points=points, replicates=replicates,
+        years=years, seed=seed, store=delivery.store, overwrite=overwrite, **how,
+    )  # fmt: skip
+    delivery.send(result)
 
 
 def _say_where(out: str | None) -> None:

@@ -1,6 +1,7 @@
 """`colony doctor`."""
 
 import platform
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import typer
@@ -12,6 +13,7 @@ from gpu_engine.core import BackendError, InputError, notice
 from gpu_engine.core.errors import KernelError
 
 if TYPE_CHECKING:
+    from gpu_engine.analysis.equivalence import Comparison
     from gpu_engine.models import ModelDefinition
 
 
@@ -63,22 +65,31 @@ def _machine() -> str:
     )
 
 
+def _comparisons(
+    definition: "ModelDefinition", backends: list[str]
+) -> Iterator[tuple[str, str, list["Comparison"]]]:
+    """Of each back end with the reference, in each case. The nearest to failing comes first."""
+    from gpu_engine.analysis.equivalence import case_model, cases_of, compare, sample
+
+    for case in cases_of(definition) if backends else ():
+        model = case_model(definition, case)
+        reference = sample(model, "reference")
+        for backend in backends:
+            yield case, backend, compare(sample(model, backend), reference)
+
+
 def _benchmark(definition: "ModelDefinition", compiled: list[str]) -> bool:
     from gpu_engine.analysis import speed
-    from gpu_engine.analysis.equivalence import case_model, cases_of, compare, sample
+    from gpu_engine.analysis.equivalence import case_model, cases_of
     from gpu_engine.present.blocks import Table
     from gpu_engine.present.digits import rounded
     from gpu_engine.present.terminal import print_blocks
 
-    models = {case: case_model(definition, case) for case in cases_of(definition)}
     failed: dict[str, list[str]] = {backend: [] for backend in compiled}
-    for case, model in models.items() if compiled else ():
-        notice(f"Verifying the case {case!r}.")
-        reference = sample(model, "reference")
-        for backend in compiled:
-            closest = compare(sample(model, backend), reference)[0]
-            failed[backend] += [] if closest.passed else [f"{case} ({closest})"]
-    rows, model = [], next(iter(models.values()))
+    for case, backend, (closest, *_) in _comparisons(definition, compiled):
+        notice(f"Verified the case {case!r}.")
+        failed[backend] += [] if closest.passed else [f"{case} ({closest})"]
+    rows, model = [], case_model(definition, next(iter(cases_of(definition))))
     for backend in (*compiled, "reference"):
         notice(f"Timing the {backend} back end.")
         rates = speed.rate_of_a_run(model, backend), speed.rate_of_a_scan(model, backend)
@@ -92,24 +103,20 @@ def _benchmark(definition: "ModelDefinition", compiled: list[str]) -> bool:
 
 
 def _verify(definition: "ModelDefinition", backends: list[str]) -> bool:
-    from gpu_engine.analysis.equivalence import case_model, cases_of, compare, sample
+    from gpu_engine.analysis.equivalence import cases_of
 
     if not backends:
         raise InputError("Only the reference works here, so there is nothing to verify against it.")
     print()
     all_passed = True
-    for case, settings in cases_of(definition).items():
-        model = case_model(definition, case)
-        reference = sample(model, "reference")
-        for backend in backends:
-            comparisons = compare(sample(model, backend), reference)
-            passed = comparisons[0].passed
-            all_passed &= passed
-            print(
-                f"{backend:<5} {case:<14} {'equivalent' if passed else 'NOT EQUIVALENT'} over "
-                f"{len(comparisons)} checks; closest is {comparisons[0]}",
-                flush=True,
-            )
-            if not passed and settings:
-                print("      at", ", ".join(f"{name}={x}" for name, x in settings.items()))
+    for case, backend, comparisons in _comparisons(definition, backends):
+        passed, settings = comparisons[0].passed, cases_of(definition)[case]
+        all_passed &= passed
+        print(
+            f"{backend:<5} {case:<14} {'equivalent' if passed else 'NOT EQUIVALENT'} over "
+            f"{len(comparisons)} checks; closest is {comparisons[0]}",
+            flush=True,
+        )
+        if not passed and settings:
+            print("      at", ", ".join(f"{name}={x}" for name, x in settings.items()))
     return all_passed

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpu_reference.common import scaled_start
 from cpu_reference.counting import counted_pairs
 from gpu_engine.core import Array
 from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY, MOST_REPLICATES
@@ -18,6 +19,7 @@ from gpu_engine.engine.backends.layout import (
 )
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.models import ModelDefinition
+from gpu_engine.models.parameters import START_SCALE
 
 BATCH_CELLS = 2**14  # replicates × sites; arrays of this size stay in cache
 ROWS_KEY, COUNTING_KEY = 2**31, 2**31 + 1  # beyond the generators that a model spawns
@@ -104,7 +106,10 @@ def _run_group(
     job: Job, parameters: dict[str, Any], group: _Group, out: "_Writer", stop: Stop
 ) -> None:
     rng, size = _generator(job, *group.key), len(group.replicates)
+    scale = parameters.pop(START_SCALE) if job.definition.engine_scales_start else 1
     model = job.definition.reference(parameters, job.setup.inputs, size, job.years, rng)
+    if scale != 1:
+        model.pairs = scaled_start(model.pairs, scale).astype(model.pairs.dtype)
     is_counted = job.definition.has_count_error and any(job.layout[k].rows for k in COUNTED_SLOTS)
     tells_extinction = job.layout["extinction"].rows and job.definition.tells_extinction
     totals, extinct = [], []

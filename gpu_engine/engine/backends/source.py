@@ -77,6 +77,7 @@ def _declarations(definition: ModelDefinition) -> str:
             f"constexpr int HISTOGRAM_BINS = {HISTOGRAM_BINS};",
             f"#define SCENARIOS {int(has_scenarios)}",
             f"#define TELLS_EXTINCTION {int(definition.tells_extinction)}",
+            f"#define ENGINE_SCALES_START {int(definition.engine_scales_start)}",
             f"#define HAS_COUNT_ERROR {int(definition.has_count_error)}",
             f"#define HAS_UNEXPLAINED_CHANGE {int(definition.has_unexplained_change)}",
             _enum("ActionKind", KINDS) * has_scenarios,

@@ -21,6 +21,7 @@ from gpu_engine.models.parameters import (
     factor,
     probability,
     quasi_extinction_threshold,
+    start_scale,
 )
 from gpu_engine.models.tables import dispersal_table, rate_table
 
@@ -52,6 +53,7 @@ PARAMETERS = (
     Parameter("first_breeding", 3, 1, 15, "years", "Age at first breeding", integer=True),
     start_year.PARAMETER,
     quasi_extinction_threshold(50.0),
+    start_scale(),
     *map(factor, RATES[:4]),
     Parameter("female_share", 0.5, 0, 1, "fraction", "Share of fledglings that are female"),
     Parameter("productivity_sd", 0.0, 0, 5, "log", "Standard deviation of its year effect"),

@@ -12,6 +12,7 @@ from gpu_engine.models.parameters import (
     probability,
     quasi_extinction_threshold,
     site_count,
+    start_scale,
 )
 
 SITES = 20
@@ -42,6 +43,7 @@ PARAMETERS = (
     Parameter("first_colony", 1, 1, MOST_SITES, "place among the sites",
               "Where the founders are, counted from 1", integer=True),
     quasi_extinction_threshold(10.0),
+    start_scale(),
 )
 # fmt: on
 

@@ -24,6 +24,7 @@ from gpu_engine.models.parameters import (
     probability,
     quasi_extinction_threshold,
     site_count,
+    start_scale,
 )
 
 SITES, SITE_CAPACITY, GLOBAL_CAPACITY = 5, 50.0, 140.0
@@ -55,6 +56,7 @@ PARAMETERS = (
     Parameter("crowding_exponent", 2.2, 0.01, 100, "exponent", "How late crowding sets in"),
     Parameter("oldest_age", 15, 2, 31, "years", "Age at which all die", integer=True),
     quasi_extinction_threshold(10.0),
+    start_scale(1.25),  # as far as the global capacity
 )
 # fmt: on
 

@@ -27,6 +27,7 @@ from gpu_engine.models.parameters import (
     factor,
     probability,
     quasi_extinction_threshold,
+    start_scale,
 )
 from gpu_engine.models.tables import site_table
 
@@ -89,6 +90,7 @@ PARAMETERS = (
               "Effect of natal colony size on juvenile survival"),
     start_year.PARAMETER,
     quasi_extinction_threshold(100.0),
+    start_scale(),
     *_regression("adult_survival", intercept=1.53, quality=9.368e-5, share=-0.3161),
     *_regression("adult_fidelity", intercept=0.931, quality=3.818, share=-0.741),
     Parameter("productivity_max", 1.82, 0, 20, FLEDGLINGS,

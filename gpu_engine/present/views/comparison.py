@@ -11,6 +11,7 @@ from gpu_engine.models.scenarios import BASELINE
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import in_brackets, percent
 from gpu_engine.present.drawing import PALETTE, label_totals, short
+from gpu_engine.present.hysteresis import draw_loop, ramps
 from gpu_engine.present.view import BRACKETS, Shown, heading, limited, spread
 from gpu_engine.results.kinds import Comparison
 
@@ -65,7 +66,10 @@ class View(Shown[Comparison]):
 
     def draw(self, figure: Figure) -> str:
         result = self.record.dataset
-        totals, ratios = figure.subplots(1, 2, width_ratios=(3, 2))
+        ramped = dict(ramps(self.record.model, self.record.scenarios))
+        widths = (3, 3, 2) if ramped else (3, 2)
+        totals, *loops, ratios = figure.subplots(1, len(widths), width_ratios=widths)
+        figure.set_figwidth(figure.get_figwidth() + 3.5 * len(loops))
         names = [short(name) for name in result["scenario"].values]
         first = int(BASELINE in result["scenario"].values[:1])  # the place of the first scenario
         colours = itertools.chain(["black"] * first, itertools.cycle(PALETTE))
@@ -76,11 +80,15 @@ class View(Shown[Comparison]):
             totals.plot(
                 own["year"].values, median, color=colour, label=f" {name}"
             )  # a leading _ would hide it
+            if ramp := ramped.get(own["scenario"].item()):
+                draw_loop(loops[0], self.record.model, ramp, own["total_pairs"], colour)
             if place >= first:
                 points = own["size_ratio_quantiles"].values
                 ratios.hlines([-place] * 2, points[:2], points[:2:-1], colour, lw=[1.2, 5])
                 ratios.plot(points[2], -place, "o", color="white", markeredgecolor=colour)
         label_totals(totals, result["total_pairs"])
+        for loop in loops:
+            loop.sharey(totals)
         ratios.axvline(1, color="black", lw=1)
         ratios.set_yticks(-np.arange(first, len(names)), names[first:], size="small")
         ratios.set(

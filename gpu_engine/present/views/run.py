@@ -1,14 +1,18 @@
 """A run: what it comes to, and its fan."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from gpu_engine.core import Dataset, Figure
 from gpu_engine.models import QUANTILES
 from gpu_engine.models.parameters import THRESHOLD
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import readable, rounded
-from gpu_engine.present.drawing import draw_fan
+from gpu_engine.present.drawing import BLUE, draw_fan
+from gpu_engine.present.hysteresis import draw_loop, ramps
 from gpu_engine.present.view import BRACKETS, Shown, heading, last, spread
 from gpu_engine.results.kinds import Run
 
@@ -51,7 +55,15 @@ class View(Shown[Run]):
         return [heading(self.record), table, "\n".join([*lines, BRACKETS])]
 
     def draw(self, figure: Figure) -> str:
-        draw_fan(figure.subplots(), self.record.dataset, self.record.census)
+        run, record = self.record.dataset, self.record
+        has_scenarios = "scenarios" in json.loads(record.attrs.get("tables", "{}"))
+        scenarios = record.model.scenarios if has_scenarios else []
+        on = [own.name for own in scenarios if own.is_on(record.parameters)]
+        ramped = list(ramps(record.model, on))[:1] if on else []
+        fan, *beside = np.ravel(figure.subplots(1, 1 + len(ramped), sharey=True))
+        draw_fan(fan, run, record.census)
+        for axes, (_, ramp) in zip(beside, ramped, strict=True):
+            draw_loop(axes, record.model, ramp, run["total_pairs"], BLUE)
         return ""
 
     def site_columns(self) -> dict[str, Dataset]:

@@ -6,11 +6,13 @@ import numpy as np
 
 from gpu_engine.core import Axes, Dataset, Figure
 from gpu_engine.core.formats import STATUSES
+from gpu_engine.core.wording import counted
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import with_limits
 from gpu_engine.present.drawing import BLUE, axis_label, mark_present
 from gpu_engine.present.view import Shown
 from gpu_engine.results.kinds import TippingMap
+from gpu_engine.results.tipping_point import LONG_RUN
 
 
 class View(Shown[TippingMap]):
@@ -32,8 +34,10 @@ class View(Shown[TippingMap]):
             ]
             rows += [(*place, *cells) for cells in crossings or [(STATUSES[statuses[index]], "")]]
         return [
-            f"Where {record.criterion}, from {record.replicates_used:,} replicates:",
+            f"Where {record.criterion} after {counted(record.attrs['years'], 'year')}, from "
+            f"{record.replicates_used:,} replicates:",
             Table((*record.across, record.parameter, "95% interval"), rows),
+            LONG_RUN,
         ]
 
     def draw(self, figure: Figure) -> str:

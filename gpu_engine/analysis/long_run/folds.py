@@ -1,0 +1,234 @@
+"""Where a state meets the critical size beside it, and both vanish.
+
+On one side of a fold some total still grows towards the state, and on the other none does. So the
+fold is where the best growth, over all totals, is nothing. That is measured directly, since waiting
+for a population to settle takes longest just there.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpu_engine.analysis.long_run.survey import APART, CLEAR_SCORE, Landscape, State
+from gpu_engine.analysis.long_run.trials import Stage, Trials, middle, size_of
+from gpu_engine.core import Array
+from gpu_engine.core.intervals import Z_95
+from gpu_engine.models import Parameter
+
+STARTS, MOST_ROUNDS, RESAMPLES = 7, 8, 100
+SHORTEST_WINDOW = 2  # years
+FINEST = 1 / 30  # of the step between surveyed values
+
+
+@dataclass(frozen=True)
+class Fold:
+    value: float
+    low: float
+    high: float
+    size: float
+    noise: float  # the yearly variance of growth there, over its slope in the parameter
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def joined(self, other: "Fold") -> "Fold":
+        ends = min(self.low, other.low), max(self.high, other.high)
+        return Fold((self.value + other.value) / 2, *ends, (self.size + other.size) / 2, self.noise)
+
+
+@dataclass(frozen=True)
+class Vanishing:
+    """A state that one setting has, and the next has not."""
+
+    holds: Landscape
+    gone: Landscape
+    state: State
+    other: State  # where its populations go
+    recovery_time: float
+
+    @property
+    def side(self) -> int:
+        """+1 if the state is the upper of the two."""
+        return 1 if self.state.size > self.other.size else -1
+
+
+def vanishings(line: Sequence[Landscape]) -> list[Vanishing]:
+    clear, found = [own for own in line if own.states], []
+    for order in (clear, clear[::-1]):
+        for place, (holds, gone) in enumerate(itertools.pairwise(order)):
+            if lost := _lost_state(holds, gone):
+                # The setting next to a fold may be so near that it never recovers.
+                further = order[max(0, place - 1)].states
+                like = min(further, key=lambda own: abs(own.size - lost[0].size))
+                time = float(like.measures.get("recovery_time", np.nan))
+                found.append(Vanishing(holds, gone, *lost, time))
+    return found
+
+
+def _lost_state(holds: Landscape, gone: Landscape) -> tuple[State, State] | None:
+    if len(holds.states) != len(gone.states) + 1:
+        return None
+    sizes, left = ([state.size for state in own.states] for own in (holds, gone))
+    place = int(np.argmin([np.abs(np.delete(sizes, k) - left).sum() for k in range(len(sizes))]))
+    state = holds.states[place]
+    if not state.is_populated:
+        return None
+    sides = [(state.size - state.critical, holds.states[place - 1])] * (place > 0)
+    sides += [(own.critical - state.size, own) for own in holds.states[place + 1 : place + 2]]
+    return state, min(sides, key=lambda side: side[0])[1]
+
+
+@dataclass(frozen=True)
+class _Box:
+    """Two values of the parameter, and the sizes to start from at each."""
+
+    centre: float
+    reach: float  # towards the side on which the state holds
+    starts: Array
+
+
+@dataclass(frozen=True)
+class _Growth:
+    """Towards the state, in one window of years; by value, start and replicate."""
+
+    rate: Array
+    size: Array
+    years: int
+    is_near: Array  # by value and start: whether most have yet to reach the other state
+
+    def best(self, replicates: Array | slice = slice(None)) -> tuple[Array, Array]:
+        """By value: the top of a parabola through the starts, and the size there."""
+        rates, sizes = (np.median(own[..., replicates], axis=-1) for own in (self.rate, self.size))
+        tops = [
+            _top(x[near], y[near]) for x, y, near in zip(sizes, rates, self.is_near, strict=True)
+        ]
+        return np.array([rate for rate, _ in tops]), np.array([size for _, size in tops])
+
+
+def _top(sizes: Array, rates: Array) -> tuple[float, float]:
+    if not sizes.size:
+        return math.nan, math.nan
+    if len(np.unique(sizes)) < 4:
+        return rates.max(), sizes[rates.argmax()]
+    curve, within = np.polynomial.Polynomial.fit(sizes, rates, 2).linspace(65)[::-1]
+    return curve.max(), within[curve.argmax()]
+
+
+class FoldFinder:
+    def __init__(self, trials: Trials, parameter: Parameter, vanishing: Vanishing) -> None:
+        self._trials, self._parameter, self._vanishing = trials, parameter, vanishing
+        self._holds = vanishing.holds.setting[parameter.name]
+        self._gone = vanishing.gone.setting[parameter.name]
+
+    def find(self) -> Fold | None:
+        """None if the growth does not bear out what the survey saw.
+
+        Windows of years that come too early still show the census's own mix of ages and sites, and
+        in late ones luck has scattered the replicates. The two that agree best give the answer. If
+        those are the latest, it is sought again with later ones.
+        """
+        vanishing, step, years = self._vanishing, self._holds - self._gone, self._trials.years
+        critical = max(vanishing.state, vanishing.other, key=lambda own: own.size).critical
+        low, high = sorted((critical, vanishing.state.size))
+        box = _Box(self._gone + step / 2, step, np.linspace(low - APART, high + APART, STARTS))
+        usual, best = np.nan_to_num(vanishing.recovery_time / 2, nan=years), None
+        window = int(np.clip(usual, 2 * SHORTEST_WINDOW, years // 4))
+        while True:
+            box = self._approach(box, window)
+            ends = [end for k in range(-1, 4) if (end := int(window * 2**k)) <= years]
+            growths = self._growths(box, ends, self._trials.replicates, Stage.FOLD)
+            roots = itertools.pairwise(self._root(box, own) for own in growths)
+            spans = [one and other and one.joined(other) for one, other in roots]
+            best = min(filter(None, [*spans, best]), key=lambda own: own.width, default=None)
+            if not best or best is not spans[-1] or window > years // 6:
+                return best and self._blurred(best, (high - low) / 2)
+            window = min(4 * window, years // 4)
+            starts = np.linspace(box.starts[0] - APART, box.starts[-1] + APART, STARTS)
+            box = _Box(best.value, box.reach, starts)
+
+    def _blurred(self, fold: Fold, half_gap: float) -> Fold:
+        """Luck blurs a fold, however many replicates are run.
+
+        Near one, growth is b (value - fold) - c (size - its size)² plus noise of variance v. The
+        only distance that those give is (v² c)^⅓ / b. The state and the critical size lie
+        `half_gap` either side of the fold's size, which gives c.
+        """
+        distance = max(abs(self._holds - fold.value), abs(self._holds - self._gone) / 2)
+        blur = (fold.noise**2 * distance / max(half_gap, APART / 10) ** 2) ** (1 / 3)
+        low = fold.value - math.hypot(fold.value - fold.low, blur)
+        return replace(fold, low=low, high=fold.value + math.hypot(fold.high - fold.value, blur))
+
+    def _approach(self, box: _Box, window: int) -> _Box:
+        """Moves a box on to the fold, and shrinks it for as long as the noise allows."""
+        step = self._holds - self._gone
+        least = max(abs(step) * FINEST, 0.5 * self._parameter.integer)
+        replicates = max(32, self._trials.replicates // 4)
+        for _ in range(MOST_ROUNDS):
+            (growth,) = self._growths(box, [window, 2 * window], replicates, Stage.APPROACH)
+            before, root = box, self._root(box, growth)
+            if root:
+                move = np.clip(root.value - box.centre, -4 * abs(box.reach), 4 * abs(box.reach))
+                reach = max(abs(box.reach) / 3, abs(move) / 2, 1.5 * root.width, least)
+                box = _Box(box.centre + move, math.copysign(reach, step), _focus(box, growth))
+            else:  # too much noise for so small a box, or populations gone too soon
+                has_all = growth.is_near.any(axis=1).all()
+                moved = {"reach": 2 * box.reach} if has_all else {"centre": box.centre + box.reach}
+                box = replace(box, **moved)  # type: ignore[arg-type]
+            is_alike = box.reach / before.reach > 0.6 and np.ptp(box.starts) > 0.6 * np.ptp(
+                before.starts
+            )
+            if root and is_alike and abs(box.centre - before.centre) < abs(box.reach):
+                break
+        return box
+
+    def _values(self, box: _Box) -> Array:
+        values = box.centre + box.reach * np.array([-1, 1])
+        values = np.floor(values + 0.5) if self._parameter.integer else values
+        held: Array = np.clip(values, self._parameter.low, self._parameter.high)
+        return held
+
+    def _growths(self, box: _Box, ends: list[int], replicates: int, stage: Stage) -> list[_Growth]:
+        vanishing, name = self._vanishing, self._parameter.name
+        asked = [({**vanishing.holds.setting, name: x}, box.starts) for x in self._values(box)]
+        sizes = size_of(self._trials.totals(asked, replicates, ends, stage))
+        halfway = (vanishing.state.size + vanishing.other.size) / 2
+        return [
+            _Growth(
+                vanishing.side * (sizes[..., k + 1] - sizes[..., k]) / (end - first),
+                sizes[..., k : k + 2].mean(axis=-1),
+                end - first,
+                vanishing.side * (middle(sizes[..., k + 1], -1) - halfway) > 0,
+            )
+            for k, (first, end) in enumerate(itertools.pairwise(ends))
+        ]
+
+    def _root(self, box: _Box, growth: _Growth) -> Fold | None:
+        """Where the line through the two best growths is 0, if it clearly slopes the right way."""
+        (rates, sizes), values = growth.best(), self._values(box)
+        replicates = growth.rate.shape[-1]
+        picks = np.random.default_rng(0).integers(replicates, size=(RESAMPLES, replicates))
+        again = np.array([growth.best(own)[0] for own in picks])
+        if not np.diff(rates)[0] > CLEAR_SCORE * np.diff(again).std():
+            return None
+        shares = -rates[0] / np.diff(rates)[0], -again[:, 0] / np.diff(again)[:, 0]
+        value, width = values[0] + shares[0] * np.diff(values)[0], abs(np.diff(values)[0])
+        # The line is trusted less, the further it is followed beyond the box.
+        beyond = max(0, abs(shares[0] - 0.5) - 0.5) / 4
+        reach = width * (Z_95 * shares[1].std() + beyond) + abs(value) * 1e-6
+        low, high = np.quantile(growth.rate[growth.is_near], [0.16, 0.84], axis=-1)
+        variance = np.median((high - low) / 2) ** 2 * growth.years
+        noise = variance * width / np.diff(rates)[0]
+        return Fold(value, value - reach, value + reach, sizes.mean(), noise)
+
+
+def _focus(box: _Box, growth: _Growth) -> Array:
+    """The starts that may be the best, with one more on either side."""
+    rates = np.where(growth.is_near, np.median(growth.rate, axis=-1), -np.inf).mean(axis=0)
+    best = int(rates.argmax())
+    errors = growth.rate[:, best].std(axis=-1).mean() / np.sqrt(growth.rate.shape[-1])
+    good, step = np.flatnonzero(rates >= rates[best] - CLEAR_SCORE * errors), np.diff(box.starts)[0]
+    return np.linspace(box.starts[good[0]] - step, box.starts[good[-1]] + step, STARTS)

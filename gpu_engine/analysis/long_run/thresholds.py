@@ -1,0 +1,114 @@
+"""The critical size between two states: the start from which half reach the upper one."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_engine.analysis.long_run.survey import APART, CLEAR_SCORE, RUNG, Landscape, State
+from gpu_engine.analysis.long_run.trials import EXTINCT, Stage, Trials, middle, size_of
+from gpu_engine.core import Array
+
+STARTS, MOST_ROUNDS = 6, 6
+FINEST = 0.01  # of a bracket, in size
+FEWEST_ALIVE = 0.5  # of the replicates, for their mean to be well measured
+
+
+@dataclass
+class Divide:
+    landscape: Landscape
+    lower: State
+    upper: State
+    low: float
+    high: float
+
+    @property
+    def starts(self) -> Array:
+        return np.linspace(self.low, self.high, STARTS)
+
+
+def find_thresholds(trials: Trials, landscapes: Sequence[Landscape]) -> None:
+    """Sets each state's `critical`, and drops extinction where it is only a matter of luck."""
+    divides = [
+        Divide(own, lower, upper, lower.highest - RUNG / 2, upper.lowest + RUNG / 2)
+        for own in landscapes
+        for lower, upper in itertools.pairwise(own.states)
+    ]
+    narrowing, replicates = divides, max(16, trials.replicates // 16)
+    for _ in range(MOST_ROUNDS):
+        found = _fates(trials, narrowing, replicates)[1]
+        narrowed = (_narrow(own, x, replicates) for own, x in zip(narrowing, found, strict=True))
+        narrowing = list(itertools.compress(narrowing, narrowed))
+    fates = _fates(trials, divides, trials.replicates // 4)
+    for own, totals, shares in zip(divides, *fates, strict=True):
+        own.upper.critical = _halfway(size_of(totals), shares)
+    _drop_bad_luck(trials, [own for own in divides if own.lower.size == EXTINCT])
+    for own in divides:
+        if own.lower in own.landscape.states and np.isnan(own.upper.critical):
+            own.landscape.states = []
+
+
+def _fates(
+    trials: Trials, divides: list[Divide], replicates: int
+) -> tuple[list[Array], list[Array]]:
+    """The starting totals as rounded, and the share of replicates bound for the upper state."""
+    asked = [(own.landscape.setting, own.starts) for own in divides]
+    totals = trials.totals(
+        asked, replicates, [0, *trials.stretch_to(trials.years)], Stage.THRESHOLD
+    )
+    shares = []
+    for own, found in zip(divides, totals, strict=True):
+        # By now a replicate has moved away from the divide, though it may not have arrived.
+        margin = min(APART, (own.upper.size - own.lower.size) / 4)
+        dividing = np.clip(own.starts, own.lower.size + margin, own.upper.size - margin)
+        shares.append((size_of(found[..., 1:].mean(axis=-1)) > dividing[:, None]).mean(axis=1))
+    return [middle(own[..., 0], 1) for own in totals], shares
+
+
+def _narrow(divide: Divide, shares: Array, replicates: int) -> bool:
+    """Gives whether another round could narrow it further."""
+    score, starts = (2 * shares - 1) * np.sqrt(replicates), divide.starts
+    last = np.flatnonzero(np.append(score[1:-1] > CLEAR_SCORE, True))[0] + 1
+    first = np.flatnonzero(np.append(True, score[1:last] < -CLEAR_SCORE))[-1]
+    divide.low, divide.high = starts[first], starts[last]
+    return bool(last - first <= 2 and divide.high - divide.low > FINEST)
+
+
+def _halfway(sizes: Array, shares: Array) -> float:
+    from scipy.optimize import isotonic_regression
+
+    rising = isotonic_regression(shares).x
+    if not rising[0] < 0.5 <= rising[-1]:
+        return np.nan
+    above = int(np.argmax(rising >= 0.5))
+    return float(np.interp(0.5, rising[above - 1 : above + 1], sizes[above - 1 : above + 1]))
+
+
+def _drop_bad_luck(trials: Trials, divides: list[Divide]) -> None:
+    """A few birds may die out by luck in any model, and that makes no second state.
+
+    Luck leaves the mean of many replicates alone. Under a true threshold even the mean falls, and
+    faster than it does above.
+    """
+    starts = []
+    for own in divides:
+        critical = np.nan_to_num(own.upper.critical, nan=own.low)
+        above = min(critical + 2 * RUNG, (critical + own.upper.size) / 2)
+        starts.append((own.landscape.setting, (critical - 2 * RUNG, above)))
+    years = [0, *2 ** np.arange(int(np.log2(trials.years)))]
+    totals = trials.totals(starts, max(256, trials.replicates // 2), years, Stage.CHANCE)
+    for own, (small, large) in zip(divides, totals, strict=True):
+        (growth, error), (usual, usual_error) = _mean_growth(small), _mean_growth(large)
+        falls = growth + CLEAR_SCORE * error < 1
+        is_worse = growth + CLEAR_SCORE * np.hypot(error, usual_error) < usual
+        if not (falls & is_worse).any():
+            own.landscape.states, own.upper.critical = own.landscape.states[1:], np.nan
+
+
+def _mean_growth(totals: Array) -> tuple[Array, Array]:
+    """From each census to the next, with its standard error. NaN once few replicates are alive."""
+    before, after = totals[:, :-1], totals[:, 1:]
+    mean = np.where((before > 0).mean(axis=0) > FEWEST_ALIVE, before.mean(axis=0), np.nan)
+    growth = after.mean(axis=0) / mean
+    return growth, (after - growth * before).std(axis=0) / np.sqrt(len(totals)) / mean

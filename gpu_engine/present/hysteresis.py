@@ -1,0 +1,43 @@
+"""The total against a rate that a scenario ramps. If it returns by another path, that is a loop."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cpu_reference.scenarios import Action
+from gpu_engine.core import Axes, DataArray
+from gpu_engine.models import ModelSpec
+
+ARROWS = 0.5, 1.5  # how far along the ramp they stand; 1 is its turn
+
+
+def ramps(model: ModelSpec, names: list[str]) -> Iterator[tuple[str, Action]]:
+    """The first ramp of each scenario named, of those that move the same rate."""
+    rate = None
+    for scenario in (own for own in model.scenarios if own.name in names):
+        for action in [own for own in scenario.actions if own.years_name][:1]:
+            if (rate := rate or action.rate) == action.rate:
+                yield scenario.name, action
+
+
+def draw_loop(axes: Axes, model: ModelSpec, ramp: Action, totals: DataArray, colour: Any) -> None:
+    """A year's rate first shows in the next census, and is drawn against that."""
+    first = max(ramp.first_year, model.first_year or 0)
+    totals = totals.sel(year=(totals["year"] > first) & (totals["year"] - 1 <= ramp.last_year))
+    years, median = totals["year"].values - 1, totals.sel(quantile=0.5).values
+    rates = np.array([ramp.amount_in(year, model.parameters) for year in years])
+    length = model.present[ramp.years_name or ""]
+    along = (years - (first if np.isinf(ramp.first_year) else ramp.first_year)) / length
+    for leg, style in ((along <= 1, "-"), (along >= 1, "--" if ramp.comes_back else "-")):
+        axes.plot(rates[leg], median[leg], style, color=colour)
+        low, high = totals.sel(quantile=[0.025, 0.975]).values[:, leg]
+        axes.fill_between(rates[leg], low, high, color=colour, alpha=0.15, lw=0)
+    for place in np.searchsorted(along, ARROWS[: 1 + ramp.comes_back]):
+        if 0 < place < len(years):
+            head, tail = ((rates[k], median[k]) for k in (place, place - 1))
+            arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 16}
+            axes.annotate("", head, tail, arrowprops=arrow | {"shrinkA": 0, "shrinkB": 0})
+    rate = (ramp.rate or "").replace("_", " ").capitalize()
+    axes.set(xlabel=rate + " (dashed on the way back)" * ramp.comes_back)
+    axes.locator_params("x", nbins=5)
