@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpu_engine.core import DataArray, Dataset
+from gpu_engine.core.wording import counted
 from gpu_engine.data.census import Census
 from gpu_engine.models import ModelSpec
 from gpu_engine.present.blocks import Blocks, Table
@@ -63,8 +64,8 @@ def verdict(skill: Dataset | None) -> str:
         held += ", so those of the total may be wider than they need be"
     lines.append(f"{held}.")
     lines.append(
-        f"The test was {len(origins)} forecast{'s' * (len(origins) > 1)} made from {span}, each up "
-        f"to {horizon} year{'s' * int(horizon > 1)} ahead. Anything further ahead is untested."
+        f"The test was {counted(len(origins), 'forecast')} made from {span}, each up "
+        f"to {counted(int(horizon), 'year')} ahead. Anything further ahead is untested."
     )
     return "\n".join(lines)
 

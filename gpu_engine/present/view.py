@@ -11,6 +11,7 @@ import numpy as np
 
 from gpu_engine.core import DataArray, Dataset, Figure, InputError
 from gpu_engine.core.intervals import Z_95
+from gpu_engine.core.wording import counted
 from gpu_engine.models import QUANTILES, Labelled
 from gpu_engine.present.blocks import Blocks
 from gpu_engine.present.digits import chance, rounded
@@ -78,7 +79,7 @@ def heading(record: Record) -> str:
     sites = len(record.contents.coords["site"].values)
     return (
         f"{attrs['model']} ({attrs['preset']}): {attrs['replicates']:,} replicates of "
-        f"{sites:,} site{'s' * (sites != 1)}, {years[0]} to {years[-1]}, seed {attrs['seed']}"
+        f"{counted(sites, 'site')}, {years[0]} to {years[-1]}, seed {attrs['seed']}"
     )
 
 

@@ -49,6 +49,7 @@ def test_a_cluster_gives_the_local_result(client, tmp_path, monkeypatch, stored)
     xr.testing.assert_identical(result, ge.scan(ge.model(), VARY, 30, 8, backend="cpu"))
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_schedulers_address(client, colony):
     line = f"scan --vary productivity=0:1:5 --replicates 9 --scheduler {client.scheduler.address}"
     assert "about" in colony(line, "--dry-run")[1]

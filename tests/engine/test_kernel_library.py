@@ -100,6 +100,7 @@ def test_elementary_functions_are_accurate(backend):
     check_functions(backend)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simd", supported_simd()[1:])
 def test_narrower_simd_is_accurate_too(simd, monkeypatch):
     monkeypatch.setenv("COLONY_SIMD", simd)

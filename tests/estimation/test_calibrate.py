@@ -160,6 +160,7 @@ def test_little_data_gives_a_wide_finite_forecast(name, counts):
     assert any("rests on" in text for text in fit.diagnostics["warnings"]) == (len(counts[0]) < 8)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("forget_own_models")
 @pytest.mark.parametrize("backend", ["cpu", pytest.param("reference", marks=pytest.mark.slow)])
 def test_a_users_own_model_given_priors(backend):

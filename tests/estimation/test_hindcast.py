@@ -24,6 +24,7 @@ def small_calibrations(monkeypatch):
     monkeypatch.setattr(calibration, "REPLICATES", 16)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The calibration did not converge", "ignore:The site_rates")
 @pytest.mark.parametrize("calibrate", [True, False])
 @pytest.mark.parametrize("name", [pytest.param("tern", marks=pytest.mark.slow), "age-structured"])

@@ -222,6 +222,7 @@ def test_an_own_model_keeps_parameters_of_the_new_names(tmp_path):
     ge.register_model("mine", parameters=declared, kernel=tmp_path / "k.cu", reference=object)
     values = ge.model("mine", draws=2, species=3, count_error=4).parameters
     assert dict(values) == {
+        "start_scale": 1,
         "draws": 2,
         "species": 3,
         "count_error": 4,

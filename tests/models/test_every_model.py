@@ -160,6 +160,7 @@ def own_ricker(folder, kernel=("", ""), python=("", "")):
     return folder / "own.py"
 
 
+@pytest.mark.slow
 def test_a_kernel_that_does_not_compile_stops_the_command(colony, tmp_path):
     status, out, said = colony("run", own_ricker(tmp_path, ("p.growth", "p.grwoth")))
     assert (status, out) == (2, "") and "grwoth" in said and "install" not in said

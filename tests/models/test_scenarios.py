@@ -182,6 +182,7 @@ def test_the_measures_are_those_of_the_trajectories():
     assert 5 < found.centile_of_median < 45
 
 
+@pytest.mark.slow
 def test_pairing_narrows_the_interval_and_the_errors_are_honest():
     model = ge.model("age-structured", scenarios={"farm": {"remove_birds": 4}})
     runs = [ge.compare(model, replicates=640, years=10, seed=k, backend="cpu") for k in range(40)]

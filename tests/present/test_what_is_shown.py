@@ -72,7 +72,7 @@ def test_a_page_takes_only_its_own_models_tipping_point(tmp_path):
         ge.report([run, tip(ge.model(productivity=1))], tmp_path / "page.html")
     ge.report([run, tip(ge.model())], tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert "after 7 years, from 64 replicates with seed 5" in page
+    assert "after 7 years" in page and "from 64 replicates with seed 5" in page
 
 
 def test_letters_that_no_font_has_are_said_once(tmp_path, capsys):

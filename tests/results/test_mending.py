@@ -35,7 +35,9 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize(
+    "damage", [pytest.param(x, marks=[pytest.mark.slow] * (x != "lost")) for x in DAMAGE]
+)
 def test_a_damaged_chunk_is_named_and_mended(store, layout, damage, colony, points_run):
     expected = scan(store).load()
     DAMAGE[damage](store / "mean_pairs" / "c.1.0.0.0")

@@ -73,6 +73,7 @@ def test_the_command_extends(colony):
 REPLACEMENTS = {"extend": {"vary": LARGER}, "overwrite": {"seed": 2}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", REPLACEMENTS)
 def test_a_kill_keeps_the_old_scan_and_the_new_work(store, points_run, colony, how):
     old, new = scan(store).load(), REPLACEMENTS[how]
@@ -86,6 +87,7 @@ def test_a_kill_keeps_the_old_scan_and_the_new_work(store, points_run, colony, h
     xr.testing.assert_identical(result, scan(**new))
 
 
+@pytest.mark.slow
 def test_an_unfinished_extension_is_not_thrown_away_for_another(store):
     scan(store)
     with killed_after(5):

@@ -120,6 +120,7 @@ def test_every_command_takes_a_study(colony, command):
         assert "64 replicates of 2 sites, 2020 to 2028, seed 3" in out
 
 
+@pytest.mark.slow
 def test_options_override_a_study_and_a_comparison_replays(colony):
     line = "compare --years 4 --set storm_chance=1 --out a.zarr --no-plot"
     assert "2020 to 2024" in colony(line, FORMAT_1 / "colonies.toml")[1]
@@ -200,6 +201,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_the_report_can_be_repeated(colony):
     names = ["<script>alert(1)</script>", "=SUM(A1)", r"$\bad{$"]
     scenarios = {"=<img src=x>": {"close": "die", "sites": names[0]}}

@@ -13,7 +13,7 @@ from gpu_engine.core import BackendError, InputError, notice
 from gpu_engine.core.errors import KernelError
 
 if TYPE_CHECKING:
-    from gpu_engine.analysis.equivalence import Comparison
+    from gpu_engine.analysis.equivalence import Check
     from gpu_engine.models import ModelDefinition
 
 
@@ -67,7 +67,7 @@ def _machine() -> str:
 
 def _comparisons(
     definition: "ModelDefinition", backends: list[str]
-) -> Iterator[tuple[str, str, list["Comparison"]]]:
+) -> Iterator[tuple[str, str, list["Check"]]]:
     """Of each back end with the reference, in each case. The nearest to failing comes first."""
     from gpu_engine.analysis.equivalence import case_model, cases_of, compare, sample
 

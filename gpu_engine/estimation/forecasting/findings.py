@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_engine.core import Array
+from gpu_engine.core.wording import counted
 from gpu_engine.data.census import Census
 from gpu_engine.models.priors import Prior, share_below
 
@@ -78,7 +79,7 @@ def cautions(estimates: pd.DataFrame, diagnostics: Mapping[str, Any]) -> Iterato
     years = diagnostics["counted_years"]
     if years < FEWEST_YEARS:
         yield (
-            f"With {years} counted year{'s' * (years != 1)}, the forecast rests on the figures "
+            f"With {counted(years, 'counted year')}, the forecast rests on the figures "
             "given for the species more than on the counts, so it is wide, and it cannot be scored."
         )
     if not diagnostics["converged"]:

@@ -74,8 +74,8 @@ def holders(place: Place) -> list[Holder]:
 
 
 def break_claims(place: Place, *claims: str) -> None:
-    """Those named, or all. A holder that still runs stops at its next write."""
-    for claim in claims or _claims(place):
+    """A holder that still runs stops at its next write."""
+    for claim in claims:
         place.remove(f"{claim}/{OWNER}", claim)
 
 
@@ -96,13 +96,13 @@ def _is_alive(place: Place, holder: Holder) -> bool:
 
 def _rival(place: Place, own: str) -> Holder | None:
     """Clears away the claims of processes that have died."""
-    for claim in _claims(place):
-        if claim != own:
-            if (holder := _holder(place, claim)) and _is_alive(place, holder):
+    for holder in holders(place):
+        if holder.claim != own:
+            if _is_alive(place, holder):
                 return holder
-            if holder and holder.host != socket.gethostname():
+            if holder.host != socket.gethostname():
                 notice(f"Breaking the stale lock on {place} of {holder}.")
-            break_claims(place, claim)
+            break_claims(place, holder.claim)
     return None
 
 
@@ -114,6 +114,8 @@ def _stake(place: Place, claim: str) -> None:
             break
         place.put({f"{claim}/{OWNER}": json.dumps(owner).encode()})
         if not (rival := _rival(place, claim)):
+            # Only now, since one with no owner yet may be a newcomer's, which has not seen ours.
+            break_claims(place, *(other for other in _claims(place) if other != claim))
             return
         break_claims(place, claim)
         time.sleep(random.SystemRandom().uniform(0, 0.3))
