@@ -6,6 +6,7 @@ import xarray as xr
 from scipy.optimize import brentq, minimize_scalar
 
 import gpu_engine as ge
+from gpu_engine.analysis.long_run.folds import _top
 from tests.analysis.maps import log_growth, map_model
 
 pytestmark = pytest.mark.usefixtures("forget_own_models")
@@ -146,6 +147,11 @@ def test_mistakes_are_named(arguments, message):
     usual = {"model": TERNS, "parameter": "productivity", "bounds": (0.5, 1)}
     with pytest.raises(ge.InputError, match=message):
         ge.bifurcation(**usual | arguments)
+
+
+def test_the_best_growth_is_found_between_the_starts():
+    sizes = np.linspace(0, 3, 7)
+    assert _top(sizes, 2 - (sizes - 1.27) ** 2) == pytest.approx((2, 1.27), abs=0.025)
 
 
 def test_a_tipping_point_names_its_horizon():
