@@ -118,7 +118,7 @@ def test_doctor_verify_passes_and_fails(colony, monkeypatch):
 
 @posix_only
 @pytest.mark.parametrize("backend", ["cpu", "reference"])
-def test_ctrl_c_stops_a_long_run_and_leaves_nothing(tmp_path, backend):
+def test_ctrl_c_stops_a_long_run_and_leaves_only_its_journal(tmp_path, backend):
     arguments = f"--replicates 1e9 --years 1000 --backend {backend} --out run.zarr".split()
     with subprocess.Popen(
         COMMAND + arguments,
@@ -136,7 +136,7 @@ def test_ctrl_c_stops_a_long_run_and_leaves_nothing(tmp_path, backend):
         finally:
             process.kill()
         assert process.stderr.read().strip() == "Stopped."
-    assert list(tmp_path.iterdir()) == []
+    assert {path.name for path in tmp_path.glob("*/*")} <= {".journal"}
 
 
 @posix_only

@@ -131,6 +131,12 @@ def test_a_copy_of_a_damaged_scan_is_mended(store, tmp_path):
     xr.testing.assert_identical(scan(tmp_path / "copy.zarr"), scan())
 
 
+def test_blank_chunks_that_another_program_wrote_are_not_taken_as_finished(half_written):
+    xr.open_zarr(half_written).load().to_zarr(half_written, mode="a", write_empty_chunks=True)
+    assert len(list(half_written.glob("finished/c.*"))) == 20
+    xr.testing.assert_identical(scan(half_written), scan())
+
+
 def test_a_copy_with_less_precision_is_refused(half_written, tmp_path):
     half = xr.open_zarr(half_written).load().drop_encoding()
     half.assign(final_total=half.final_total.astype("f4")).to_zarr(tmp_path / "copy.zarr")

@@ -174,14 +174,12 @@ class FoldFinder:
                 move = np.clip(root.value - box.centre, -4 * abs(box.reach), 4 * abs(box.reach))
                 reach = max(abs(box.reach) / 3, abs(move) / 2, 1.5 * root.width, least)
                 box = _Box(box.centre + move, math.copysign(reach, step), _focus(box, growth))
-            else:  # too much noise for so small a box, or populations gone too soon
-                has_all = growth.is_near.any(axis=1).all()
-                moved = {"reach": 2 * box.reach} if has_all else {"centre": box.centre + box.reach}
-                box = replace(box, **moved)  # type: ignore[arg-type]
-            is_alike = box.reach / before.reach > 0.6 and np.ptp(box.starts) > 0.6 * np.ptp(
-                before.starts
-            )
-            if root and is_alike and abs(box.centre - before.centre) < abs(box.reach):
+            elif growth.is_near.any(axis=1).all():  # too much noise for so small a box
+                box = replace(box, reach=2 * box.reach)
+            else:  # the populations went too soon
+                box = replace(box, centre=box.centre + box.reach)
+            shrinking = min(box.reach / before.reach, np.ptp(box.starts) / np.ptp(before.starts))
+            if root and shrinking > 0.6 and abs(box.centre - before.centre) < abs(box.reach):
                 break
         return box
 

@@ -147,8 +147,8 @@ def claimed(place: Place) -> Iterator[Place]:
         _held_here.discard(held.claim)
         if beating.is_alive():
             beating.join()
-            with suppress(OSError):
-                break_claims(place, held.claim)
+        with suppress(OSError):
+            break_claims(place, held.claim)
         if is_new_folder and isinstance(place, Folder):
             with suppress(OSError):
                 place.root.rmdir()  # if nothing was written

@@ -144,18 +144,12 @@ class ScanFiles:
         def look(shard: Index) -> tuple[list[Index], list[Index], list[str]]:
             """The blocks that are done, those that are spoilt, and the files to blame."""
             if self._key(FINISHED, shard) in marked:
-                blocks, slots = list(self.tiling.blocks(shard)), self.tiling.slots(shard)
-                keys = {name: self._key(name, shard) for name in self.arrays}
-                bad = [
-                    key for k, key in keys.items() if not self._is_sound(key, slots, thorough, k)
-                ]
+                blocks, bad = list(self.tiling.blocks(shard)), self._bad_files(shard, thorough)
                 return ([], blocks, bad) if bad else (blocks, [], [])
             blocks = self._waiting(shard) if self._folder(shard) in begun else []
-            names = list(self.arrays)
-            spoilt = [
-                b for b in blocks if not self._is_sound(self._waiting_key(b), names, thorough)
-            ]
-            return [b for b in blocks if b not in spoilt], spoilt, [*map(self._waiting_key, spoilt)]
+            keys = {block: self._waiting_key(block) for block in blocks}
+            spoilt = [b for b in blocks if not self._is_sound(keys[b], [*self.arrays], thorough)]
+            return [b for b in blocks if b not in spoilt], spoilt, [keys[b] for b in spoilt]
 
         with ThreadPoolExecutor(READERS) as pool:
             for done, spoilt, damaged in pool.map(look, self.tiling.shards()):
@@ -164,6 +158,16 @@ class ScanFiles:
                 found.spoilt += sum(math.prod(self.tiling.size(block)) for block in spoilt)
                 found.damaged += damaged
         return found
+
+    def _bad_files(self, shard: Index, thorough: bool) -> list[str]:
+        """Of a shard that has a `finished` file. Another program may have written that blank."""
+        slots, keys = self.tiling.slots(shard), {k: self._key(k, shard) for k in self.arrays}
+        bad = [key for name, key in keys.items() if not self._is_sound(key, slots, thorough, name)]
+        first = next(self.tiling.blocks(shard))
+        with suppress(DamageError):
+            if bad or self.read(first, [FINISHED])[FINISHED].all():
+                return bad
+        return [keys[FINISHED]]
 
     def _is_sound(self, key: str, slots: list[Any], thorough: bool, name: str = "") -> bool:
         try:
