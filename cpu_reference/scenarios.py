@@ -17,6 +17,7 @@ class Action:
     rate: str | None
     amount: float
     sd: float
+    least: float  # that its error can take the amount to
     sites: Array  # whether it covers each
     first_year: float
     last_year: float
@@ -81,17 +82,16 @@ class Scenarios:
             shape = (self.replicates, len(action.sites)) if action.each_site else column
             luck = self.draws(2, action.event, year - self.p["start_year"]).random(shape)
             struck = action.sites & (luck < _value(self.p, action.chance_name, action.chance))
-            lowest = -np.inf if action.kind == "add" else 0
-            self.in_force.append((action, strength * struck, np.maximum(amount, lowest)))
+            self.in_force.append((action, strength * struck, np.maximum(amount, action.least)))
 
     def of_kinds(self, *kinds: str) -> Iterator[tuple[Action, Array, Array]]:
         return (planned for planned in self.in_force if planned[0].kind in kinds)
 
-    def changed(self, name: str, rate: Array, highest: float = 1) -> Array:
+    def changed(self, name: str, rate: Array, highest: float = 1, lowest: float = 0) -> Array:
         for action, strength, amount in self.of_kinds("set", "add", "multiply"):
             if action.rate == name:
                 full = {"set": amount, "add": rate + amount, "multiply": rate * amount}[action.kind]
-                rate = np.clip(rate + strength * (full - rate), 0, highest)
+                rate = np.clip(rate + strength * (full - rate), lowest, highest)
         return rate
 
     def closure(self, sites: int) -> tuple[Array, Array, Array]:

@@ -252,11 +252,13 @@ struct Counts {
 
   DEVICE explicit Counts(const Stream& stream) : stream(stream) {}
 
-  DEVICE Real uniform_for(int k) {
+  DEVICE Bits word_for(int k) {
     if (k / 4 != block_number) block = stream.part(block_number = k / 4).block();
     const Bits* word = block.word;
-    return positive_uniform(k & 2 ? (k & 1 ? word[3] : word[2]) : (k & 1 ? word[1] : word[0]));
+    return k & 2 ? (k & 1 ? word[3] : word[2]) : (k & 1 ? word[1] : word[0]);
   }
+
+  DEVICE Real uniform_for(int k) { return positive_uniform(word_for(k)); }
 
   OUTLINED Real poisson(int k, Real mean) {
     if (!any_lane(mean > 0.0f)) return 0.0f;

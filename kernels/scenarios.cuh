@@ -46,7 +46,7 @@ template <class Run> DEVICE void plan_actions(const Run& run, int year) {
     }
     if (it.sd > 0.0f) {
       amount = fma(it.sd, normal(run.stream(0, (int)it.place, UNCERTAINTY).block(event).word[0]), amount);
-      if (it.kind != (float)ADD) amount = max(amount, 0.0f);
+      amount = max(amount, it.least);
     }
     if (it.kind >= (float)KILL) strength = one_if(uniform(run.stream(0, 0, UNCERTAINTY).block(event).word[1]) < strength);
     Mask applies = (calendar_year >= it.first_year) & (calendar_year <= it.last_year);
@@ -89,14 +89,14 @@ template <class Run> DEVICE Real strength_at(const Run& run, int a, int year, in
 }
 
 // `rate` is its place among those that the model lets scenarios change.
-template <class Run> DEVICE Real changed(const Run& run, int year, int site, int rate, Real value, float highest = 1.0f) {
+template <class Run> DEVICE Real changed(const Run& run, int year, int site, int rate, Real value, Real highest = 1.0f, Real lowest = 0.0f) {
   for (int a = 0; a < action_count(run); a++) {
     const Action& it = action(run, a);
     if (it.rate != (float)rate || !covers(run, a, site)) continue;
     const Real strength = strength_at(run, a, year, site), amount = run.scratch[a * IN_FORCE + AMOUNT];
     const Real full = it.kind == (float)SET ? amount : it.kind == (float)ADD ? value + amount : value * amount;
     const Real scaled = select(strength == 1.0f, full, fma(strength, full - value, value));
-    value = select(strength > 0.0f, clamp(scaled, 0.0f, highest), value);
+    value = select(strength > 0.0f, clamp(scaled, lowest, highest), value);
   }
   return value;
 }
@@ -150,7 +150,7 @@ template <class Run> DEVICE bool ever_changed(const Run&, int) { return false; }
 template <class Run> DEVICE unsigned managed_sites(const Run&, int, int) { return 0; }
 template <class Run> DEVICE Closure closure(const Run&, int, int) { return {no_lanes(), no_lanes(), no_lanes()}; }
 template <class Run, class Pairs> DEVICE void remove_and_add_birds(const Run&, int, Pairs) {}
-template <class Run> DEVICE Real changed(const Run&, int, int, int, Real value, float = 1.0f) { return value; }
+template <class Run> DEVICE Real changed(const Run&, int, int, int, Real value, Real = 1.0f, Real = 0.0f) { return value; }
 
 #endif
 

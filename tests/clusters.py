@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -33,6 +34,8 @@ class Processes:
             process = subprocess.Popen(
                 [sys.executable, *map(str, arguments)], cwd=folder or self.folder, stdout=output,
                 stderr=output, env=os.environ | {k: str(x) for k, x in environment.items()},
+                # A shell that runs the tests in the background has made them deaf to Ctrl-C.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
             )  # fmt: skip
         process.said = log.read_text
         self._started.append(process)

@@ -50,11 +50,12 @@ class Check:
 
 def cases_of(definition: ModelDefinition) -> Mapping[str, Values]:
     """A user's own model is also tried at points spread over its parameters' ranges."""
-    if not definition.own_kernel:
+    if not definition.own_code:
         return definition.equivalence_cases
     from scipy.stats import qmc
 
-    varied = [p for p in definition.parameters if p.name not in (THRESHOLD, START_SCALE)]
+    fixed = THRESHOLD, START_SCALE, definition.calendar.start
+    varied = [p for p in definition.parameters if p.name not in fixed]
     points: Any = qmc.Sobol(len(varied), rng=0).random(OWN_POINTS) if varied else []
     return {"default": {}} | {
         f"point {number}": {p.name: _in_range(p, x) for p, x in zip(varied, shares, strict=True)}

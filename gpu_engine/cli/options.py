@@ -33,6 +33,9 @@ def argument(metavar: str, meaning: str, default: Any = None) -> Any:
 replicates = partial(whole, "N", "How many times to run the model.")
 years = partial(whole, "T", "Years to run after the starting census.")
 SEED = whole("S", "The same seed gives the same result.", 1)
+MODEL_FILE = option(
+    "FILE.py", "Your own model, for a study or a store that was made with it.", flag="--model"
+)
 BACKEND = option("B", "auto, cuda, cpu or reference; cuda:all uses every GPU.", "auto")
 THREADS = whole("N", "Threads to use; all cores if left out.")
 SCHEDULER = option("ADDRESS", "Run on the dask cluster at this address.")

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import runpy
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -12,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 import gpu_engine as ge
+from gpu_engine.cli.model_file import run_model_file
 from gpu_engine.cli.options import (
     BACKEND,
+    MODEL_FILE,
     SCHEDULER,
     THREADS,
     argument,
@@ -38,6 +39,7 @@ Text, Texts = str | None, list[str] | None
 
 # fmt: off
 MODEL_OPTIONS: Declared = {
+    "model_file": (Text, MODEL_FILE),
     "preset": (Text, option("NAME", "A named set of parameter values.")),
     "species": (Text, option("NAME", "Take the life history of one of `colony species`.")),
     "settings": (Texts, option("NAME=VALUE", "Change a parameter. Repeat for more.", flag="--set")),
@@ -102,17 +104,10 @@ def find_model(name: str) -> "ModelDefinition":
 
     if name.lower().endswith(TABLE_SUFFIXES):
         raise InputError(f"{name} is not a model or a study; give counts as --census {name}.")
-    if not name.endswith(".py"):
-        require_known("model", name, [*DEFINITIONS, *shipped_studies()])
-        return find_definition(name)
-    if not Path(name).is_file():
-        raise InputError(f"There is no file {name}; check the name.")
-    before = list(DEFINITIONS.values())
-    runpy.run_path(name)
-    added = [definition for definition in DEFINITIONS.values() if definition not in before]
-    if len(added) != 1:
-        raise InputError(f"{name} registers {len(added)} models; make it register one.")
-    return added[0]
+    if name.lower().endswith(".py"):
+        return run_model_file(name)
+    require_known("model", name, [*DEFINITIONS, *shipped_studies()])
+    return find_definition(name)
 
 
 def reading_of(options: dict[str, Any]) -> dict[str, Any]:
@@ -130,8 +125,7 @@ def reading_of(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def open_subject(name: str, options: dict[str, Any]) -> Subject:
-    from gpu_engine.models import find_definition
-    from gpu_engine.studies.study import make_study, read_content
+    from gpu_engine.studies.study import definition_of, make_study, read_content
 
     settings = parameter_values(options.get("settings"))
     content = read_content(name) if is_study(name) else {}
@@ -140,20 +134,28 @@ def open_subject(name: str, options: dict[str, Any]) -> Subject:
     content["preset"] = options.get("preset") or content.get("preset")
     content["species"] = options.get("species") or content.get("species")
     with blaming(name) if is_study(name) and not any(options.values()) else nullcontext():
-        definition = (
-            find_definition(content.get("model", "tern")) if is_study(name) else find_model(name)
-        )
+        own = options.get("model_file") and run_model_file(options["model_file"])
+        if own and content.get("model") == Path(options["model_file"]).name.lower():
+            content["model"] = own.name.lower()
+        definition = definition_of(content) if is_study(name) else find_model(name)
+        if own and own is not definition:
+            raise InputError(
+                f"{options['model_file']} has the model {own.name}, and {name} is of "
+                f"{definition.name}; leave --model out, or give the right file."
+            )
         return Subject(make_study(content, definition), content, tuple(settings))
 
 
-def _stored_subject(store: str, context: typer.Context) -> Subject:
+def _stored_subject(store: str, model_file: str | None, context: typer.Context) -> Subject:
     from gpu_engine.results.kinds import record_of
     from gpu_engine.results.stores.addresses import place_of
     from gpu_engine.results.stores.status import open_sound
 
     for key in ("replicates", "years", "seed", *MODEL_OPTIONS, *READING_OPTIONS):
-        if _was_given(context, key):
+        if key != "model_file" and _was_given(context, key):
             raise InputError(f"{store} is already run, so it takes no {key}; leave that out.")
+    if model_file:
+        run_model_file(model_file)
     result = open_sound(place_of(store))
     return Subject(ge.Study(ge.Model(record_of(result).model)), {}, (), (result,))
 
@@ -209,15 +211,21 @@ def on_subject(
         @functools.wraps(command)
         def wrapper(context: typer.Context, model: str, **options: Any) -> None:
             given = {key: options.pop(key) for key in shared}
-            if counts and model.lower().endswith(TABLE_SUFFIXES) and not is_study(model):
-                model, given["census"] = counts, model
-            elif counts and given["census"] and not _was_given(context, "model"):
+            is_counts = counts and model.lower().endswith(TABLE_SUFFIXES) and not is_study(model)
+            given["census"] = model if is_counts else given["census"]
+            if given["model_file"] and (is_counts or not _was_given(context, "model")):
+                model, given["model_file"] = given["model_file"], None
+            elif counts and given["census"] and (is_counts or not _was_given(context, "model")):
                 model = counts
             elif given["species"] and not _was_given(context, "model"):
                 model = FOR_A_SPECIES
             assumed = complete(model, given) if complete else []
             is_store = stores and ending_of(model) == ".zarr"
-            subject = _stored_subject(model, context) if is_store else open_subject(model, given)
+            subject = (
+                _stored_subject(model, given["model_file"], context)
+                if is_store
+                else open_subject(model, given)
+            )
             study = subject.study
             for note in [] if counts else subject.spec.notes:
                 notice(note)

@@ -10,6 +10,8 @@ MOST_SITES = 2_048
 MOST_YEARS = 10_000
 MOST_REPLICATES = 2**40
 MOST_THREADS = 4_096
+# Of a model written in Python. The last must leave the scenarios' random streams alone.
+MOST_OPERATIONS, MOST_DRAW_CALLS, MOST_MEASURES, MOST_VALUES = 10_000, 1_000, 100, 16_000_000
 LARGEST_SEED = 2**64 - 1
 LARGEST_COLONY = 2**24  # float32 counts exactly up to here
 LARGEST_AMOUNT = MOST_SITES * LARGEST_COLONY

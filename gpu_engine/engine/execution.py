@@ -13,6 +13,7 @@ from gpu_engine.core.release import digest, this_release
 from gpu_engine.engine.backends.choice import Backends, kind_of
 from gpu_engine.engine.backends.job import Stop
 from gpu_engine.engine.cluster import Cluster
+from gpu_engine.engine.faults import Faults
 from gpu_engine.engine.gathering import Gathered, Sink
 from gpu_engine.engine.plan import Plan
 from gpu_engine.engine.progress import Advance, progress_bar
@@ -60,6 +61,7 @@ class Execution:
         self._is_share = False
         self._advance: Advance | None = None
         self.spent = self.capped = 0  # replicates
+        self.faults = Faults()
 
     def _open(self, store: Destination, held: ExitStack, claims_store: bool) -> None:
         from gpu_engine.results.stores import addresses, building, journal
@@ -85,6 +87,9 @@ class Execution:
                 failure.add_note(f"Once that is mended, {self.advice}.")
             if failure and self._journal:
                 self._journal.put_aside()
+        # They may be why the work failed.
+        for sentence in self.faults.sentences:
+            notice(sentence, None if failure else RuntimeWarning)
 
     def threads(self, model: ModelSpec) -> int:
         """Those that can work at once. A cluster may have none yet."""
@@ -136,6 +141,9 @@ class Execution:
                     journal.keep(key, gathered.state())
         self.spent += len(table) * plan.replicates
         self.capped += int(gathered.arrays["capped_replicates"].sum())
+        if labels := plan.model.definition.faults:
+            run = len(table) * plan.replicates
+            self.faults.add(Faults.of(labels, gathered.arrays["faults"], run))
         return gathered.arrays
 
     def once(
@@ -175,7 +183,8 @@ class Execution:
         if self.cluster and not at_once:
             work = partial(_on_worker, self.cluster.of(model.definition).name, task)
             with closing(self.cluster.map(work, items)) as done:
-                for result, spent in done:
+                for result, spent, faults in done:
+                    self.faults.add(faults)
                     if self._advance:
                         self._advance(spent)
                     yield result
@@ -196,7 +205,7 @@ class Execution:
         """It also tells the user what the result says of its run, at any `settings` reached."""
         return provenance(
             plan.model,
-            run_notes(plan.model, plan.years, settings),
+            run_notes(plan.model, plan.years, settings) + self.faults.sentences,
             replicates=plan.replicates,
             years=plan.years,
             seed=plan.seed,
@@ -221,10 +230,10 @@ class Execution:
 
 def _on_worker(
     backend: str, task: Callable[[Execution, Any], Result], item: object, stop: Stop
-) -> tuple[Result, int]:
+) -> tuple[Result, int, Faults]:
     execution = Execution(backend, threads=1)  # dask supplies the threads
     execution.backends, execution.stop = backends_of_this_worker(backend), stop
-    return task(execution, item), execution.spent
+    return task(execution, item), execution.spent, execution.faults
 
 
 def warn_if_capped(capped: int, replicates: int) -> None:

@@ -19,7 +19,14 @@ from gpu_engine.engine.statistics import EXACT_QUANTILES_UP_TO, recipe_for, stor
 from gpu_engine.models import QUANTILES, Labelled, ModelSpec, Variable, catalogue, label_all
 from gpu_engine.models.counting import is_counted
 from gpu_engine.models.draws import Draws
-from gpu_engine.models.variables import COUNTED, DIMENSIONS, KEEP_LEVELS, Description, of_frequency
+from gpu_engine.models.variables import (
+    COUNTED,
+    DIMENSIONS,
+    FAULTS,
+    KEEP_LEVELS,
+    Description,
+    of_frequency,
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,8 @@ class Plan:
         sites = self.model.setup.sites
         years = self.first_year + np.array(self.kept_censuses)
         labels = {"year": years, "site": np.array(sites, dtype=object), "quantile": QUANTILES}
-        coords = label_all(DIMENSIONS, labels)
+        faults = np.array(self.model.definition.faults, dtype=object)
+        coords = label_all(DIMENSIONS, labels | {"fault": faults})
         sizes: dict[int | str, int] = {"sites": len(sites), "years": self.years}
         for frequency in self.model.definition.frequencies:
             classes = np.arange(int(sizes.get(frequency.last_class, frequency.last_class)) + 1)
@@ -149,7 +157,8 @@ def make_plan(
     variables = [variables] if isinstance(variables, str) else variables
     for name in variables:
         require_known("variable", name, known)
-    wanted = {*variables, "capped_replicates"}  # the warning needs it
+    wanted = {*variables, "capped_replicates"}  # the warnings need these
+    wanted |= {FAULTS.name} if model.definition.faults else set()
     return Plan(
         model=model,
         replicates=whole_number("replicates", replicates, 1, MOST_REPLICATES),

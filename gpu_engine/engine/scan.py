@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from gpu_engine.core import Destination, InputError, require_memory
 from gpu_engine.engine.execution import Execution, warn_if_capped
+from gpu_engine.engine.faults import Faults
 from gpu_engine.engine.plan import make_plan
 from gpu_engine.engine.scan_plan import ScanPlan, plan_scan
 from gpu_engine.engine.scan_resuming import scan_into_store
@@ -66,4 +67,6 @@ def run_scan(planned: ScanPlan, execution: Execution, extend: bool = False) -> x
         require_memory(planned.size + working, remedy)
         planned.fill(execution, result := result.copy(deep=True))
     warn_if_capped(int(result["capped_replicates"].sum()), replicates)
+    if labels := planned.plan.model.definition.faults:  # with those of any earlier attempt
+        execution.faults = Faults.of(labels, result["faults"].values, replicates)
     return result

@@ -37,7 +37,8 @@ def amount_parameter(action: Written, rates: Sequence[Parameter]) -> Parameter |
     if kind == "multiply":
         return Parameter(kind, None, 0, 100, "factor", f"Multiplies {words}")
     if kind == "add":
-        return Parameter(kind, None, -rate.high, rate.high, rate.unit, f"Added to {words}")
+        span = rate.high - min(rate.low, 0)
+        return Parameter(kind, None, -span, span, rate.unit, f"Added to {words}")
     meaning = f"The {words} that the ramp reaches" if kind == "ramp" else f"Replaces {words}"
     return Parameter(kind, None, rate.low, rate.high, rate.unit, meaning)
 

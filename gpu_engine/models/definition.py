@@ -1,5 +1,6 @@
 """All that the engine knows of a model."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -111,13 +112,13 @@ def _unchanged(values: Values, data: Data) -> Values:
     return values
 
 
-def _always(answer: Any, *asked: object) -> Any:
+def always(answer: Any, *asked: object) -> Any:
     """A hook that does nothing. Unlike a lambda, it can be pickled."""
     return answer
 
 
-ZERO, NO_WORDS = partial(_always, 0), partial(_always, "")
-NO_VALUES, NO_NOTES = partial(_always, {}), partial(_always, ())
+ZERO, NO_WORDS = partial(always, 0), partial(always, "")
+NO_VALUES, NO_NOTES = partial(always, {}), partial(always, ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +138,13 @@ class ModelDefinition:
     # Fills in defaults that come from the data, and refuses values that conflict with it.
     resolve: Callable[[Values, Data], Values] = _unchanged
     own_kernel: str = ""  # the file that the kernel came from, if it is a user's
-    own_code: OwnCode | None = None  # and the Python that came with it
+    own_code: OwnCode | None = None  # the Python of any model that is a user's
+    # Of a model written in Python: its definition for some values and data, with a kernel to suit.
+    tailor: Callable[[Values, Data], "ModelDefinition"] | None = None
+    faults: tuple[str, ...] = ()  # what its kernel and reference count as going wrong in a run
+    escaped_names: frozenset[str] = frozenset()  # which might be words of C++
+    # The kinds of scenario action that it refuses, each with the reason.
+    refused_actions: Mapping[str, str] = field(default_factory=dict)
     calendar: Calendar = Calendar()
     default_data: Callable[[], Data] = Data
     # For each table that `model()` takes: checks it against the census, and gives its JSON form.
@@ -172,7 +179,16 @@ class ModelDefinition:
     @cached_property
     def code_hash(self) -> str:
         measures = [(own.name, own.scale) for own in self.measures]
-        return digest(self.kernel, measures, self.own_code and self.own_code.digest)
+        kernel = "" if self.tailor else self.kernel  # which follows from the Python and the data
+        return digest(kernel, measures, self.own_code and self.own_code.digest)
+
+    def kernel_name(self, name: str) -> str:
+        return f"own_{name}" if name in self.escaped_names else name
+
+    def range_in_scenarios(self, rate: Parameter) -> tuple[float, float]:
+        if self.tailor:
+            return rate.low, rate.high
+        return 0, 1 if rate.high == 1 else math.inf
 
     @cached_property
     def _by_name(self) -> dict[str, Parameter]:

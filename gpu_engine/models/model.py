@@ -87,7 +87,7 @@ def model(
     """
     parameters |= {k: x for k, x in (("species", species), ("draws", draws)) if x is not None}
     definition = find_definition(name)
-    own = None if census is None else Census.from_dataset(census, bool(definition.own_kernel))
+    own = None if census is None else Census.from_dataset(census, bool(definition.own_code))
     return announced(assemble(definition, preset, own, {**parameters, "scenarios": scenarios}))
 
 

@@ -1,7 +1,6 @@
 """Lets a user add a model from their own files. docs/adding-a-model.md is the guide."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from gpu_engine.core import Array, File, InputError
 from gpu_engine.data.census import Census
 from gpu_engine.models.definition import NO_NOTES, Data, Measure, ModelDefinition, Setup, Values
 from gpu_engine.models.own_code import own_code
+from gpu_engine.models.own_names import check_names
 from gpu_engine.models.parameters import (
     START_SCALE,
     THRESHOLD,
@@ -22,7 +22,6 @@ from gpu_engine.models.parameters import (
     start_scale,
 )
 from gpu_engine.models.registry import BUILT_IN, DEFINITIONS
-from gpu_engine.models.variables import RESERVED_NAMES, list_variables
 
 ONLY_PAIRS = re.compile(r"struct\s+Site\s*{\s*Stored<Real>\s+pairs\s*;\s*}")
 
@@ -71,40 +70,75 @@ def _only_pairs(values: Values, inputs: Mapping[str, Array]) -> list[str]:
 def register_model(
     name: str,
     *,
-    parameters: Sequence[Parameter],
-    kernel: File,
-    reference: Callable[..., Any],
-    measures: Sequence[Measure] = (),
+    parameters: Sequence[Parameter] = (),
+    start: Callable[..., Any] | None = None,
+    step: Callable[..., Any] | None = None,
+    kernel: File | None = None,
+    reference: Callable[..., Any] | None = None,
+    measures: Sequence[Measure] | Callable[..., Any] = (),
     census: Any = None,
     inputs: Mapping[str, Callable[[Any], ArrayLike]] | None = None,
     summary: str = "",
 ) -> None:
     """Make a model available to `model(name)`, and so to scans, searches and plots.
 
-    `kernel` is the path of its CUDA C++ file and `reference` its NumPy class. `census` is its
-    default census; with none it has one site. Each of `inputs` turns a census into an array that
-    the kernel and the reference can read.
+    `start(p, sites)` gives the first state and `step(now, p, sites, year, rng)` the next. Both are
+    NumPy for one replicate, and return a dict with `pairs` by site. `measures(now, p, sites)` may
+    give a dict of the model's own results. `census` is its default census; with none it has one
+    site.
+
+    A model can instead be a `kernel`, the path of a CUDA C++ file, with a NumPy class as its
+    `reference`. Its `measures` are then a list, and each of its `inputs` turns a census into an
+    array that the two can read.
     """
     if name in BUILT_IN:
         raise InputError(f"{name!r} is a built-in model; choose another name.")
+    for parameter in parameters:
+        if not isinstance(parameter, Parameter):
+            raise InputError(f"{parameter!r} is not a parameter; give a list of ge.Parameter(...).")
+        parameter.check(parameter.default)
+    if all(parameter.name != THRESHOLD for parameter in parameters):
+        parameters = (*parameters, quasi_extinction_threshold(1.0))
+    own = None if census is None else Census.from_dataset(census, True)
+    if kernel is not None and reference and not (start or step or callable(measures)):
+        data = _OwnData(own, dict(inputs or {}))
+        DEFINITIONS[name] = _of_kernel(name, summary, parameters, kernel, reference, measures, data)
+    elif callable(start) and callable(step) and not (kernel or reference or inputs):
+        from gpu_engine.models.python_model import PythonModel
+
+        if measures and not callable(measures):
+            raise InputError("With start and step, measures is a function measures(now, p, sites).")
+        functions = {"start": start, "step": step} | (
+            {"measures": measures} if callable(measures) else {}
+        )
+        DEFINITIONS[name] = PythonModel(name, summary, parameters, functions, own).as_registered()
+    else:
+        raise InputError(
+            "Give either the functions start and step, or a kernel with its reference and inputs."
+        )
+
+
+def _of_kernel(
+    name: str,
+    summary: str,
+    parameters: Sequence[Parameter],
+    kernel: File,
+    reference: Callable[..., Any],
+    measures: Sequence[Measure],
+    own: _OwnData,
+) -> ModelDefinition:
     try:
         source = Path(kernel).read_text(encoding="utf-8-sig", errors="replace")
     except OSError as error:
         raise InputError(
             f"The kernel file cannot be read ({error.strerror}); give its path."
         ) from None
-    if all(parameter.name != THRESHOLD for parameter in parameters):
-        parameters = (*parameters, quasi_extinction_threshold(1.0))
     # A model that declares `start_scale` applies it itself.
     is_scaled = START_SCALE not in [p.name for p in parameters] + [m.name for m in measures]
-    parameters = (*parameters, *[start_scale()] * is_scaled)
-    own = _OwnData(
-        None if census is None else Census.from_dataset(census, True), dict(inputs or {})
-    )
     definition = ModelDefinition(
         name=name,
         summary=summary,
-        parameters=tuple(parameters),
+        parameters=(*parameters, *[start_scale()] * is_scaled),
         presets={"default": {}},
         measures=tuple(measures),
         frequencies=(),
@@ -118,21 +152,5 @@ def register_model(
         set_up=own.set_up,
         default_data=own.default_data,
     )
-    _check_names(definition)
-    for parameter in parameters:
-        parameter.check(parameter.default)
-    DEFINITIONS[name] = definition
-
-
-def _check_names(definition: ModelDefinition) -> None:
-    """They are written into kernel source, and label a result's arrays."""
-    declared = [parameter.name for parameter in definition.parameters]
-    for name in (*declared, *(measure.name for measure in definition.measures), *definition.inputs):
-        if not re.fullmatch("[a-z][a-z0-9_]*", name) or name in RESERVED_NAMES:
-            raise InputError(
-                f"{name!r} cannot be a name; use another, of small letters, digits and _."
-            )
-    labels = declared + [variable.name for variable in list_variables(definition)]
-    for name, times in Counter(labels).items():
-        if times > 1:
-            raise InputError(f"The name {name!r} is already in use in this model; choose another.")
+    check_names(definition)
+    return definition

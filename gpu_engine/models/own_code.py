@@ -32,6 +32,11 @@ def own_code(main: object, *others: object) -> OwnCode:
     return OwnCode(found, tuple(sorted(walk.modules - {"__main__"})))
 
 
+def is_installed(module: str) -> bool:
+    folders = Path(getattr(sys.modules.get(module), "__file__", None) or "").parts
+    return "site-packages" in folders or "dist-packages" in folders
+
+
 def _names(code: CodeType) -> Iterator[str]:
     yield from code.co_names
     for inner in code.co_consts:
@@ -48,9 +53,7 @@ class _Walk:
         name = module or "__main__"
         if name != "__main__" and name.partition(".")[0] in (*sys.stdlib_module_names, *OURS):
             return False
-        folders = Path(getattr(sys.modules.get(name), "__file__", None) or "").parts
-        is_installed = "site-packages" in folders or "dist-packages" in folders
-        if is_installed and name not in (self._home, "__main__"):
+        if is_installed(name) and name not in (self._home, "__main__"):
             return False
         self.modules.add(name)
         return True

@@ -41,7 +41,7 @@ def shifted(rate: str, typed: float, values: Array, why: str) -> list[str]:
 
 
 def of_action(
-    scenario: str, action: Action, strength: float, present: Values, highest: float
+    scenario: str, action: Action, strength: float, present: Values, allowed: tuple[float, float]
 ) -> list[str]:
     """For a change to a rate, at today's value of that rate."""
     rate, amount = present.get(action.rate or ""), present.get(action.amount_name or "")
@@ -50,7 +50,7 @@ def of_action(
     amounts = amount + action.sd * ERRORS
     full = {"set": amounts, "add": rate + amounts, "multiply": rate * amounts}[action.kind]
     asked = rate + strength * (full - rate)
-    used = np.clip(asked, 0, highest).mean()
+    used = np.clip(asked, *allowed).mean()
     if abs(used - asked.mean()) <= MEAN_SHIFT * abs(asked.mean()):
         return []
     return [

@@ -1,6 +1,5 @@
 """What a result must say of the run that made it."""
 
-import math
 from collections.abc import Iterable
 
 from gpu_engine.core import notice
@@ -23,14 +22,13 @@ def run_notes(model: ModelSpec, years: int | None, settings: Iterable[Values] = 
 def _adjustments(model: ModelSpec, changes: Values) -> list[str]:
     values = {**model.parameters, **changes}
     found = list(model.definition.adjustments(values, model.setup.inputs))
-    highest = {
-        r.name: r.high if r.high == 1 else math.inf for r in model.definition.changeable_rates
-    }
-    for scenario in (own for own in model.scenarios if own.is_on(values)):
+    own = model.definition
+    ranges = {rate.name: own.range_in_scenarios(rate) for rate in own.changeable_rates}
+    for scenario in (each for each in model.scenarios if each.is_on(values)):
         present, strength = {**model.present, **changes}, values[scenario.strength] or 1
         for action in (action for action in scenario.actions if action.rate):
             found += realised.of_action(
-                scenario.name, action, strength, present, highest[action.rate or ""]
+                scenario.name, action, strength, present, ranges[action.rate or ""]
             )
     return found
 

@@ -31,7 +31,7 @@ KIND_OF = {"die": "kill", "disperse": "disperse", "ramp": "set"}
 ACTION_FIELDS = (
     *("kind", "rate", "amount", "sd", "first_year", "last_year", "chance", "each_site", "event"),
     *("place", "strength_at", "end_at", "amount_at", "chance_at"),
-    *("ramp_from", "ramp_years", "comes_back", "years_at"),
+    *("ramp_from", "ramp_years", "comes_back", "years_at", "least"),
 )
 
 
@@ -96,6 +96,7 @@ def _scenario(written: Written, definition: ModelDefinition, data: Data) -> Scen
                 rate=action.get("rate"),
                 amount=ramp_to,
                 sd=action.get("sd", 0),
+                least=-math.inf if key == "add" else min(amount.low if amount else 0, 0),
                 sites=np.isin(np.array(sites, object), action.get("sites", sites)),
                 first_year=action.get("first_year", -math.inf),
                 last_year=action.get("last_year", math.inf),

@@ -142,6 +142,9 @@ def assemble(
             raise InputError(f"{definition.name} takes no scenarios; use tern or age-structured.")
         rates = definition.changeable_rates
         tables["scenarios"] = check_scenarios(scenarios, data.require_census(), rates)
+        for kind, reason in definition.refused_actions.items():
+            if any(kind in action for own in tables["scenarios"] for action in own["actions"]):
+                raise InputError(f"{definition.name} cannot {kind} sites; {reason}.")
     data = Data(data.census, tables)
     if draws is not None:
         columns = drawing.as_columns(draws)
@@ -173,4 +176,7 @@ def build(
     for end in (min, max) if drawing.drawn(data) else ():
         with warnings.catch_warnings(action="ignore"):
             definition.resolve(values | {k: end(x) for k, x in drawing.drawn(data).items()}, data)
-    return ModelSpec(definition, preset, dict(definition.resolve(values, data)), data)
+    resolved = dict(definition.resolve(values, data))
+    if definition.tailor:
+        definition = _extended(definition.tailor(resolved, data), data, parameters)
+    return ModelSpec(definition, preset, resolved, data)

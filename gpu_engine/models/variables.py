@@ -88,6 +88,8 @@ class Variable:
 
 # fmt: off
 TOTALS = Variable("totals", "total_pairs", "values", ("year",), "total pairs", "pairs")
+FAULTS = Variable("faults", "faults", "count", ("fault",),
+                  "replicates in which a line of the model went wrong", "replicates")
 COUNTED = (
     Variable("counted_total", "counted_total", "quantiles", ("year",),
              "total that a count of every site would find", "pairs"),
@@ -146,9 +148,10 @@ def catalogue(definition: ModelDefinition) -> dict[str, Variable]:
 
 
 def names_in_use(definition: ModelDefinition) -> set[str]:
-    dimensions = (frequency.dimension for frequency in definition.frequencies)
+    dimensions = [frequency.dimension for frequency in definition.frequencies]
     parameters = (parameter.name for parameter in definition.parameters)
     variables = (name for name in catalogue(definition) if not is_newer_than_format(name))
+    dimensions += FAULTS.dims * bool(definition.faults)
     return {*RESERVED_NAMES, *definition.tables, *dimensions, *parameters, *variables}
 
 
@@ -181,6 +184,7 @@ def list_variables(definition: ModelDefinition) -> list[Variable]:
             "replicates in which a colony was held at 2^24 pairs",
             "replicates",
         ),
+        *[FAULTS] * bool(definition.faults),
         Variable("pairs", "pairs", "values", by_site, "pairs", "pairs", keep="trajectories"),
         *COUNTED * definition.has_count_error,
     ]
@@ -251,6 +255,7 @@ DIMENSIONS = {
     name: Description(long_name, dims=(name,)) for name, long_name in (
         ("year", "year"), ("site", "site"), ("quantile", "quantile over replicates"),
         ("origin", "the last year known to a forecast"), ("horizon", "years ahead"),
+        ("fault", "what can go wrong, and where"),
     )
 }
 OF_SCAN = {

@@ -109,6 +109,7 @@ def write_page(
 
     made = [*(view.record.attrs for view in views), *(tip.attrs for tip in tips)]
     run_notes = [note for attrs in made for note in json.loads(attrs.get("run_notes", "[]"))]
+    commands = [*(view.command(STUDY_NAME) for view in views), *map(_tipping_command, tips)]
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -122,11 +123,12 @@ def write_page(
             *model.notes,
             *dict.fromkeys(run_notes),
             *_capping(views),
+            *(note for view in views for note in view.caveats()),
             *model.definition.caveats,
         ],
         files={name: _data_url("text/plain", text.encode()) for name, text in files.items()},
         study=files[STUDY_NAME],
-        commands=[view.command(STUDY_NAME) for view in views] + list(map(_tipping_command, tips)),
+        commands=[line + " --model FILE.py" * bool(model.definition.own_code) for line in commands],
         records=list(map(_making, views)),
         parameters=_parameter_table(model),
     )

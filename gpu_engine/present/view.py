@@ -52,6 +52,10 @@ class Shown(Generic[Kind]):
         model = self.record.model
         return any(own.is_on(model.parameters) for own in model.scenarios)
 
+    def caveats(self) -> list[str]:
+        """For a page, beyond the notes that were stored with the result."""
+        return []
+
     def site_columns(self) -> dict[str, Dataset]:
         """For a page's table of the sites."""
         return {}

@@ -13,7 +13,8 @@ from gpu_engine.core import Dataset
 from gpu_engine.core.formats import CREATOR, STORE_FORMAT
 from gpu_engine.core.release import this_release
 from gpu_engine.data.census import Census
-from gpu_engine.models import Data, Labelled, ModelSpec, Values, build, find_definition
+from gpu_engine.models import Data, Labelled, ModelSpec, Values, build
+from gpu_engine.models.registry import find_named_by
 
 PLAIN = (str, int, float, bool)
 
@@ -65,8 +66,14 @@ class Record:
     def model(self) -> ModelSpec:
         """A user's own model must have been registered."""
         data = Data(self.census, json.loads(self.attrs.get("tables", "{}")))
-        definition = find_definition(self.attrs["model"])
+        definition = find_named_by("a store", self.attrs["model"])
         return build(definition, self.attrs["preset"], self.parameters, data)
+
+    @property
+    def has_ramps(self) -> bool:
+        """Known without the model, whose code may not be at hand."""
+        scenarios = json.loads(self.attrs.get("tables", "{}")).get("scenarios", [])
+        return any("ramp" in action for own in scenarios for action in own["actions"])
 
     def leading_dims(self, name: Hashable) -> Sequence[str]:
         """Those of a variable that come before the ones that the catalogue gives it."""

@@ -31,8 +31,8 @@ def replay(
     definition = record.model.definition
     if definition.own_code and record.attrs.get("model_hash") not in (None, definition.code_hash):
         raise InputError(
-            f"{place} was made with other code for the model {definition.name}; register it as it "
-            "was then, or run the new one afresh."
+            f"{place} was made with other code for the model {definition.name}, or another version "
+            "of Python; register it as it was then, or run the new one afresh."
         )
     arguments = record.arguments() | ({"backend": backend} if backend else {})
     verb: Callable[..., xr.Dataset] = resolve_name(f"gpu_engine:{record.verb}")

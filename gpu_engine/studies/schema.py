@@ -15,6 +15,7 @@ from gpu_engine.data.reading.ranges import number
 LARGEST_STUDY = 5_000_000
 USERS_TEXT = (
     "question",
+    "model_hash",
     "census",
     "draws",
     "sites",
@@ -87,6 +88,7 @@ class StudyFile(Section):
     format_version: int = STUDY_FORMAT
     question: str = ""
     model: str = "tern"
+    model_hash: str | None = None
     preset: str | None = None
     species: str | None = None
     replicates: Number | None = None

@@ -18,9 +18,9 @@ from gpu_engine.models import (
     ModelSpec,
     announced,
     assemble,
-    find_definition,
     spec_of,
 )
+from gpu_engine.models.registry import DEFINITIONS, MAIN_MODEL, find_named_by
 from gpu_engine.studies.shipped import shipped_studies
 
 Content = dict[str, Any]  # as in the file, with its paths resolved
@@ -45,9 +45,14 @@ def read_study(path: File) -> Study:
     """Read a TOML study file, or one of the worked studies by its name."""
     content = read_content(path)
     with blaming(path):
-        study = make_study(content, find_definition(content.get("model", "tern")))
+        study = make_study(content, definition_of(content))
     announced(spec_of(study.model))
     return study
+
+
+def definition_of(content: Content) -> ModelDefinition:
+    name = content.get("model", MAIN_MODEL)  # which was read in small letters
+    return find_named_by("a study", next((k for k in DEFINITIONS if k.lower() == name), name))
 
 
 def read_content(name: File) -> Content:
@@ -91,6 +96,11 @@ def make_study(content: Content, definition: ModelDefinition) -> Study:
             data["draws"], definition, given["scenarios"] or (), data.get("encoding")
         )
     model = assemble(definition, content.get("preset"), census, given)
+    if content.get("model_hash") not in (None, model.definition.code_hash):
+        raise InputError(
+            f"The study was written for other code of the model {model.name}, or another version "
+            "of Python; use that, or delete its line model_hash to go on with this."
+        )
 
     run = {key: content[key] for key in ("years", "seed") if key in content}
     sized = run | {key: content[key] for key in ["replicates"] if key in content}

@@ -95,6 +95,7 @@ def study_files(
     content = {
         "format_version": STUDY_FORMAT,
         "model": model.name,
+        "model_hash": definition.code_hash if definition.tailor else None,
         "preset": model.preset,
         "species": tables.get("species"),
         **settings,

@@ -16,6 +16,9 @@ EXPORT void simulate(const colony::Launch* given, const float* parameter_table, 
                      const int* census_rows, char* workspace, colony::Wide* counters, float* records,
                      const volatile int* stop) {
   using namespace colony;
+#if IS_TRACED  // a kernel written by hand keeps clear of them
+  const FlushingSubnormals flushing;
+#endif
   const Launch launch = *given;
   union { Parameters named; Real column[sizeof(Parameters) / sizeof(Real)]; } parameters;
   int loaded_point[WIDTH];

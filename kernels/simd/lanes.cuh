@@ -171,6 +171,22 @@ DEVICE Real limit(Real x, float bound) {
 #endif
 }
 
+// While one lives, subnormal numbers are taken as 0, as on a GPU. They are a hundred times slower.
+struct FlushingSubnormals {
+#if defined(__x86_64__)
+  const unsigned before = _mm_getcsr();
+  DEVICE FlushingSubnormals() { _mm_setcsr(before | 0x8040u); }
+  DEVICE ~FlushingSubnormals() { _mm_setcsr(before); }
+#else
+  Wide before;
+  DEVICE FlushingSubnormals() {
+    __asm__ volatile("mrs %0, fpcr" : "=r"(before));
+    __asm__ volatile("msr fpcr, %0" : : "r"(before | 1u << 24) : "memory");
+  }
+  DEVICE ~FlushingSubnormals() { __asm__ volatile("msr fpcr, %0" : : "r"(before) : "memory"); }
+#endif
+};
+
 // Lanes FIRST, FIRST + 2, ... of two vectors end to end.
 template <int FIRST, int... LANE> DEVICE Words every_other(Words a, Words b) {
   if constexpr (sizeof...(LANE) < WIDTH) return every_other<FIRST, LANE..., FIRST + 2 * sizeof...(LANE)>(a, b);

@@ -4,7 +4,7 @@ namespace colony {
 
 enum What { THREEFRY, ADDRESS, EXP, EXPM1, LOG, LOG1P, LOGISTIC, FLOOR, QUANTILE, SHORT_QUANTILE, BIN, NORMAL, POISSON,
             BINOMIAL, TABULATED_POISSON, TABULATED_BINOMIAL, MULTINOMIAL, POISSON_AT, BINOMIAL_AT,
-            ROUNDING, SEQUENCE, PAIR_AT, PAIRS };
+            ROUNDING, SEQUENCE, PAIR_AT, PAIRS, GAMMA, BETA };
 
 struct Site { Stored<Real> pairs; };
 struct Population { Tabulated<12> poisson; Tabulated<6> binomial; };
@@ -52,6 +52,8 @@ DEVICE Real evaluate(const Probe& run, int what, int i) {
       const NormalPair pair = normal_pair(given_word(run, i / 2 * 2), given_word(run, i / 2 * 2 + 1));
       return i % 2 ? pair.second : pair.first;
     }
+    case GAMMA: return continuous::gamma(a, stream);
+    case BETA: return continuous::beta(a, b, stream);
     case POISSON_AT:
     case POISSON: return draw_poisson(!no_lanes());
     case BINOMIAL_AT:

@@ -131,8 +131,9 @@ for backend in "cpu", "reference":
 """
 
 
-def test_an_imported_model_travels_with_the_work(site, tmp_path):
-    shutil.copytree(CHECKOUT / "examples", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize("examples", ["examples", "examples/as_a_kernel"])
+def test_an_imported_model_travels_with_the_work(site, tmp_path, examples):
+    shutil.copytree(CHECKOUT / examples, tmp_path, dirs_exist_ok=True)
     model = (tmp_path / "ricker.py").read_text().replace("np.exp", "helpers.grow")
     (tmp_path / "ricker.py").write_text(
         model.replace("import numpy", "import helpers\nimport numpy")

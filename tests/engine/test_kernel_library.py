@@ -212,6 +212,40 @@ def test_binomial(backend, draws, trials, p):
 
 
 @on("cpu", "device")
+@pytest.mark.parametrize("draws", DRAWS)
+@pytest.mark.parametrize("shape", [0.2, 0.5, 0.999, 1, 1.4, 3.4, 40, 12_345, 1e6])
+def test_gamma(backend, draws, shape):
+    assert_follows(draw(backend, "GAMMA", draws, shape), stats.gamma(shape))
+
+
+# Floats near 1 are too far apart for this check, so the next test has the shapes that lie there.
+BETAS = [(0.25, 1), (0.4, 30), (1, 1), (2, 5), (17.1, 2.9), (0.6, 2e4), (12, 3e4), (2e4, 5e4)]
+
+
+@on("cpu", "device")
+@pytest.mark.parametrize("draws", DRAWS)
+@pytest.mark.parametrize(("a", "b"), BETAS)
+def test_beta(backend, draws, a, b):
+    assert_follows(draw(backend, "BETA", draws, a, b), stats.beta(a, b))
+
+
+@on("cpu", "device")
+@pytest.mark.parametrize(
+    ("a", "b"), [(0.5, 0.5), (3.8, 0.25), (0.01, 0.03), (1e-6, 3e-6), (3e4, 12)]
+)
+def test_a_beta_that_piles_up_at_its_ends(backend, a, b):
+    sample = np.sort(draw(backend, "BETA", 2**21, a, b))
+    cuts = np.append(
+        special.expit(np.arange(-11.0, 12)), stats.beta.ppf(np.arange(1, 40) / 40, a, b)
+    )
+    cuts = (np.floor(np.minimum(cuts, 1 - 2**-20) * 2**24) + 0.5) / 2**24  # between two floats
+    for count, chance in zip(
+        np.searchsorted(sample, cuts), stats.beta.cdf(cuts, a, b), strict=True
+    ):
+        assert stats.binomtest(count, len(sample), chance).pvalue > SIGNIFICANCE
+
+
+@on("cpu", "device")
 def test_tabulated_draws_follow_their_distributions(backend):
     for mean in (0.01, 4, 9, 80):
         assert_follows(draw(backend, "TABULATED_POISSON", 2**21, mean), stats.poisson(mean))
@@ -252,6 +286,8 @@ def test_inversion_is_right_far_into_the_tail(backend):
 @on("emulated")
 def test_samplers_on_the_emulated_device(backend):
     assert_follows(draw(backend, "NORMAL", 2**16), stats.norm())
+    assert_follows(draw(backend, "GAMMA", 2**16, 0.7), stats.gamma(0.7))
+    assert_follows(draw(backend, "BETA", 2**16, 0.7, 4), stats.beta(0.7, 4))
     for mean in (4, 1e6):
         assert_follows(draw(backend, "POISSON", 2**16, mean), stats.poisson(mean))
     for trials, p in ((37, 0.026), (10**6, 0.75)):

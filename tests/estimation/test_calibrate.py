@@ -13,7 +13,7 @@ import gpu_engine as ge
 from gpu_engine.estimation.forecasting import posterior, predictions
 from tests.support import STEADY, census, colonies, simulated_counts
 
-RICKER = Path(__file__).parents[2] / "examples" / "ricker.py"
+RICKER = Path(__file__).parents[2] / "examples" / "as_a_kernel" / "ricker.py"
 QUICK = {"draws": 64, "replicates": 32, "backend": "cpu"}
 SURVIVAL = {"adult_survival": (0.7, 0.98)}
 

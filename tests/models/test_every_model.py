@@ -17,7 +17,7 @@ from gpu_engine.models.model import spec_of
 from gpu_engine.models.registry import DEFINITIONS
 from tests.support import census, on
 
-RICKER = Path(__file__).parents[2] / "examples" / "ricker.py"
+RICKER = Path(__file__).parents[2] / "examples" / "as_a_kernel" / "ricker.py"
 CASES = [
     (n, case) for n, model in DEFINITIONS.items() if n != "tern" for case in model.equivalence_cases
 ]

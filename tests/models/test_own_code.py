@@ -10,7 +10,7 @@ import gpu_engine as ge
 from gpu_engine.models.own_code import own_code
 from tests.results.scans import killed_after
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples" / "as_a_kernel"
 EDITS = {
     "kernel": ("ricker.cu", "capacity", "capacity * 2.0f"),
     "reference": ("ricker.py", "before / 2", "before / 3"),

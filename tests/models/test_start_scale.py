@@ -11,7 +11,7 @@ import gpu_engine as ge
 from tests.support import colonies, on
 
 pytestmark = pytest.mark.usefixtures("forget_own_models")
-RICKER = Path(__file__).parents[2] / "examples" / "ricker.py"
+RICKER = Path(__file__).parents[2] / "examples" / "as_a_kernel" / "ricker.py"
 COUNTS = [[30_000, 32_000, 31_000, 33_000], [9_000, 8_000, 8_500, 7_000]]
 
 

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING
 
 from gpu_engine.cli.app import app
-from gpu_engine.cli.options import argument
+from gpu_engine.cli.options import argument, switch
 from gpu_engine.cli.subject import find_model, is_study, open_subject
+from gpu_engine.core import InputError
 from gpu_engine.present.blocks import Table
 from gpu_engine.present.terminal import print_table
 from gpu_engine.studies.shipped import shipped_studies
@@ -31,10 +32,14 @@ def parameter_rows(definition: "ModelDefinition") -> list[tuple[str, ...]]:
 @app.command()
 def models(
     name: str | None = argument("MODEL", "Show all of this model's parameters, or this study's."),
+    kernel: bool = switch("--kernel", "Print the source of its kernel instead."),
 ) -> None:
     """List the models and their parameters, and the worked studies."""
     from gpu_engine.models.registry import DEFINITIONS
 
+    if kernel:
+        print(_kernel_of(name), end="")
+        return
     if name and is_study(name):
         _describe_study(name)
         return
@@ -51,6 +56,12 @@ def models(
             print(f"`colony models {definition.name}` lists all {len(shown)} parameters.\n")
     if not name:
         print(f"Worked studies, for `colony compare` and `report`: {', '.join(shipped_studies())}")
+
+
+def _kernel_of(name: str | None) -> str:
+    if not name:
+        raise InputError("--kernel needs a model; give its name or its file.")
+    return open_subject(name, {}).spec.definition.kernel
 
 
 def _describe_study(name: str) -> None:

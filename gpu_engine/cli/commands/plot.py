@@ -5,6 +5,7 @@ from pathlib import Path
 import gpu_engine as ge
 from gpu_engine.cli import options
 from gpu_engine.cli.app import app
+from gpu_engine.cli.model_file import run_model_file
 from gpu_engine.cli.options import argument, option
 from gpu_engine.cli.subject import is_study, open_subject
 from gpu_engine.core import InputError, notice
@@ -20,6 +21,7 @@ def plot(
     variable: str | None = option("NAME", "What to show of a scan."),
     level: float | None = option("X", "Draw the boundary where it has this value."),
     at: list[str] | None = option("NAME=VALUE", "Hold a scanned parameter. Repeat for more."),
+    model_file: str | None = options.MODEL_FILE,
 ) -> None:
     """Draw the picture that suits a stored result."""
     held = {k: number(v) for k, v in options.assignments("--at", at, "NAME=VALUE").items()}
@@ -34,6 +36,8 @@ def plot(
     # The whole name is kept, so that the picture cannot land on one of the user's own.
     beside = Path(Path(without_secrets(store)).name if "://" in store else store)
     out = out or Path(f"{beside.resolve() if beside.name in ('', '..') else beside}.png")
+    if model_file:
+        run_model_file(model_file)
     if is_study(store):
         require_picture_place(out)
         result = main_result(open_subject(store, {}).study, progress=True)

@@ -7,6 +7,7 @@ import gpu_engine as ge
 from gpu_engine.cli import options
 from gpu_engine.cli.app import WithParameters, app
 from gpu_engine.cli.delivery import print_summary
+from gpu_engine.cli.model_file import run_model_file
 from gpu_engine.cli.options import argument, option, switch, whole
 from gpu_engine.cli.subject import How, Subject, is_study, on_subject
 from gpu_engine.core import Dataset, InputError
@@ -77,6 +78,7 @@ def scan(
 def replay(
     store: str = argument("STORE", "An earlier result.", ...),
     out: str = option("PATH", "A new store; or STORE itself, to finish a scan.", ...),
+    model_file: str | None = options.MODEL_FILE,
     backend: str | None = option("B", "The back end, if not the one that made it."),
     threads: int | None = options.THREADS,
     scheduler: str | None = options.SCHEDULER,
@@ -86,6 +88,8 @@ def replay(
     require_ending("--out", out, ".zarr")
     if is_study(store):
         raise InputError(f"{store} is a study, not a result; give it to `colony run` or `compare`.")
+    if model_file:
+        run_model_file(model_file)
 
     result = ge.replay(
         store, backend=backend, threads=threads, store=out, overwrite=overwrite,

@@ -27,7 +27,7 @@ def launch_dtype(definition: ModelDefinition) -> np.dtype[Any]:
             *((name, "u8") for name in wide),
             *((name, "i4") for name in narrow),
             ("inputs", [(name, "i4") for name in (*definition.inputs, "end")]),
-            ("slots", [(name, SLOT) for name in slot_names(definition)]),
+            ("slots", [(definition.kernel_name(name), SLOT) for name in slot_names(definition)]),
         ],
         align=True,
     )

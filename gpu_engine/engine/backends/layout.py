@@ -67,6 +67,7 @@ def slot_names(definition: ModelDefinition) -> tuple[str, ...]:
     optional = (
         COUNTED_SLOTS * definition.has_count_error + ("extinction",) * definition.tells_extinction
     )
+    optional += ("faults",) * bool(definition.tailor)
     return (*ENGINE_SLOTS, *optional, *measures, *frequencies)
 
 

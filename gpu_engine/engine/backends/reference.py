@@ -150,6 +150,8 @@ def _run_group(
     }
     for name, values in measures.items():
         out.measure(name, values)
+    if job.definition.faults:
+        out.count("faults", model.faults)  # type: ignore[attr-defined]
 
 
 class _Writer:

@@ -31,8 +31,18 @@ def _joined(*parts: tuple[str, str]) -> str:
 
 def kernel_source(definition: ModelDefinition, target: Literal["cuda", "simd"]) -> str:
     library = (
-        *("math", "random", "samplers", f"{target}/counters", "tallies", "replicate", "draws"),
+        *(
+            "math",
+            "random",
+            "samplers",
+            "gamma",
+            f"{target}/counters",
+            "tallies",
+            "replicate",
+            "draws",
+        ),
         *("scenarios", "counting", "unexplained", "start_from_history"),
+        *["traced"] * bool(definition.tailor),
     )
     return _joined(
         *_read(f"{target}/lanes"),
@@ -64,7 +74,7 @@ def _declarations(definition: ModelDefinition) -> str:
     }
     # Scenarios' parameters have no names here: one build serves all, and users' text stays out.
     own = definition.parameters[: len(definition.parameters) - definition.scenario_parameters]
-    parameters = " ".join(f"Real {parameter.name};" for parameter in own)
+    parameters = " ".join(f"Real {definition.kernel_name(parameter.name)};" for parameter in own)
     if has_scenarios := definition.scenario_parameters > 0:
         parameters += f" Real of_scenarios[{MOST_PARAMETERS}];"
     pointers = " ".join(f"const float* {name};" for name in definition.inputs)
@@ -76,6 +86,7 @@ def _declarations(definition: ModelDefinition) -> str:
             f"constexpr int MOST_SITES = {MOST_SITES};",
             f"constexpr int HISTOGRAM_BINS = {HISTOGRAM_BINS};",
             f"#define SCENARIOS {int(has_scenarios)}",
+            f"#define IS_TRACED {int(bool(definition.tailor))}",
             f"#define TELLS_EXTINCTION {int(definition.tells_extinction)}",
             f"#define ENGINE_SCALES_START {int(definition.engine_scales_start)}",
             f"#define HAS_COUNT_ERROR {int(definition.has_count_error)}",

@@ -66,7 +66,9 @@ class View(Shown[Comparison]):
 
     def draw(self, figure: Figure) -> str:
         result = self.record.dataset
-        ramped = dict(ramps(self.record.model, self.record.scenarios))
+        ramped = dict(
+            ramps(self.record.model, self.record.scenarios) if self.record.has_ramps else ()
+        )
         widths = (3, 3, 2) if ramped else (3, 2)
         totals, *loops, ratios = figure.subplots(1, len(widths), width_ratios=widths)
         figure.set_figwidth(figure.get_figwidth() + 3.5 * len(loops))

@@ -1,6 +1,5 @@
 """A run: what it comes to, and its fan."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -56,8 +55,7 @@ class View(Shown[Run]):
 
     def draw(self, figure: Figure) -> str:
         run, record = self.record.dataset, self.record
-        has_scenarios = "scenarios" in json.loads(record.attrs.get("tables", "{}"))
-        scenarios = record.model.scenarios if has_scenarios else []
+        scenarios = record.model.scenarios if record.has_ramps else []
         on = [own.name for own in scenarios if own.is_on(record.parameters)]
         ramped = list(ramps(record.model, on))[:1] if on else []
         fan, *beside = np.ravel(figure.subplots(1, 1 + len(ramped), sharey=True))

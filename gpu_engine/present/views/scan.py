@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpu_engine.core import Figure
+from gpu_engine.engine.faults import Faults
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.view import Shown, spread
 from gpu_engine.results.kinds import Scan
@@ -47,6 +48,14 @@ class View(Shown[Scan]):
         from gpu_engine.present.scan_pictures import draw_scan
 
         return draw_scan(figure, self.record, variable, level, at)
+
+    def caveats(self) -> list[str]:
+        scan = self.record.dataset
+        if "fault" not in scan.dims:
+            return []
+        replicates = int(scan["finished"].sum()) * scan.attrs["replicates"]
+        counts = scan["faults"].fillna(0).values
+        return Faults.of(tuple(scan["fault"].values), counts, replicates).sentences
 
     def study_settings(self) -> dict[str, Any]:
         scan, is_grid = self.record.dataset, self.record.design == "grid"

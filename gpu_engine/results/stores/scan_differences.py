@@ -68,7 +68,8 @@ def in_what_is_kept(stored: StoredScan, asked: xr.Dataset) -> Iterator[str]:
         if name == "year" and is_own and len(old) == len(new):  # once counted from the start
             was_counted = old[-1] <= stored.attrs["years"] < new[0]
             old = old + (Scan.of(asked).model.first_year or 0) * was_counted
-        yield from _compare_labels(name, old, new)
+        if name != "fault" or len(old) != len(new):  # whose lines move as a file is edited
+            yield from _compare_labels(name, old, new)
     leading = len(stored.dims("finished")), asked["finished"].ndim
     for name in set(stored.variables) - set(OF_SCAN):
         was = stored.arrays[name].dtype, *stored.dims(name)[leading[0] :]
