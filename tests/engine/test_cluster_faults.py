@@ -12,6 +12,8 @@ import pytest
 import xarray as xr
 
 import gpu_engine as ge
+from gpu_engine.engine import Execution, make_plan
+from gpu_engine.models import spec_of
 from tests.clusters import CHECKOUT, Site, failing_writes, wait_until
 
 pytestmark = pytest.mark.slow
@@ -142,6 +144,24 @@ def test_an_imported_model_travels_with_the_work(site, tmp_path, examples):
     site.add_worker()
     script = site.start("-c", OWN_MODEL, site.address)
     assert script.wait(120) == 0, script.said()
+
+
+def test_the_faults_of_a_model_come_back_from_the_workers(site, forget_own_models):
+    def step(now, p, sites, year, rng):
+        return {"pairs": rng.binomial(now.pairs, 1 + p.excess)}
+
+    def start(p, sites):
+        return {"pairs": np.ones(1)}
+
+    excess = ge.Parameter("excess", 1.0, 0, 1, "", "")
+    ge.register_model("own", start=start, step=step, parameters=[excess])
+    site.add_worker()
+    plan = make_plan(spec_of(ge.model("own")), 5, 2, 1)
+    with (
+        pytest.warns(RuntimeWarning, match="in 10 of 10 replicates"),
+        Execution("reference", client=site.address) as execution,
+    ):
+        list(execution.map(Execution.evaluate, [plan, plan], plan.model))
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
