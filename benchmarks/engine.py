@@ -10,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numba
 import numba_age_structured
+import numba_pva
 import numba_site_fidelity
 import numba_sociable
 import numba_tern
@@ -29,6 +30,7 @@ PEERS = {
     "age-structured": numba_age_structured,
     "site-fidelity": numba_site_fidelity,
     "sociable": numba_sociable,
+    "pva": numba_pva,
 }
 # Per thread and round, for about a second each.
 REPLICATES = {
@@ -36,6 +38,7 @@ REPLICATES = {
     "age-structured": {"cpu": 80_000, "numba": 30_000, "numpy": 6_144},
     "site-fidelity": {"cpu": 16_000, "numba": 6_000, "numpy": 512},
     "sociable": {"cpu": 8_000, "numba": 3_000, "numpy": 512},
+    "pva": {"cpu": 200_000, "numba": 50_000, "numpy": 10_240},
 }
 CUDA_FACTOR = 50
 

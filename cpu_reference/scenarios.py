@@ -8,6 +8,7 @@ import numpy as np
 from cpu_reference.common import Array, Parameters, ratio, site_sum
 
 CLOSURES = ("kill", "disperse", "restore")
+AGES = ("adults", "immature", "all", "chicks")
 KINDS = ("set", "add", "multiply", "remove_birds", "add_birds", *CLOSURES)
 
 
@@ -17,6 +18,8 @@ class Action:
     rate: str | None
     amount: float
     sd: float
+    errs_by_part: bool  # whether each site, and each age, has an error of its own
+    ages: str  # of the birds removed
     least: float  # that its error can take the amount to
     sites: Array  # whether it covers each
     first_year: float
@@ -78,6 +81,7 @@ class Scenarios:
             if action.kind in CLOSURES:
                 strength = 1.0 * (self.draws(0, action.event).random(column) < strength)
             error = self.draws(1, action.event, action.place).normal(0, action.sd, column)
+            error *= not action.errs_by_part
             amount = action.amount_in(year, self.p) + error
             shape = (self.replicates, len(action.sites)) if action.each_site else column
             luck = self.draws(2, action.event, year - self.p["start_year"]).random(shape)
@@ -87,8 +91,13 @@ class Scenarios:
     def of_kinds(self, *kinds: str) -> Iterator[tuple[Action, Array, Array]]:
         return (planned for planned in self.in_force if planned[0].kind in kinds)
 
-    def changed(self, name: str, rate: Array, highest: float = 1, lowest: float = 0) -> Array:
+    def changed(
+        self, name: str, rate: Array, highest: float = 1, lowest: float = 0, part: int = 0
+    ) -> Array:
         for action, strength, amount in self.of_kinds("set", "add", "multiply"):
+            if action.rate == name and action.errs_by_part:
+                errors = self.draws(3, action.event, action.place, part)
+                amount = np.maximum(errors.normal(amount, action.sd, strength.shape), action.least)
             if action.rate == name:
                 full = {"set": amount, "add": rate + amount, "multiply": rate * amount}[action.kind]
                 rate = np.clip(rate + strength * (full - rate), lowest, highest)

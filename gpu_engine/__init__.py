@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gpu_engine.analysis.source_sink import source_sink as source_sink
     from gpu_engine.analysis.tipping import tipping_point as tipping_point
     from gpu_engine.analysis.tipping_map import tipping_map as tipping_map
+    from gpu_engine.analysis.toll import toll as toll
     from gpu_engine.analysis.transfer import transfer as transfer
     from gpu_engine.core.errors import BackendError as BackendError
     from gpu_engine.core.errors import InputError as InputError
@@ -49,6 +50,7 @@ _NAMES = {
     "analysis.source_sink": "source_sink",
     "analysis.tipping": "tipping_point",
     "analysis.tipping_map": "tipping_map",
+    "analysis.toll": "toll",
     "analysis.transfer": "transfer",
     "core.errors": "BackendError InputError",
     "data.reading.census": "read_census",

@@ -3,6 +3,7 @@
 //   struct Population  whatever it keeps per replicate
 //   start(run), step(run, year), finish(run)
 //   other_birds(run)   if it tells extinction: the birds that are alive, and may not be in `pairs`
+//   own_size(run)      if it has one: its size in a unit of its own, which the threshold is in too
 // All that lasts from one call to the next lives in those two structs, or in `scratch`.
 
 namespace colony {

@@ -28,7 +28,7 @@ template <class Run> DEVICE const Action& action(const Run& run, int a) { return
 // Before the first step, `year` is -1 and nothing is in force.
 template <class Run> DEVICE void plan_actions(const Run& run, int year) {
   const Real* own = run.parameters.of_scenarios;
-  const Real calendar_year = run.parameters.start_year + (float)year;
+  const Real calendar_year = run.parameters.start_year + (float)(year + ACTIONS_LEAD);
   for (int a = 0; a < action_count(run); a++) {
     const Action& it = action(run, a);
     Mask adjusted = no_lanes();
@@ -39,7 +39,7 @@ template <class Run> DEVICE void plan_actions(const Run& run, int year) {
     const unsigned event = (unsigned)it.event;
 
     if (it.years_at >= 0.0f) {
-      const Real elapsed = it.first_year < -1e9f ? Real((float)year) : calendar_year - it.first_year;
+      const Real elapsed = it.first_year < -1e9f ? Real((float)(year + ACTIONS_LEAD)) : calendar_year - it.first_year;
       const Real out = elapsed / value_or(own[(int)it.years_at], it.ramp_years);
       const Real share = clamp(it.comes_back != 0.0f ? min(out, 2.0f - out) : out, 0.0f, 1.0f);
       amount = fma(share, amount - it.ramp_from, it.ramp_from);
@@ -88,12 +88,18 @@ template <class Run> DEVICE Real strength_at(const Run& run, int a, int year, in
   return only_if(uniform(word) < run.scratch[a * IN_FORCE + CHANCE], strength);
 }
 
-// `rate` is its place among those that the model lets scenarios change.
-template <class Run> DEVICE Real changed(const Run& run, int year, int site, int rate, Real value, Real highest = 1.0f, Real lowest = 0.0f) {
+// `rate` is its place among those that the model lets scenarios change. In a model that gives a
+// `part`, such as an age, each site and part has an error of its own in the amount.
+template <class Run> DEVICE Real changed(const Run& run, int year, int site, int rate, Real value, Real highest = 1.0f, Real lowest = 0.0f, int part = -1) {
   for (int a = 0; a < action_count(run); a++) {
     const Action& it = action(run, a);
     if (it.rate != (float)rate || !covers(run, a, site)) continue;
-    const Real strength = strength_at(run, a, year, site), amount = run.scratch[a * IN_FORCE + AMOUNT];
+    const Real strength = strength_at(run, a, year, site);
+    Real amount = run.scratch[a * IN_FORCE + AMOUNT];
+    if (part >= 0 && it.own_sd > 0.0f) {
+      const Bits word = run.stream(1 + site, (int)it.place << 8 | part, UNCERTAINTY).block((unsigned)it.event).word[0];
+      amount = max(fma(it.own_sd, normal(word), amount), it.least);
+    }
     const Real full = it.kind == (float)SET ? amount : it.kind == (float)ADD ? value + amount : value * amount;
     const Real scaled = select(strength == 1.0f, full, fma(strength, full - value, value));
     value = select(strength > 0.0f, clamp(scaled, lowest, highest), value);
@@ -150,7 +156,7 @@ template <class Run> DEVICE bool ever_changed(const Run&, int) { return false; }
 template <class Run> DEVICE unsigned managed_sites(const Run&, int, int) { return 0; }
 template <class Run> DEVICE Closure closure(const Run&, int, int) { return {no_lanes(), no_lanes(), no_lanes()}; }
 template <class Run, class Pairs> DEVICE void remove_and_add_birds(const Run&, int, Pairs) {}
-template <class Run> DEVICE Real changed(const Run&, int, int, int, Real value, Real = 1.0f, Real = 0.0f) { return value; }
+template <class Run> DEVICE Real changed(const Run&, int, int, int, Real value, Real = 1.0f, Real = 0.0f, int = -1) { return value; }
 
 #endif
 

@@ -35,12 +35,18 @@ DEVICE void observe(const Run& run, int census, int row) {
   history.lowest_total = min(history.lowest_total, total);
   history.highest_total = max(history.highest_total, total);
   const Real threshold = run.parameters.quasi_extinction_threshold;
-  const Mask ever_below = history.lowest_total < threshold;
+#if HAS_OWN_SIZE
+  const Real size = own_size(run);
+  if (row >= 0) run.tally.measure(run.slots.size, size, row);
+#else
+  const Real size = total;
+#endif
+  const Mask ever_below = (history.years_above_threshold < (float)census) | (size < threshold);
   history.years_above_threshold += one_if(!ever_below);
 
   if (row < 0) return;
   run.tally.amount(run.slots.total_pairs, total, row);
-  run.tally.count(run.slots.quasi_extinction, total < threshold, row);
+  run.tally.count(run.slots.quasi_extinction, size < threshold, row);
   run.tally.count(run.slots.quasi_extinction_ever, ever_below, row);
 #if TELLS_EXTINCTION
   if (any_lane(total == 0.0f)) run.tally.count(run.slots.extinction, (total == 0.0f) & (other_birds(run) == 0.0f), row);

@@ -16,6 +16,8 @@ def on(*backends):
 
 
 needs_fused_multiply_add = pytest.mark.skipif(supported_simd()[0] == "sse2", reason="SSE2 has none")
+# For a test whose kernel is its own, and so takes seconds to compile.
+SLOW_CPU = pytest.param("cpu", marks=pytest.mark.slow)
 on_kernels = on("cpu", "emulated", "device")
 on_all = on("cpu", "emulated", "device", "reference")
 

@@ -1,47 +1,35 @@
 """Scenarios beside their baseline, by the measures of UK seabird impact assessments."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpu_engine.core import (
-    Array,
-    Destination,
-    InputError,
-    by_sections,
-    notice,
-    require_known,
-    require_memory,
-    whole_number,
+from gpu_engine.analysis import assessment
+from gpu_engine.analysis.scenario_runs import (
+    CHANCES,
+    TARGET,
+    Outcome,
+    choose,
+    last_census_before,
+    plan_of,
+    run,
 )
+from gpu_engine.core import Array, Destination, InputError, by_sections, notice, require_memory
 from gpu_engine.core.intervals import chance_limits
-from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_REPLICATES
-from gpu_engine.engine import Execution, Plan, make_plan
-from gpu_engine.engine.gathering import State
-from gpu_engine.models import QUANTILES, Model, ModelSpec, Parameter, catalogue, label_all, spec_of
-from gpu_engine.models.scenarios import BASELINE, Scenario, parameter_name
-from gpu_engine.models.variables import OF_COMPARISON, TOTALS
+from gpu_engine.engine import Execution, Plan
+from gpu_engine.models import QUANTILES, Model, ModelSpec, Values, label_all, spec_of
+from gpu_engine.models.scenarios import BASELINE
+from gpu_engine.models.variables import OF_COMPARISON
 from gpu_engine.results.kinds import Comparison
-from gpu_engine.results.record import Contents
+from gpu_engine.results.record import Contents, Record
 
 SECTIONS = 32  # of the replicates; a measure's scatter among them gives its standard error
 T_95 = 2.04  # Student's, for that many sections
 FEWEST_EVENTS = 5  # in a section
-TARGET = Parameter("target", None, 0, LARGEST_AMOUNT, "pairs", "")
-CHANCES = ("quasi_extinction", "quasi_extinction_ever", "extinction")
-SUMMARIES = (
-    *("total_pairs", "mean_total_pairs", "mean_total_pairs_se", "mean_pairs", "mean_pairs_se"),
-    *(name + ending for name in CHANCES for ending in ("", "_se", "_low", "_high")),
-)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    summaries: dict[str, Array]
-    totals: dict[int, Array]  # by census, then replicate
+MEANS = ("mean_total_pairs", "mean_total_pairs_se", "mean_pairs", "mean_pairs_se")
 
 
 def compare(
@@ -52,7 +40,7 @@ def compare(
     seed: int = 1,
     *,
     target: float | None = None,
-    paired: bool = True,
+    paired: bool | str = True,
     backend: str = "auto",
     threads: int | None = None,
     store: Destination | None = None,
@@ -64,96 +52,70 @@ def compare(
 
     Each replicate of a scenario shares its random draws with the same replicate of the baseline,
     unless `paired` is false. `target` is a total in pairs; by default the starting one.
+
+    For `pva` every measure is given by year, and sizes are in its `result_unit`. There
+    `paired="weather"` shares all but the fates of single birds, as nepva does.
     """
     spec = spec_of(model)
-    chosen = _choose(spec, scenarios)
-    replicates = whole_number("replicates", replicates, 2 * SECTIONS, MOST_REPLICATES)
-    plan = make_plan(
-        spec, replicates, years, seed, variables=catalogue(spec.definition).keys() & SUMMARIES
-    )
-    starts = [_last_census_before(scenario, plan) for scenario in chosen]
-    censuses = {*starts, plan.years}
-    require_memory(8 * replicates * (2 * len(censuses) + 8), "run fewer replicates")
+    chosen, is_yearly = choose(spec, scenarios), bool(spec.definition.size_unit)
+    wanted = *MEANS, *CHANCES, *["total_pairs"] * (not is_yearly)
+    plan = plan_of(spec, replicates, years, seed, wanted)
+    starts = [last_census_before(scenario, plan) for scenario in chosen]
+    starts = [min(starts)] * len(starts) if is_yearly else starts
+    censuses = set(range(plan.years + 1)) if is_yearly else {0, *starts, plan.years}
+    require_memory(8 * plan.replicates * (2 * len(censuses) + 8), "run fewer replicates")
     TARGET.check(target)
+    own_luck = [_own_luck(spec, paired, place) for place in range(len(chosen))]
 
     off = {scenario.strength: 0 for scenario in chosen}
-    recording = replace(plan, variables=(*plan.variables, TOTALS))
+    each_on = [{k: 1 if spec.parameters[k] is None else spec.parameters[k]} for k in off]
+    measures = assessment.measures if is_yearly else _measures
     with Execution(backend, threads, client, progress, store, overwrite) as execution:
-        execution.expect(plan, replicates * (1 + len(chosen)))
-        with execution.counting(replicates * (1 + len(chosen))):
-            baseline = _run(execution, recording, spec.replace(off), censuses)
-            goal = float(baseline.summaries["mean_total_pairs"][0] if target is None else target)
-            rows = [baseline.summaries | _measures(baseline, baseline, 0, plan, goal)]
-            recording = recording if paired else replace(recording, seed=plan.seed ^ 2**63)
-            for scenario, start in zip(chosen, starts, strict=True):
+        execution.expect(plan, plan.replicates * (1 + len(chosen)))
+        with execution.counting(plan.replicates * (1 + len(chosen))):
+            baseline = run(execution, plan, spec.replace(off).table(), censuses)
+            goal = float(baseline.totals[0].mean() if target is None else target)
+            first = starts[0] if is_yearly else 0
+            rows = [baseline.summaries | measures(baseline, baseline, first, plan, goal)]
+            own = plan if paired else replace(plan, seed=plan.seed ^ 2**63)
+            for scenario, luck, start in zip(chosen, own_luck, starts, strict=True):
                 on = {name: 0 for name in off if name != scenario.strength}
                 on |= {scenario.strength: 1} if spec.parameters[scenario.strength] is None else {}
-                outcome = _run(execution, recording, spec.replace(on), censuses)
-                rows.append(outcome.summaries | _measures(baseline, outcome, start, plan, goal))
+                outcome = run(execution, own, spec.replace({**on, **luck}).table(), censuses)
+                rows.append(outcome.summaries | measures(baseline, outcome, start, plan, goal))
 
         arrays = {name: [row[name] for row in rows] for name in rows[0]}
         names = np.array([BASELINE, *(scenario.name for scenario in chosen)], object)
-        variables = label_all(plan.described | OF_COMPARISON, arrays, ("scenario",))
-        contents = Contents(variables, {"scenario": names, **plan.coords})
-        each_on = [{k: 1 if spec.parameters[k] is None else spec.parameters[k]} for k in off]
-        result = execution.deliver(Comparison(contents, goal, bool(paired)), plan, each_on)
-    if lost := replicates - min(arrays["ratio_replicates"]):
+        record: Record
+        if is_yearly:
+            record = assessment.record_of(arrays, names, plan, goal, paired)
+        else:
+            variables = label_all(plan.described | OF_COMPARISON, arrays, ("scenario",))
+            contents = Contents(variables, {"scenario": names, **plan.coords})
+            record = Comparison(contents, goal, bool(paired))
+        result = execution.deliver(record, plan, each_on)
+    if lost := plan.replicates - int(np.min(arrays["ratio_replicates"])):
         notice(
-            f"{lost:,} of {replicates:,} replicates have no ratio and are left out of it, because "
-            "they die out even without the impact.",
+            f"{lost:,} of {plan.replicates:,} replicates have no ratio and are left out of it, "
+            "because they die out even without the impact.",
             RuntimeWarning,
         )
     return result.dataset
 
 
-def _choose(model: ModelSpec, names: Sequence[str] | None) -> list[Scenario]:
-    known = {scenario.strength: scenario for scenario in model.scenarios}
-    if not known:
+def _own_luck(model: ModelSpec, paired: object, place: int) -> Values:
+    """The change, if one is asked for, that gives a scenario's birds their own fates."""
+    if not isinstance(paired, str):
+        return {}
+    name = model.definition.unsharing
+    if paired != "weather" or not name:
+        weather = ", or 'weather'" * bool(name)
         raise InputError(
-            "This model has no scenarios; give it some, or name a study, such as storm."
+            f"For {model.name}, paired must be true or false{weather}, not {paired!r}."
         )
-    listed = [names] if isinstance(names, str) else names or list(known)
-    wanted = dict.fromkeys(parameter_name(str(name)) for name in listed)
-    for name in wanted:
-        require_known("scenario", name, known)
-    return [known[name] for name in wanted]
-
-
-def _last_census_before(scenario: Scenario, plan: Plan) -> int:
-    """An action of some year first shows in the next year's census."""
-    first, end = plan.first_year, plan.first_year + plan.years
-    begins = [a.first_year for a in scenario.actions if a.first_year < end and a.last_year >= first]
-    if not begins:
-        raise InputError(
-            f"The scenario {scenario.name!r} does nothing in the years run, {first} to {end - 1}; "
-            f"change its years, {plan.model.definition.calendar.start} or the number of years."
-        )
-    return int(max(first, min(begins))) - first
-
-
-class _Totals:
-    """Keeps each replicate's total at some censuses."""
-
-    def __init__(self, censuses: set[int], replicates: int) -> None:
-        self.kept = {census: np.zeros(replicates) for census in censuses}
-
-    def write(self, name: str, first: int, values: Array) -> None:
-        for census, kept in self.kept.items():
-            kept[first : first + len(values)] = values[:, census]
-
-    def state(self) -> State:
-        return {str(census): kept for census, kept in self.kept.items()}
-
-    def restore(self, state: State) -> bool:
-        if is_same := set(state) == set(self.state()):
-            self.kept = {census: state[str(census)] for census in self.kept}
-        return is_same
-
-
-def _run(execution: Execution, plan: Plan, model: ModelSpec, censuses: set[int]) -> Outcome:
-    totals = _Totals(censuses, plan.replicates)
-    summaries = execution.evaluate(plan, model.table(), totals)
-    return Outcome({name: values[0] for name, values in summaries.items()}, totals.kept)
+    return {
+        name: (model.parameters[name] + 1 + place) % (model.definition.parameter(name).high + 1)
+    }
 
 
 def _measures(

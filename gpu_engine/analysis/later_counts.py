@@ -17,7 +17,7 @@ def check_later_counts(run: Plan, execution: Execution) -> tuple[int, int] | Non
     It runs the first replicates again, since a summary has no totals for only some sites.
     """
     model = run.model
-    census, start = model.data.census, model.first_year
+    census, start = model.counted_pairs, model.first_year
     if census is None or start is None:
         return None
     later = [year for year in census.counted_years if start < year <= start + run.years]

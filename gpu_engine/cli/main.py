@@ -20,18 +20,9 @@ MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 
 # In --help these come first, and any others after them.
 ORDER = (
-    *("forecast", "run", "scan", "tipping", "bifurcation", "sensitivity", "compare"),
-    *(
-        "source_sink",
-        "plot",
-        "report",
-        "replay",
-        "status",
-        "reproduce",
-        "models",
-        "species",
-        "doctor",
-    ),
+    *("forecast", "run", "scan", "tipping", "bifurcation", "sensitivity", "compare", "toll"),
+    *("source_sink", "plot", "report", "replay", "status", "reproduce", "models", "species"),
+    "doctor",
 )
 modules_of(commands)
 app.registered_commands.sort(

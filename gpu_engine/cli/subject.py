@@ -90,7 +90,9 @@ class Subject:
     @property
     def carried_over(self) -> dict[str, Any]:
         """What the study asks of its model, for a study that is made from it."""
-        return {k: self.content[k] for k in ("scan", "tipping", "compare") if k in self.content}
+        return {
+            k: self.content[k] for k in ("scan", "tipping", "compare", "toll") if k in self.content
+        }
 
 
 def is_study(name: str) -> bool:

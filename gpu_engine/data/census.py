@@ -25,6 +25,7 @@ class Census:
     given_distances: Array | None = None  # km, in place of those between the coordinates
     # A user's further variables, for a model of their own: each one's `dims` and nested `values`.
     variables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    unit: str = "pairs"  # as its file or its attributes say; only `pva` looks at it
 
     def __post_init__(self) -> None:
         self._check_labels()
@@ -103,6 +104,7 @@ class Census:
             persistent=persistent.astype(bool),
             given_distances=_distance_matrix(dataset) if "distance" in dataset else None,
             variables=_further_variables(dataset.isel(year=order)) if keep_all else {},
+            unit=str(dataset["pairs"].attrs.get("units", "pairs")),
         )
 
     def to_dataset(self) -> Dataset:
@@ -114,7 +116,7 @@ class Census:
             if getattr(self, name) is not None
         }
         dataset = xr.Dataset(
-            {"pairs": (("site", "year"), self.pairs.copy(), {"units": "pairs"}), **by_site},
+            {"pairs": (("site", "year"), self.pairs.copy(), {"units": self.unit}), **by_site},
             coords={"site": np.array(self.sites, dtype=object), "year": list(self.years)},
         )
         if self.given_distances is not None:
@@ -150,10 +152,11 @@ class Census:
             sites=tuple(fields["sites"]),
             years=tuple(fields["years"]),
             pairs=np.array(fields["pairs"], dtype=float),
+            latitude=numbers["latitude"],
+            longitude=numbers["longitude"],
             persistent=np.array(fields["persistent"], dtype=bool),
-            given_distances=numbers.pop("distances"),
+            given_distances=numbers["distances"],
             variables=fields.get("variables", {}),
-            **numbers,
         )
 
     @property

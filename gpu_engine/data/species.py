@@ -25,11 +25,25 @@ class Species:
     name: str
     other_names: tuple[str, ...]
     first_breeding: int
+    max_brood: int | None  # None is unknown
     adult_survival: Rate
     immature_survival: tuple[Rate, ...]  # from fledging to first breeding
     productivity: Rate
     adult_studies: str
     immature_studies: str
+
+    def source_of(self, figure: str) -> str:
+        """For a figure whose name begins with that of one of the fields."""
+        if self.name == "Roseate tern":
+            return "García-Quismondo et al. (2018)"
+        if figure.startswith("productivity"):
+            return "JNCC Seabird Monitoring Programme (2018)"
+        if "survival" not in figure:
+            return "Horswill & Robinson (2015)"
+        is_adults = figure.startswith("adult") or self.immature_studies == SAME_AS_ADULT
+        return (
+            f"Natural England, after {self.adult_studies if is_adults else self.immature_studies}"
+        )
 
     @property
     def credit(self) -> str:
@@ -58,6 +72,7 @@ def all_species() -> tuple[Species, ...]:
             row["species"],
             tuple(row["other_names"].split(";")),
             int(row["first_breeding"]),
+            None if row["max_brood"] == "NA" else int(row["max_brood"]),
             _rates(row, "adult_survival")[0],
             _rates(row, "immature_survival"),
             _rates(row, "productivity")[0],

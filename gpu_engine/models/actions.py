@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from cpu_reference.scenarios import AGES
 from gpu_engine.core import InputError, blaming, require_known, whole_number
 from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_YEARS
 from gpu_engine.data.census import Census
@@ -16,7 +17,14 @@ EFFECTS = (*RATE_CHANGES, *BIRDS, "close", "restore")
 KEYS = (
     *EFFECTS,
     *("rate", "sd", "sites", "year", "first_year", "last_year", "chance", "each_site", "event"),
-    *("years", "back"),
+    *("years", "back", "ages"),
+)
+VICTIMS = dict(
+    zip(
+        AGES,
+        ("breeding birds", "immature birds", "adult and immature birds", "chicks"),
+        strict=True,
+    )
 )
 CHANCE = probability("chance", 1.0, "Chance that it strikes in a year")
 RAMP_YEARS = Parameter("years", 1.0, 1, MOST_YEARS, "years", "Length of the ramp, each way")
@@ -28,7 +36,8 @@ def amount_parameter(action: Written, rates: Sequence[Parameter]) -> Parameter |
     """The range and meaning of an action's number, under the name of its key."""
     kind = next(key for key in EFFECTS if key in action)
     if kind in BIRDS:
-        meaning = f"Breeding birds {'removed' if kind == 'remove_birds' else 'added'} each year"
+        birds = VICTIMS[action.get("ages", AGES[0])].capitalize()
+        meaning = f"{birds} {'removed' if kind == 'remove_birds' else 'added'} each year"
         return Parameter(kind, None, 0, LARGEST_AMOUNT, "birds a year", meaning)
     if kind not in RATE_CHANGES:
         return None
@@ -78,6 +87,9 @@ def _check_action(given: Any, census: Census, rates: Sequence[Parameter]) -> Wri
         )
     if "rate" in action:
         require_known("rate to change", action["rate"], [rate.name for rate in rates])
+    if "ages" in action and kind != "remove_birds":
+        raise InputError("ages goes with remove_birds; for a rate, name that of the age.")
+    require_known("ages", action.get("ages", AGES[0]), AGES)
     amount = amount_parameter(action, rates)
     if amount and kind == "ramp":
         action = _check_ramp(action, replace(amount, default=0))

@@ -1,6 +1,7 @@
 """All that the engine knows of a model."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -48,6 +49,11 @@ class Data:
     census: Census | None = None
     tables: Mapping[str, Any] = field(default_factory=dict)  # in a form that JSON can hold
 
+    @property
+    def actions(self) -> list[dict[str, Any]]:
+        """Those of all its scenarios, as they were written."""
+        return [action for own in self.tables.get("scenarios", []) for action in own["actions"]]
+
     def require_census(self) -> Census:
         if self.census is None:
             raise InputError("This model needs a census.")
@@ -78,6 +84,7 @@ class Calendar:
 
     start: str | None = None  # the year of the first census
     warm_up: str | None = None  # the first years, which are run but not measured
+    lead: int = 0  # 1 if an action shows in the census of its own year, and 0 if in the next
 
     def first_year(self, values: Values) -> int | None:
         year = values.get(self.start or "")
@@ -139,7 +146,8 @@ class ModelDefinition:
     resolve: Callable[[Values, Data], Values] = _unchanged
     own_kernel: str = ""  # the file that the kernel came from, if it is a user's
     own_code: OwnCode | None = None  # the Python of any model that is a user's
-    # Of a model written in Python: its definition for some values and data, with a kernel to suit.
+    is_traced: bool = False  # whether its kernel was written from its user's Python
+    # Its definition for some values and data, if that depends on them.
     tailor: Callable[[Values, Data], "ModelDefinition"] | None = None
     faults: tuple[str, ...] = ()  # what its kernel and reference count as going wrong in a run
     escaped_names: frozenset[str] = frozenset()  # which might be words of C++
@@ -158,12 +166,23 @@ class ModelDefinition:
     equivalence_years: int = 50
     # The rates that scenarios can change, in the kernel's order; with none it takes no scenarios.
     changeable_rates: tuple[Parameter, ...] = ()
+    takes_impacts: bool = False  # deaths of some `ages`, and errors in a rate by site and age
     scenario_parameters: int = 0  # how many of `parameters`, at the end, are the scenarios'
     caveats: tuple[str, ...] = ()  # for a report
     # What a user should know of these values on this data.
     notes: Callable[[Values, Data], list[str]] = NO_NOTES
     # A sentence wherever a run does not use these values as they were typed.
     adjustments: Callable[[Values, Mapping[str, Array]], list[str]] = NO_NOTES
+    # If it has a `size` beside its pairs: the unit of that, and of the quasi-extinction threshold.
+    size_unit: str = ""
+    census_unit: str = "pairs"
+    # The changes that would make its census one of pairs, and the pairs in one of its counts.
+    in_pairs: tuple[Values, float] | None = ({}, 1)
+    # Names that stand for several parameters, and what turns those into their own.
+    lists: tuple[Parameter, ...] = ()
+    spread: Callable[[Values], Values] = dict
+    unsharing: str = ""  # the parameter that gives a run its own demographic draws, if there is one
+    starts_from_counts: bool = False  # if that is known without trying it
     tells_extinction: bool = False  # whether kernel and reference can say that no bird is left
     engine_scales_start: bool = False  # if the model knows nothing of `start_scale`
     has_count_error: bool = False  # whether it has the parameters of counting.py
@@ -179,14 +198,21 @@ class ModelDefinition:
     @cached_property
     def code_hash(self) -> str:
         measures = [(own.name, own.scale) for own in self.measures]
-        kernel = "" if self.tailor else self.kernel  # which follows from the Python and the data
+        kernel = "" if self.is_traced else self.kernel  # which follows from the Python and the data
         return digest(kernel, measures, self.own_code and self.own_code.digest)
+
+    @property
+    def listed_parameters(self) -> list[Parameter]:
+        """With one for all those that a list stands for."""
+        firsts = {f"{own.name}_0": own for own in self.lists}
+        rest = re.compile("|".join(rf"{own.name}_[1-9]\d*" for own in self.lists))
+        return [firsts.get(p.name, p) for p in self.parameters if not rest.fullmatch(p.name)]
 
     def kernel_name(self, name: str) -> str:
         return f"own_{name}" if name in self.escaped_names else name
 
     def range_in_scenarios(self, rate: Parameter) -> tuple[float, float]:
-        if self.tailor:
+        if self.is_traced:
             return rate.low, rate.high
         return 0, 1 if rate.high == 1 else math.inf
 

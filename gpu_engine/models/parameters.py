@@ -4,10 +4,14 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
+
 from gpu_engine.core import InputError, require_known, show
 from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_SITES
 
 THRESHOLD, START_SCALE = "quasi_extinction_threshold", "start_scale"
+UNSET = "unset"  # stands for None in a study or a command
+SWITCH = ("off", "on")  # a choice of these also takes false and true
 Value = float | int | str | None
 
 
@@ -31,8 +35,10 @@ class Parameter:
         return ", ".join(self.choices) or f"{self.low:,.12g} to {self.high:,.12g}"
 
     def check(self, value: object) -> Value:
-        if value is None and self.default is None:
+        if self.default is None and (value is None or (isinstance(value, str) and value == UNSET)):
             return None
+        if self.choices == SWITCH and isinstance(value, bool | np.bool_):
+            return SWITCH[bool(value)]
         if self.choices:
             require_known(self.name, value, self.choices)
             return str(value)
@@ -41,7 +47,9 @@ class Parameter:
             if in_range and (not self.integer or float(value).is_integer()):
                 return int(float(value)) if self.integer else float(value)
         kind = "a whole number" if self.integer else "a number"
-        raise InputError(f"{self.name} must be {kind} from {self.range}, not {show(value)}.")
+        is_percentage = self.high == 1 and isinstance(value, int | float) and 2 <= value <= 100
+        hint = f"; if that is a percentage, write {value / 100:g}" if is_percentage else ""  # type: ignore[operator]
+        raise InputError(f"{self.name} must be {kind} from {self.range}, not {show(value)}{hint}.")
 
     def encode(self, value: Value) -> float:
         if isinstance(value, str):

@@ -58,6 +58,7 @@ class PythonModel:
             set_up=partial(always, None),
             resolve=_resolve,
             own_code=own_code(*functions.values()),
+            is_traced=True,
             tailor=self.tailored,
             escaped_names=own_names,
             refused_actions=dict.fromkeys(("close", "restore"), NO_CLOSING),
@@ -82,8 +83,7 @@ class PythonModel:
             return self._untraced
 
     def tailored(self, values: Values, data: Data) -> ModelDefinition:
-        plain = self._untraced
-        actions = [a for own in data.tables.get("scenarios", []) for a in own["actions"]]
+        plain, actions = self._untraced, data.actions
         setting = Setting(
             census=data.census,
             parameters=plain.parameters,

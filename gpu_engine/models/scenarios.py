@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from cpu_reference.scenarios import KINDS, Action
+from cpu_reference.scenarios import AGES, KINDS, Action
 from gpu_engine.core import Array, InputError
 from gpu_engine.models.actions import (
     CHANCE,
@@ -31,7 +31,7 @@ KIND_OF = {"die": "kill", "disperse": "disperse", "ramp": "set"}
 ACTION_FIELDS = (
     *("kind", "rate", "amount", "sd", "first_year", "last_year", "chance", "each_site", "event"),
     *("place", "strength_at", "end_at", "amount_at", "chance_at"),
-    *("ramp_from", "ramp_years", "comes_back", "years_at", "least"),
+    *("ramp_from", "ramp_years", "comes_back", "years_at", "least", "own_sd", "ages"),
 )
 
 
@@ -96,6 +96,8 @@ def _scenario(written: Written, definition: ModelDefinition, data: Data) -> Scen
                 rate=action.get("rate"),
                 amount=ramp_to,
                 sd=action.get("sd", 0),
+                errs_by_part=definition.takes_impacts and "rate" in action and "sd" in action,
+                ages=action.get("ages", AGES[0]),
                 least=-math.inf if key == "add" else min(amount.low if amount else 0, 0),
                 sites=np.isin(np.array(sites, object), action.get("sites", sites)),
                 first_year=action.get("first_year", -math.inf),
@@ -162,6 +164,9 @@ def _packed(plain: ModelDefinition, scenarios: list[Scenario]) -> Iterator[list[
         fields = vars(action) | {
             "kind": KINDS.index(action.kind),
             "rate": rates[action.rate],
+            "sd": action.sd * (not action.errs_by_part),
+            "own_sd": action.sd * action.errs_by_part,
+            "ages": AGES.index(action.ages),
             "strength_at": places[action.parameters[0]],
             "end_at": places[action.parameters[-1]] + 1,
             "amount_at": places[action.amount_name],

@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,18 @@ class ModelSpec:
         calendar = self.definition.calendar
         return calendar.first_year(self.parameters) if calendar.start else self.setup.first_year
 
+    @property
+    def counted_pairs(self) -> Census | None:
+        """Its census in pairs, if it has one that can be."""
+        census, conversion = self.data.census, self.definition.in_pairs
+        if not (census and conversion):
+            return None
+        return (
+            census
+            if conversion[1] == 1
+            else replace(census, pairs=np.round(census.pairs * conversion[1]), unit="pairs")
+        )
+
     def check_run(self, years: int, table: Array | None = None) -> None:
         """At the model's own values and draws, or at each row of a table."""
         if not self.definition.calendar.warm_up:
@@ -51,6 +63,11 @@ class ModelSpec:
 
     def replace(self, changes: Values) -> "ModelSpec":
         """As its user asks: any draws of those parameters are dropped."""
+        changes = {
+            k: x
+            for k, x in self.definition.spread({**self.parameters, **changes}).items()
+            if k in changes or x != self.parameters[k]
+        }
         data = drawing.without_draws(self.data, changes)
         for name, value in changes.items():
             was_unset = name in self.parameters and self.parameters[name] is None
@@ -139,12 +156,12 @@ def assemble(
             tables[table] = check(own, data.require_census())
     if (scenarios := parameters.pop("scenarios", None)) not in (None, {}):
         if not definition.changeable_rates:
-            raise InputError(f"{definition.name} takes no scenarios; use tern or age-structured.")
+            raise InputError(
+                f"{definition.name} takes no scenarios; use tern, age-structured or pva."
+            )
         rates = definition.changeable_rates
         tables["scenarios"] = check_scenarios(scenarios, data.require_census(), rates)
-        for kind, reason in definition.refused_actions.items():
-            if any(kind in action for own in tables["scenarios"] for action in own["actions"]):
-                raise InputError(f"{definition.name} cannot {kind} sites; {reason}.")
+        _require_actions_to_suit(definition, Data(data.census, tables))
     data = Data(data.census, tables)
     if draws is not None:
         columns = drawing.as_columns(draws)
@@ -156,6 +173,17 @@ def assemble(
     return build(definition, preset, parameters, data)
 
 
+def _require_actions_to_suit(definition: ModelDefinition, data: Data) -> None:
+    for action in data.actions:
+        for kind in action.keys() & definition.refused_actions.keys():
+            reason = definition.refused_actions[kind]
+            raise InputError(f"{definition.name} cannot {kind} sites; {reason}.")
+        if "ages" in action and not definition.takes_impacts:
+            raise InputError(
+                f"{definition.name} removes only breeders; leave `ages` out, or use pva."
+            )
+
+
 def _extended(definition: ModelDefinition, data: Data, named: Collection[str]) -> ModelDefinition:
     return with_scenarios(with_start_year(with_count_error(definition, named), named), data)
 
@@ -164,7 +192,7 @@ def build(
     definition: ModelDefinition, preset: str | None, parameters: Values, data: Data | None
 ) -> ModelSpec:
     data = data or definition.default_data()
-    parameters = {**parameters, **drawing.medians(data)}
+    parameters = {**definition.spread(parameters), **drawing.medians(data)}
     definition = _extended(definition, data, parameters)
     preset = next(iter(definition.presets)) if preset is None else preset
     require_known(f"{definition.name} preset", preset, definition.presets)

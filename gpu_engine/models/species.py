@@ -27,7 +27,9 @@ def with_species(
 ) -> tuple[dict[str, Any], Data]:
     """What the user gives, as a parameter or in a table, comes first."""
     if definition.of_species is None:
-        raise InputError(f"The model {definition.name} takes no species; use age-structured.")
+        raise InputError(
+            f"The model {definition.name} takes no species; use age-structured or pva."
+        )
     species = find_species(name)
     data = replace(data, tables={**data.tables, "species": species.name})
     return {**species_values(definition, data), **parameters}, data

@@ -12,7 +12,10 @@ from gpu_engine.models.definition import Frequency, Measure, ModelDefinition
 from gpu_engine.models.parameters import Parameter
 
 QUANTILES = np.array([0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975])
+# Those that nepva gives.
+ASSESSED_QUANTILES = np.array(sorted({*QUANTILES, 0.01, 0.2, 0.33, 0.66, 0.8, 0.99}))
 LIMITS = {"low": "lower 95% limit of ", "high": "upper 95% limit of "}
+SIZE_SCALE = 64  # the steps in one bird, since a size may be fractional
 KEEP_LEVELS = ("summary", "replicates", "trajectories")
 # Arguments of `model()`, and names that results and the kernel's structs already use.
 RESERVED_NAMES = (
@@ -142,6 +145,19 @@ def _of_measure(measure: Measure) -> list[Variable]:
     ]
 
 
+def _of_size(unit: str) -> list[Variable]:
+    size = Variable("size", "size", "quantiles", ("year",), "size", unit, SIZE_SCALE)
+    mean = replace(size, name="mean_size", statistic="mean", long_name="mean size")
+    return [size, *_with_error(mean)]
+
+
+def each_size(definition: ModelDefinition) -> Variable:
+    """Every replicate's size in every year, in the unit of its threshold."""
+    if not definition.size_unit:
+        return TOTALS
+    return replace(_of_size(definition.size_unit)[0], name="sizes", statistic="values")
+
+
 def catalogue(definition: ModelDefinition) -> dict[str, Variable]:
     taken = {parameter.name for parameter in definition.parameters}  # as by a scenario
     return {v.name: v for v in list_variables(definition) if v.name not in taken}
@@ -166,6 +182,7 @@ def list_variables(definition: ModelDefinition) -> list[Variable]:
         *_with_error(
             Variable("mean_total_pairs", "total_pairs", "mean", by_year, "mean total", "pairs")
         ),
+        *_of_size(definition.size_unit) * bool(definition.size_unit),
         *_chance("quasi_extinction", by_year, "of being below the threshold"),
         *_chance("quasi_extinction_ever", by_year, "of having been below the threshold"),
         *_chance("extinction", by_year, "that no bird of any age is left")
@@ -222,6 +239,33 @@ def _estimated(name: str, long_name: str, units: str) -> dict[str, Description]:
     }
 
 
+def of_assessment(unit: str) -> dict[str, Description]:
+    def spread(name: str, quantiles: str, own: Description) -> dict[str, Description]:
+        parts = {
+            quantiles: own._replace(dims=("quantile",)),
+            f"mean_{name}": own._replace(long_name=f"mean {own.long_name}"),
+            f"{name}_sd": own._replace(long_name=f"standard deviation of the {own.long_name}"),
+        }
+        error = "Monte Carlo standard error of the "
+        return parts | {
+            f"{k}_se": x._replace(long_name=error + x.long_name) for k, x in parts.items()
+        }
+
+    described = {k: x for k, x in OF_COMPARISON.items() if "quantile" not in x.dims}
+    described |= _estimated("target_probability", "chance of being over the target", "probability")
+    described |= spread("size", "size", Description("size", unit))
+    for name, words in (
+        ("change", "size over that before the impact"),
+        ("growth", "yearly growth since before the impact"),
+        ("size_ratio", "counterfactual of population size (CPS)"),
+        ("growth_ratio", "counterfactual of growth rate (CGR)"),
+    ):
+        described |= _estimated(name, words, "ratio")
+        described |= spread(name, f"{name}_quantiles", Description(words, "ratio"))
+    yearly = {name: own._replace(dims=(*own.dims, "year")) for name, own in described.items()}
+    return yearly | {"growth_from": described["growth_from"]}
+
+
 def of_tipping_map(parameter: Parameter) -> dict[str, Description]:
     names = "value", "low", "high"
     described = {"status": _coded("crossings", STATUSES)}
@@ -255,7 +299,7 @@ DIMENSIONS = {
     name: Description(long_name, dims=(name,)) for name, long_name in (
         ("year", "year"), ("site", "site"), ("quantile", "quantile over replicates"),
         ("origin", "the last year known to a forecast"), ("horizon", "years ahead"),
-        ("fault", "what can go wrong, and where"),
+        ("fault", "what can go wrong, and where"), ("deaths", "deaths a year"),
     )
 }
 OF_SCAN = {
@@ -274,6 +318,11 @@ OF_COMPARISON = {
                                     "replicates"),
     "growth_from": Description("the last census before the impact, from which growth is counted",
                                "year"),
+}
+OF_LARGEST_TOLL = {
+    **_with_limits(("largest_toll", "largest_toll_low", "largest_toll_high"),
+                   Description("the most deaths that keep within the limit", "birds a year")),
+    "largest_toll_se": Description("its Monte Carlo standard error", "birds a year"),
 }
 OF_SENSITIVITY = {
     name: own

@@ -1,7 +1,7 @@
 """A summary is a list of sentences and tables, all plain text."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -12,3 +12,14 @@ class Table:
 
 
 Blocks = list[str | Table]
+
+
+@dataclass(frozen=True)
+class Section:
+    """Of a page."""
+
+    title: str
+    blocks: Blocks
+    picture: str | None = None
+    is_folded: bool = True  # whether a long table is hidden until it is asked for
+    files: Mapping[str, bytes] = field(default_factory=dict)  # to be saved from it, by name

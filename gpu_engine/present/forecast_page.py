@@ -5,9 +5,10 @@ from pathlib import Path
 
 from gpu_engine.estimation.forecasting.calibration import Calibration
 from gpu_engine.models import spec_of
+from gpu_engine.present.blocks import Section
 from gpu_engine.present.canvas import Picture
 from gpu_engine.present.forecast_words import calibration_summary, hindcast_details, outlook
-from gpu_engine.present.page import Section, embedded, site_sections, write_page
+from gpu_engine.present.page import embedded, site_sections, write_page
 from gpu_engine.present.view import view_of
 from gpu_engine.results.kinds import Hindcast, Run
 

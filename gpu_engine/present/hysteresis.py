@@ -22,10 +22,11 @@ def ramps(model: ModelSpec, names: list[str]) -> Iterator[tuple[str, Action]]:
 
 
 def draw_loop(axes: Axes, model: ModelSpec, ramp: Action, totals: DataArray, colour: Any) -> None:
-    """A year's rate first shows in the next census, and is drawn against that."""
-    first = max(ramp.first_year, model.first_year or 0)
-    totals = totals.sel(year=(totals["year"] > first) & (totals["year"] - 1 <= ramp.last_year))
-    years, median = totals["year"].values - 1, totals.sel(quantile=0.5).values
+    """A year's rate is drawn against the census in which it first shows."""
+    first, delay = max(ramp.first_year, model.first_year or 0), 1 - model.definition.calendar.lead
+    acted = totals["year"] - delay
+    totals = totals.sel(year=(acted >= first) & (acted <= ramp.last_year))
+    years, median = totals["year"].values - delay, totals.sel(quantile=0.5).values
     rates = np.array([ramp.amount_in(year, model.parameters) for year in years])
     length = model.present[ramp.years_name or ""]
     along = (years - (first if np.isinf(ramp.first_year) else ramp.first_year)) / length

@@ -4,7 +4,7 @@ import base64
 import json
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from gpu_engine.core import Dataset, File, InputError
 from gpu_engine.core.notices import each_notice_once
 from gpu_engine.core.paths import require_ending, require_file_place, write_text
 from gpu_engine.models import ModelSpec
-from gpu_engine.present.blocks import Blocks, Table
+from gpu_engine.present.blocks import Section, Table
 from gpu_engine.present.canvas import Picture, png
 from gpu_engine.present.digits import readable, rounded
 from gpu_engine.present.plot import plot
@@ -29,13 +29,6 @@ from gpu_engine.studies.writing import study_files
 
 STUDY_NAME = "study.toml"
 Views = Sequence[Shown[Any]]
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    blocks: Blocks
-    picture: str | None = None
 
 
 def report(
@@ -59,7 +52,7 @@ def report(
     with needing_the_whole(), each_notice_once():
         sections = [
             *site_sections(views[0].record.model, views),
-            *map(_result_section, views),
+            *(section for view in views for section in (_result_section(view), *view.sections())),
             *(Section("Tipping point", [str(tip), *_settings_of(tip)]) for tip in tips),
         ]
         write_page(Path(path), question, sections, views, tips)
@@ -115,6 +108,7 @@ def write_page(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
+    templates.filters["as_link"] = partial(_data_url, "application/octet-stream")
     page = templates.get_template("page.html").render(
         question=question or f"A forecast with the {model.name} model",
         summary=f"{model.name} ({model.preset}): {model.definition.summary}",
@@ -151,7 +145,7 @@ def embedded(picture: Picture) -> str:
 
 def site_sections(model: ModelSpec, views: Views) -> list[Section]:
     census = model.data.census
-    if census is None:
+    if census is None or model.definition.size_unit:  # whose colonies have years of their own
         return []
     year = model.first_year or census.years[-1]
     finals = {label: x for view in views for label, x in view.site_columns().items()}
@@ -205,5 +199,6 @@ def _parameter_table(model: ModelSpec) -> Table:
             p.meaning,
         )
         for p in model.definition.parameters
+        if p in model.definition.listed_parameters or model.parameters[p.name] is not None
     ]
     return Table(("Parameter", "Value", "Meaning"), rows, numeric=False)

@@ -38,7 +38,7 @@ def draw_scan(
         notes += [f"{key} = {scan[key].item():g}" for key in varied]
         scan, varied = scan.squeeze(scan["finished"].dims), []
     if not varied and "total_pairs" in scan and name in (None, "total_pairs"):
-        draw_fan(figure.subplots(), scan, record.census)
+        draw_fan(figure.subplots(), scan, record.counted_pairs)
         return ", ".join(notes)
     if not varied:
         raise InputError("Every parameter is fixed, which leaves nothing to draw; free one.")

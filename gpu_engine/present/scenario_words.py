@@ -5,13 +5,14 @@ import math
 from cpu_reference.scenarios import Action
 from gpu_engine.core.wording import listing
 from gpu_engine.models import ModelSpec
+from gpu_engine.models.actions import VICTIMS
 from gpu_engine.present.blocks import Table
 
 VERBS = {
     "set": "{rate} is set to {amount}",
     "add": "{amount} is added to {rate}",
     "multiply": "{rate} is multiplied by {amount}",
-    "remove_birds": "{amount} breeding birds a year are removed",
+    "remove_birds": "{amount} {birds} a year are removed",
     "add_birds": "{amount} breeding birds a year are added",
     "kill": "breeding ends and the breeders die",
     "disperse": "breeding ends and the breeders move away",
@@ -34,7 +35,7 @@ def _sentence(action: Action, model: ModelSpec) -> str:
         action.sd
     )
     rate = (action.rate or "").replace("_", " ")
-    what = VERBS[action.kind].format(rate=rate, amount=amount)
+    what = VERBS[action.kind].format(rate=rate, amount=amount, birds=VICTIMS[action.ages])
     if action.years_name:
         years = f"{present[action.years_name]:g} years" + ", and back again," * action.comes_back
         what = f"{rate} moves from {action.ramp_from:g} to {amount} in {years}"

@@ -13,7 +13,8 @@ from gpu_engine.core import DataArray, Dataset, Figure, InputError
 from gpu_engine.core.intervals import Z_95
 from gpu_engine.core.wording import counted
 from gpu_engine.models import QUANTILES, Labelled
-from gpu_engine.present.blocks import Blocks
+from gpu_engine.models.variables import ASSESSED_QUANTILES
+from gpu_engine.present.blocks import Blocks, Section
 from gpu_engine.present.digits import chance, rounded
 from gpu_engine.results.record import Record
 
@@ -51,6 +52,10 @@ class Shown(Generic[Kind]):
     def shows_scenarios(self) -> bool:
         model = self.record.model
         return any(own.is_on(model.parameters) for own in model.scenarios)
+
+    def sections(self) -> list[Section]:
+        """Those of a page that follow its own."""
+        return []
 
     def caveats(self) -> list[str]:
         """For a page, beyond the notes that were stored with the result."""
@@ -92,10 +97,11 @@ def spread(
 ) -> tuple[str, str]:
     """The median, and the middle 95%. Each quantile's error follows from its neighbours."""
     values = quantiles.values
-    errors = np.gradient(values, QUANTILES) * np.sqrt(QUANTILES * (1 - QUANTILES) / replicates)
+    shares = ASSESSED_QUANTILES if len(values) == len(ASSESSED_QUANTILES) else QUANTILES
+    errors = np.gradient(values, shares) * np.sqrt(shares * (1 - shares) / replicates)
     if (values == np.round(values)).all():
         most_decimals = 0
-    places = np.searchsorted(QUANTILES, [0.025, 0.5, 0.975])
+    places = np.searchsorted(shares, [0.025, 0.5, 0.975])
     low, median, high = (rounded(values[k], errors[k], most_decimals) for k in places)
     return median, f"{low} to {high}"
 

@@ -11,7 +11,7 @@ from gpu_engine.core.formats import BACKEND_CODES, CREATOR, SCAN_FORMAT
 from gpu_engine.models import Columns, Values, Variable, catalogue
 from gpu_engine.models.design import Design
 from gpu_engine.models.scenarios import BASELINE
-from gpu_engine.models.variables import KEEP_LEVELS, OF_ORIGIN, OF_SOURCE_SINK
+from gpu_engine.models.variables import KEEP_LEVELS, OF_LARGEST_TOLL, OF_ORIGIN, OF_SOURCE_SINK
 from gpu_engine.results.record import Record
 from gpu_engine.results.selections import with_selections_restored
 
@@ -27,7 +27,7 @@ def record_of(result: object) -> Record:
         raise InputError(
             "This is not a result; give a whole Dataset as `simulate` or the like made it."
         )
-    kinds = {own.kind: own for own in Record.__subclasses__()}
+    kinds = {own.kind: own for own in (*Record.__subclasses__(), *Comparison.__subclasses__())}
     require_known("kind of result", result.attrs["kind"], kinds)
     return with_selections_restored(kinds[result.attrs["kind"]].of(result))
 
@@ -89,6 +89,40 @@ class Comparison(Record):
     def scenarios(self) -> list[str]:
         """Without the baseline."""
         return [str(name) for name in self.dataset["scenario"].values if name != BASELINE]
+
+
+@dataclass(frozen=True)
+class Assessment(Comparison):
+    """A comparison that has every measure in every year."""
+
+    kind = "assessment"
+    paired: bool | str  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class Toll(Record):
+    kind, verb = "toll", "toll"
+    repeated_with = "scenario", "measure", "limit", "target"
+    # The measures that can have a limit, and which way deaths move each.
+    directions: ClassVar = {
+        **dict.fromkeys(
+            ("size_ratio", "growth_ratio", "centile_of_median", "target_probability"), -1
+        ),
+        **dict.fromkeys(("centile_of_baseline", "quasi_extinction"), 1),
+    }
+    scenario: str
+    measure: str
+    limit: float | None
+    target: float
+    written: float  # the scenario's own deaths a year
+    last_year: int
+
+    def leading_dims(self, name: Hashable) -> Sequence[str]:
+        return ["deaths"] * (name not in OF_LARGEST_TOLL)
+
+    def arguments(self) -> dict[str, Any]:
+        deaths = self.dataset["deaths"].values
+        return super().arguments() | {"most": float(deaths[-1]), "points": len(deaths)}
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from gpu_engine.core.formats import CREATOR, STORE_FORMAT
 from gpu_engine.core.release import this_release
 from gpu_engine.data.census import Census
 from gpu_engine.models import Data, Labelled, ModelSpec, Values, build
-from gpu_engine.models.registry import find_named_by
+from gpu_engine.models.registry import BUILT_IN, find_named_by
 
 PLAIN = (str, int, float, bool)
 
@@ -65,15 +65,22 @@ class Record:
     @cached_property
     def model(self) -> ModelSpec:
         """A user's own model must have been registered."""
-        data = Data(self.census, json.loads(self.attrs.get("tables", "{}")))
         definition = find_named_by("a store", self.attrs["model"])
-        return build(definition, self.attrs["preset"], self.parameters, data)
+        return build(definition, self.attrs["preset"], self.parameters, self._data)
 
     @property
     def has_ramps(self) -> bool:
         """Known without the model, whose code may not be at hand."""
-        scenarios = json.loads(self.attrs.get("tables", "{}")).get("scenarios", [])
-        return any("ramp" in action for own in scenarios for action in own["actions"])
+        return any("ramp" in action for action in self._data.actions)
+
+    @property
+    def _data(self) -> Data:
+        return Data(self.census, json.loads(self.attrs.get("tables", "{}")))
+
+    @property
+    def counted_pairs(self) -> Census | None:
+        """The census in pairs, to draw beside the results."""
+        return self.model.counted_pairs if self.attrs["model"] in BUILT_IN else self.census
 
     def leading_dims(self, name: Hashable) -> Sequence[str]:
         """Those of a variable that come before the ones that the catalogue gives it."""

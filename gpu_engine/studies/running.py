@@ -6,6 +6,7 @@ import xarray as xr
 
 from gpu_engine.analysis.comparison import compare
 from gpu_engine.analysis.tipping import tipping_point
+from gpu_engine.analysis.toll import toll
 from gpu_engine.engine.scan import scan
 from gpu_engine.engine.simulate import simulate
 from gpu_engine.models import spec_of
@@ -32,6 +33,8 @@ def all_results(
     results: list[xr.Dataset | TippingPoint] = [main_result(study, replicates, **how)]
     if study.scan:
         results.append(scan(study.model, variables=SCAN_VARIABLES, **study.scan | how))
+    if study.toll:
+        results.append(toll(study.model, **study.toll | how))
     if study.tipping_point:
         results.append(tipping_point(study.model, **study.tipping_point | how))
     return results

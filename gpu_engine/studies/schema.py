@@ -16,6 +16,8 @@ LARGEST_STUDY = 5_000_000
 USERS_TEXT = (
     "question",
     "model_hash",
+    "sources",
+    "scenario",
     "census",
     "draws",
     "sites",
@@ -28,7 +30,19 @@ USERS_TEXT = (
     "variables",
     "encoding",
 )
-OUR_WORDS = ("model", "preset", "layout", "repeats", "absent", "rate", "close", "design", "measure")
+OUR_WORDS = (
+    "model",
+    "preset",
+    "layout",
+    "repeats",
+    "absent",
+    "rate",
+    "close",
+    "design",
+    "measure",
+    "ages",
+    "paired",
+)
 Number = int | float
 # What word processors and R habits leave in a file.
 TYPOGRAPHY = {0x201C: '"', 0x201D: '"', 0x201E: '"', 0xA0: " ", 0x2212: "-"}
@@ -82,6 +96,17 @@ class Tipping(Section):
 class Compare(Section):
     scenarios: list[str] = []
     target: Number | None = None
+    paired: bool | str = True
+
+
+class Toll(Section):
+    scenario: str | None = None
+    measure: str | None = None
+    limit: Number | None = None
+    most: Number | None = None
+    points: Number | None = None
+    target: Number | None = None
+    replicates: Number | None = None
 
 
 class StudyFile(Section):
@@ -97,13 +122,21 @@ class StudyFile(Section):
     data: Data | None = None
     parameters: dict[str, Any] = {}
     site_rates: dict[str, Any] = {}
+    correlations: list[list[Number]] = []
+    sources: dict[str, str] = {}
     scenarios: dict[str, Any] = {}
     scan: Scan | None = None
     tipping: Tipping | None = None
     compare: Compare | None = None
+    toll: Toll | None = None
 
 
-SECTIONS: dict[str, type[Section]] = {"data": Data, "tipping": Tipping, "compare": Compare}
+SECTIONS: dict[str, type[Section]] = {
+    "data": Data,
+    "tipping": Tipping,
+    "compare": Compare,
+    "toll": Toll,
+}
 
 
 def parse_study(path: Path) -> dict[str, Any]:

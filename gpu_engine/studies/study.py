@@ -25,13 +25,14 @@ from gpu_engine.studies.shipped import shipped_studies
 
 Content = dict[str, Any]  # as in the file, with its paths resolved
 FILE_KEYS = ("census", "sites", "rates", "dispersal", "draws")
+OWN_TABLES = ("site_rates", "correlations", "sources")  # which are in the study itself
 SCAN_SETTINGS = ("design", "points", "replicates")
 
 
 @dataclass(frozen=True)
 class Study:
     """Each dict holds the arguments that the file gives for the function of that name, as in
-    `compare(study.model, **study.compare)`. `scan` and `tipping_point` are empty if it has none."""
+    `compare(study.model, **study.compare)`. The last three are empty if it has none."""
 
     model: Model
     question: str = ""
@@ -39,6 +40,7 @@ class Study:
     compare: dict[str, Any] = field(default_factory=dict)
     scan: dict[str, Any] = field(default_factory=dict)
     tipping_point: dict[str, Any] = field(default_factory=dict)
+    toll: dict[str, Any] = field(default_factory=dict)
 
 
 def read_study(path: File) -> Study:
@@ -79,10 +81,10 @@ def make_study(content: Content, definition: ModelDefinition) -> Study:
     for name in given.keys() & own_places - {parameter.name for parameter in definition.parameters}:
         raise InputError(f"{name} is not a parameter; give it a place of its own in the study.")
     tables = {key: data[key] for key in ("rates", "dispersal") if key in data}
-    tables |= {key: content[key] for key in ["site_rates"] if key in content}
+    tables |= {key: content[key] for key in OWN_TABLES if key in content}
     for name in tables.keys() - definition.tables.keys():
         raise InputError(f"The model {definition.name} takes no {name}; remove it.")
-    if tables.keys() - {"site_rates"}:
+    if tables.keys() - set(OWN_TABLES):
         from gpu_engine.models.tables.rate_files import read_colony_tables
 
         sites = (census or definition.default_data().require_census()).sites
@@ -105,6 +107,7 @@ def make_study(content: Content, definition: ModelDefinition) -> Study:
     run = {key: content[key] for key in ("years", "seed") if key in content}
     sized = run | {key: content[key] for key in ["replicates"] if key in content}
     scan, tipping = _scan(content.get("scan", {}), model), content.get("tipping", {})
+    target = {key: x for key, x in content.get("compare", {}).items() if key == "target"}
     if tipping:
         model.definition.parameter(tipping["parameter"])
     return Study(
@@ -114,6 +117,7 @@ def make_study(content: Content, definition: ModelDefinition) -> Study:
         compare=sized | content.get("compare", {}),
         scan=scan and run | scan,
         tipping_point=tipping and run | tipping,
+        toll=sized | target | content["toll"] if "toll" in content else {},
     )
 
 

@@ -14,8 +14,10 @@ from gpu_engine.core.formats import STUDY_FORMAT
 from gpu_engine.core.paths import require_ending, require_file_place, write_text
 from gpu_engine.data.census import Census
 from gpu_engine.models import Model, ModelSpec, spec_of
+from gpu_engine.models.parameters import UNSET
 from gpu_engine.models.species import species_values
 from gpu_engine.results.csv_table import frame_text
+from gpu_engine.studies.study import OWN_TABLES
 
 
 def write_study(model: Model, path: File, *, overwrite: bool = False) -> None:
@@ -95,13 +97,17 @@ def study_files(
     content = {
         "format_version": STUDY_FORMAT,
         "model": model.name,
-        "model_hash": definition.code_hash if definition.tailor else None,
+        "model_hash": definition.code_hash if definition.is_traced else None,
         "preset": model.preset,
         "species": tables.get("species"),
         **settings,
         "data": data,
-        "parameters": {k: x for k, x in parameters.items() if x is not None},
-        "site_rates": tables.get("site_rates"),
+        "parameters": {
+            k: UNSET if x is None else x
+            for k, x in parameters.items()
+            if x is not None or k in fixed
+        },
+        **{key: tables.get(key) for key in OWN_TABLES},
     }
     text = tomli_w.dumps(
         {key: value for key, value in content.items() if value not in (None, {}, "")}

@@ -4,7 +4,7 @@ namespace colony {
 
 enum What { THREEFRY, ADDRESS, EXP, EXPM1, LOG, LOG1P, LOGISTIC, FLOOR, QUANTILE, SHORT_QUANTILE, BIN, NORMAL, POISSON,
             BINOMIAL, TABULATED_POISSON, TABULATED_BINOMIAL, MULTINOMIAL, POISSON_AT, BINOMIAL_AT,
-            ROUNDING, SEQUENCE, PAIR_AT, PAIRS, GAMMA, BETA };
+            ROUNDING, SEQUENCE, PAIR_AT, PAIRS, GAMMA, BETA, GAMMA_AT, BETA_AT };
 
 struct Site { Stored<Real> pairs; };
 struct Population { Tabulated<12> poisson; Tabulated<6> binomial; };
@@ -54,6 +54,8 @@ DEVICE Real evaluate(const Probe& run, int what, int i) {
     }
     case GAMMA: return continuous::gamma(a, stream);
     case BETA: return continuous::beta(a, b, stream);
+    case GAMMA_AT: return continuous::gamma_at(a, run.inputs.given[i]);
+    case BETA_AT: return continuous::beta_at(a, b, run.inputs.given[i]);
     case POISSON_AT:
     case POISSON: return draw_poisson(!no_lanes());
     case BINOMIAL_AT:

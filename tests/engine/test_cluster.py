@@ -17,7 +17,7 @@ from gpu_engine.engine.backends.cpu import CpuBackend
 from gpu_engine.results.stores.places import Folder
 from tests.support import colonies
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 VARY = {"adult_survival": np.linspace(0.7, 0.9, 12), "productivity": [0.5, 1.0, 1.5]}
 
 
@@ -39,7 +39,6 @@ def test_the_cluster_listens_only_on_loopback(client):
     assert listening == {"127.0.0.1"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("stored", [False, True])
 def test_a_cluster_gives_the_local_result(client, tmp_path, monkeypatch, stored):
     monkeypatch.chdir(tmp_path)  # the workers are elsewhere
@@ -49,7 +48,6 @@ def test_a_cluster_gives_the_local_result(client, tmp_path, monkeypatch, stored)
     xr.testing.assert_identical(result, ge.scan(ge.model(), VARY, 30, 8, backend="cpu"))
 
 
-@pytest.mark.slow
 def test_the_command_takes_a_schedulers_address(client, colony):
     line = f"scan --vary productivity=0:1:5 --replicates 9 --scheduler {client.scheduler.address}"
     assert "about" in colony(line, "--dry-run")[1]
@@ -70,7 +68,6 @@ def test_the_graph_stays_bounded(client, monkeypatch):
     assert len(sizes) > 16 and max(sizes) <= 9
 
 
-@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(client, tmp_path):
     store, finished_at_kill = tmp_path / "a.zarr", []
     victim = psutil.Process(next(iter(client.run(lambda: psutil.Process().pid).values())))
@@ -92,11 +89,11 @@ def test_a_killed_worker_changes_nothing(client, tmp_path):
 
 COUNTS = [[300, 320, 310, 335, 340, 330], [90, 80, 85, 70, 75, 72]]
 SMALL = {"years": 4, "replicates": 64}
-SLOW = ("hindcast", "bifurcation", "calibrate")
 SEARCH = ("adult_survival", (0.5, 0.99))
 VERBS = {
     "simulate": lambda model, **how: ge.simulate(model, 70_000, 30, keep="replicates", **how),
     "compare": lambda model, **how: ge.compare(model, **SMALL, **how),
+    "toll": lambda model, **how: ge.toll(model, points=3, **SMALL, **how),
     "source_sink": lambda model, **how: ge.source_sink(model, **SMALL, **how),
     "sensitivity": lambda model, **how: ge.sensitivity(model, "productivity", 3, points=8, **how),
     "tipping_point": lambda model, **how: ge.tipping_point(model, *SEARCH, **SMALL, **how),
@@ -116,9 +113,7 @@ VERBS = {
 
 
 @pytest.mark.filterwarnings("ignore:With 6 counted years")
-@pytest.mark.parametrize(
-    "verb", [pytest.param(x, marks=[pytest.mark.slow] * (x in SLOW)) for x in VERBS]
-)
+@pytest.mark.parametrize("verb", VERBS)
 def test_every_verb_runs_on_a_cluster_as_it_does_here(client, monkeypatch, verb):
     model = colonies(COUNTS, scenarios={"cull": {"remove_birds": 9}})
     here = VERBS[verb](model, backend="cpu")
@@ -127,7 +122,6 @@ def test_every_verb_runs_on_a_cluster_as_it_does_here(client, monkeypatch, verb)
     assert there.identical(here) if isinstance(here, xr.Dataset) else there == here
 
 
-@pytest.mark.slow
 def test_long_points_are_split_among_the_workers(client, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster_module, "TASK_EFFORT", 2**18)
     monkeypatch.setattr(scan_plan, "TASK_EFFORT", 2**18)
@@ -138,7 +132,6 @@ def test_long_points_are_split_among_the_workers(client, tmp_path, monkeypatch):
     xr.testing.assert_identical(result, ge.scan(*settings))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("store", ["memory://cluster.zarr", MemoryStore(), "unmounted"])
 def test_the_client_writes_what_the_workers_cannot(client, tmp_path, monkeypatch, store):
     if store == "unmounted":  # the workers are given a path that leads nowhere

@@ -245,6 +245,24 @@ def test_a_beta_that_piles_up_at_its_ends(backend, a, b):
         assert stats.binomtest(count, len(sample), chance).pvalue > SIGNIFICANCE
 
 
+@on_kernels
+def test_beta_and_gamma_quantiles(backend):
+    """Each is within 0.001 of the right chance, or as near as a float can be."""
+    scores = np.linspace(-5, 5, 1001)
+    cases = [
+        ("BETA_AT", a, b, stats.beta(a, b))
+        for a, b in [*BETAS, (0.1, 0.2), (3.8, 0.25), (1e6, 1e6)]
+    ]
+    cases += [("GAMMA_AT", a, 0, stats.gamma(a)) for a in (0.2, 1, 3.4, 40, 12_345, 1e6)]
+    for what, a, b, distribution in cases:
+        found = run_probe(backend, PROBE, [[WHAT.index(what), a, b]], 1, len(scores), scores)[0, 0]
+        chances = special.ndtr(scores)
+        assert (distribution.cdf(found * (1 - 2e-7)) < chances + 1e-3).all(), (a, b)
+        assert (distribution.cdf(found * (1 + 2e-7)) > chances - 1e-3).all(), (a, b)
+        mean = np.average(found, weights=stats.norm.pdf(scores))
+        assert abs(mean - distribution.mean()) < 1e-3 * distribution.std(), (a, b)
+
+
 @on("cpu", "device")
 def test_tabulated_draws_follow_their_distributions(backend):
     for mean in (0.01, 4, 9, 80):

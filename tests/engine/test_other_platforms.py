@@ -19,7 +19,7 @@ BUILDS = DEFINITIONS | {
     f"{name} with scenarios": spec_of(
         ge.model(name, scenarios={"any": {"remove_birds": 1}})
     ).definition
-    for name in ("tern", "age-structured")
+    for name in ("tern", "age-structured", "pva")
 }
 
 

@@ -27,11 +27,21 @@ ALONE = {
     "juvenile_survival": 0.7,
     "adult_survival": 0.8,
 }
+ALONE_PVA = {
+    "first_breeding": 1,
+    "immature_survival": 1,
+    "adult_survival": 1,
+    "result_unit": "birds",
+}
 EXTREMES = [
     ("age-structured", {"adult_survival": 0, "young_survival": 0, "productivity": 0}),
     ("age-structured", {"adult_survival": 1, "juvenile_survival": 1, "adult_survival_sd": 5}),
     ("age-structured", {"dispersal_scale": 100, "first_breeding": 15, "recruitment_1": 0}),
     ("age-structured", {**ALONE, "dispersal_distance": 0.001}),
+    ("pva", {"adult_survival": 0, "adult_survival_sd": 0, "productivity_factor": 0, "burn_in": 2}),
+    ("pva", {"adult_survival_sd": 0.35, "productivity_sd": 0.91, "rate_correlation": 1}),
+    ("pva", {"adult_survival_factor": 2, "immature_survival_factor": 0, "skipping_sd": 1}),
+    ("pva", {**ALONE_PVA, "productivity": 20, "productivity_sd": 20, "start_scale": 1e6}),
     ("site-fidelity", {"survival": 0}),
     ("site-fidelity", {"founders": 0}),
     ("site-fidelity", {"sites": 1, "recruitment_age": 20}),
@@ -46,6 +56,7 @@ EXTREMES = [
 # A parameter, and bounds between which the median final total crosses the start.
 TIPPING = {
     "age-structured": "adult_survival=0.5:0.9",
+    "pva": "adult_survival=0.7:0.95",
     "site-fidelity": "survival=0.3:0.9",
     "sociable": "mortality=0.01:0.4",
     str(RICKER): "capacity=10:200",

@@ -8,11 +8,11 @@ import xarray as xr
 
 import gpu_engine as ge
 from gpu_engine.present.view import view_of
-from gpu_engine.results.kinds import record_of
+from gpu_engine.results.kinds import Assessment, record_of
 from gpu_engine.results.record import Record
 
 
-@pytest.mark.parametrize("kind", Record.__subclasses__(), ids=lambda kind: kind.kind)
+@pytest.mark.parametrize("kind", [*Record.__subclasses__(), Assessment], ids=lambda kind: kind.kind)
 def test_each_kind_has_a_view_and_a_verb_that_replay_may_call(kind):
     assert view_of(kind.__new__(kind)).title
     layer = getattr(ge, kind.verb).__module__.split(".")[1]

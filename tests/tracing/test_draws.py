@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import gpu_engine as ge
-from tests.support import census, on
+from tests.support import SLOW_CPU, census, on
 from tests.tracing.support import made, paths
 
 STEPS = 2**14  # in 1
@@ -47,7 +47,7 @@ def test_each_method_follows_its_distribution_in_a_stream_of_its_own(backend):
     assert abs(between - np.eye(len(between))).max() < 5 / np.sqrt(len(drawn))
 
 
-@on("cpu", "reference")
+@on(SLOW_CPU, "reference")
 def test_a_multinomial_by_rows_loses_no_bird_and_fills_no_closed_site(backend):
     def step(now, p, sites, year, rng):
         weights = np.array([[3, 7, 0], [1, 2, 0], [5, 1, 0]]) * p.scale
@@ -61,7 +61,7 @@ def test_a_multinomial_by_rows_loses_no_bird_and_fills_no_closed_site(backend):
     assert abs(found[:, 0].mean() - 7.2e6) < 300
 
 
-@on("cpu", "reference")
+@on(SLOW_CPU, "reference")
 def test_design_points_share_their_draws(backend):
     def step(now, p, sites, year, rng):
         return {"pairs": np.round(now.pairs * rng.lognormal(0, 0.1)) + p.extra * (year == 4)}

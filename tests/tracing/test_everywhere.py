@@ -10,7 +10,7 @@ import xarray as xr
 import gpu_engine as ge
 from gpu_engine.models import spec_of
 from gpu_engine.models.registry import DEFINITIONS
-from tests.support import census, on, simulated_counts
+from tests.support import SLOW_CPU, census, on, simulated_counts
 from tests.tracing.support import COUNTS, EXAMPLES, made, paths
 
 TWO = ["site 0", "site 2"]
@@ -29,7 +29,7 @@ def with_ages(p, sites):
     return {"pairs": ages[:, 2], "ages": ages}
 
 
-@on("cpu", "reference", "emulated")
+@on(SLOW_CPU, "reference", "emulated")
 def test_a_scenario_changes_any_parameter_at_some_sites_alone(backend):
     def run(scenarios=None, **changes):
         model = made(classes_last, with_ages, scenarios=scenarios, survival=0.75, tilt=0.0)
@@ -44,7 +44,7 @@ def test_a_scenario_changes_any_parameter_at_some_sites_alone(backend):
     np.testing.assert_array_equal(found[:, ::2], run(survival=0.375, tilt=-0.25)[:, ::2])
 
 
-@on("cpu", "reference")
+@on(SLOW_CPU, "reference")
 def test_a_shared_draw_stays_shared_when_its_parameter_differs_by_site(backend):
     def step(now, p, sites, year, rng):
         return {"pairs": np.full(3, 1e4 + rng.normal(0, p.sd) + 10 * rng.gamma(p.sd))}
@@ -56,7 +56,7 @@ def test_a_shared_draw_stays_shared_when_its_parameter_differs_by_site(backend):
     assert np.corrcoef(found[:, 2, :2].T)[0, 1] > 0.97
 
 
-@on("cpu", "reference")
+@on(SLOW_CPU, "reference")
 def test_birds_are_moved_in_every_state_that_holds_them(backend):
     def step(now, p, sites, year, rng):
         ages = rng.binomial(now.ages, p.survival)
@@ -112,7 +112,7 @@ def test_start_scale_says_what_it_cannot_reach(capsys):
     assert "multiplies `pairs` but not young" in capsys.readouterr().err
 
 
-@on("cpu", "reference")
+@on(SLOW_CPU, "reference")
 def test_states_are_all_read_before_any_is_changed(backend):
     def step(now, p, sites, year, rng):
         return {"pairs": now.before[::-1], "before": now.pairs + now.before.sum() * 0 + year}
@@ -149,6 +149,7 @@ def test_fixed_parameters_shape_the_model():
     assert paths(ge.model("own", ages=5, form="double"))[0, 1] == 20
 
 
+@pytest.mark.slow
 def test_no_name_of_the_user_s_reaches_the_kernel_bare():
     hostile = 'x"; */ }\n#error'
 

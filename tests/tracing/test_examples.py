@@ -12,7 +12,7 @@ import gpu_engine as ge
 from gpu_engine.engine.backends.source import kernel_source
 from gpu_engine.models import spec_of
 from tests.engine.test_ptx import agrees
-from tests.support import needs_fused_multiply_add, on
+from tests.support import SLOW_CPU, needs_fused_multiply_add, on
 from tests.tracing.support import EXAMPLES, paths, plain_loop
 
 FILES = {file.stem: file for file in [*EXAMPLES.glob("*.py"), Path(__file__).with_name("gulls.py")]}
@@ -34,7 +34,7 @@ def test_three_examples_ship_and_each_is_short():
     assert len(lengths) == 3 and max(lengths) < 40
 
 
-@on("cpu", "reference")
+@on(SLOW_CPU, "reference")
 @pytest.mark.parametrize("name", FILES)
 def test_a_model_agrees_with_a_plain_loop(name, backend):
     expected = by_a_plain_loop(name)
@@ -58,6 +58,7 @@ def test_the_ptx_gives_the_cpu_s_bits(name, emulated_gpu):
     assert built.double_precision == [] and built.spills == built.stack == 0
 
 
+@pytest.mark.slow
 def test_the_ricker_model_is_the_same_written_either_way():
     traced = ge.simulate(loaded("ricker")[1], 20_000, backend="cpu")
     runpy.run_path(EXAMPLES / "as_a_kernel" / "ricker.py")

@@ -6,7 +6,7 @@ from scipy import special
 
 import gpu_engine as ge
 from gpu_engine.models.tracing.values import UFUNCS
-from tests.support import census, on
+from tests.support import SLOW_CPU, census, on
 from tests.tracing.support import made
 
 ROOM = 24  # elements in a result
@@ -127,7 +127,7 @@ ARGUMENTS = {
 }
 
 
-@on("cpu", "reference", "emulated")
+@on(SLOW_CPU, "reference", "emulated")
 @pytest.mark.parametrize("half", [0, 1])
 def test_every_ufunc(backend, half):
     def text(name):
@@ -148,8 +148,12 @@ EDGES = (
         "x ** -2",
         "n ** 0",
     ),
-    *("(-x) ** (k + np.array([70.0, 71])) / 1e17",
-    "(x / x) // 0.1", "1 / (1 + np.exp(a * 60))", "np.exp(-np.inf * x) + 1"),
+    *(
+        "(-x) ** (k + np.array([70.0, 71])) / 1e17",
+        "(x / x) // 0.1",
+        "1 / (1 + np.exp(a * 60))",
+        "np.exp(-np.inf * x) + 1",
+    ),
     *("np.exp(np.log(abs(row)))", "np.where(row != 0, a / row, -1)", "(a > 0) + (row > 0)"),
     *("np.divide(a, row, out=np.zeros((3, 4)), where=row != 0)", "np.nan_to_num(row / row)"),
     *("row / (row + 1e-300)", "np.round(a * 1.13, 1)", "np.rint(a)", "(a * 3).astype(int)"),
@@ -182,7 +186,7 @@ ARRANGEMENTS = (
 )
 
 
-@on("cpu", "reference", "emulated")
+@on(SLOW_CPU, "reference", "emulated")
 @pytest.mark.parametrize("texts", [EDGES, ARRANGEMENTS], ids=["edges", "arrangements"])
 def test_edges_and_arrangements(backend, texts):
     check(compiled(texts), backend)
@@ -224,7 +228,7 @@ def without_a_diagonal(row, **_):
     return closeness
 
 
-@on("cpu", "reference")
+@on(SLOW_CPU, "reference")
 def test_arrays_are_changed_in_place_as_in_numpy(backend):
     changing = filling, through_a_view, by_a_mask, truncating, without_a_diagonal
     check({own.__name__: own for own in changing}, backend)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import gpu_engine as ge
-from tests.support import census, on
+from tests.support import SLOW_CPU, census, on
 from tests.tracing.support import COUNTS, made, paths
 
 MEMORY, TALLY = np.zeros(3), 0
@@ -139,7 +139,7 @@ def outlasting_a_series(now, p, sites, year, rng):
     return {"pairs": now.pairs + MEMORY[year + rng.integers(4)]}  # here
 
 
-@on("cpu", "reference", "emulated")
+@on(SLOW_CPU, "reference", "emulated")
 @pytest.mark.parametrize(
     ("step", "words"),
     [
@@ -189,6 +189,7 @@ def test_no_verb_hides_a_fault(verb):
     assert sum("a probability is outside" in str(own.message) for own in said) == 1
 
 
+@pytest.mark.slow
 def test_a_page_tells_of_a_scan_s_faults(tmp_path):
     with pytest.warns(RuntimeWarning, match="of 64 replicates"):
         scan = ge.scan(made(overshooting, r=0.0), {"r": [0, 1]}, 32, 2, backend="reference")
@@ -221,6 +222,7 @@ def endless(now, p, sites, year, rng):
         (lambda now, p, sites, year, rng: np.zeros((5000, 5000)), "over 16,000,000 numbers"),
     ],
 )
+@pytest.mark.slow
 def test_a_trace_past_a_limit_is_refused(step, limit):
     with pytest.raises(ge.InputError, match=limit):
         made(step)

@@ -25,7 +25,7 @@ def parameter_rows(definition: "ModelDefinition") -> list[tuple[str, ...]]:
             p.unit,
             p.meaning,
         )
-        for p in definition.parameters
+        for p in definition.listed_parameters
     ]
 
 
@@ -49,7 +49,7 @@ def models(
             changes = ", ".join(f"{key}={value}" for key, value in values.items())
             print(f"  preset {preset}{'' if place else ' (default)'}{changes and ': '}{changes}")
         print()
-        shown = [p.headline or name is not None for p in definition.parameters]
+        shown = [p.headline or name is not None for p in definition.listed_parameters]
         rows = [row for row, show in zip(parameter_rows(definition), shown, strict=True) if show]
         print_table(Table(HEADER, rows, numeric=False))
         if not all(shown):

@@ -1,4 +1,4 @@
-"""`colony run`, `colony compare` and `colony source-sink`."""
+"""`colony run`, `colony compare`, `colony toll` and `colony source-sink`."""
 
 from pathlib import Path
 
@@ -10,6 +10,8 @@ from gpu_engine.cli.options import option, switch, whole
 from gpu_engine.cli.subject import How, Subject, on_subject
 from gpu_engine.core import notice
 from gpu_engine.core.wording import counted
+
+TARGET = whole("SIZE", "A total to reach; the starting one if left out.")
 
 
 @app.command(cls=WithParameters)
@@ -63,7 +65,8 @@ def compare(
     scenarios: list[str] | None = option(
         "NAME", "Only this one. Repeat for more.", flag="--scenario"
     ),
-    target: float | None = whole("PAIRS", "A total to reach; the starting one if left out."),
+    target: float | None = TARGET,
+    paired: str | None = option("weather", "For pva: share only the weather, as nepva does."),
     unpaired: bool = switch("--unpaired", "Give the scenarios draws of their own."),
     replicates: int = options.replicates(10_000),
     years: int = options.years(50),
@@ -76,9 +79,39 @@ def compare(
     """Set a study's scenarios beside its baseline."""
     delivery = Delivery(out, overwrite, options.picture_place(plot, no_plot))
 
+    sharing = not unpaired and (True if paired is None else paired)
     result = ge.compare(
-        subject.model, scenarios, replicates, years, seed, target=target, paired=not unpaired,
+        subject.model, scenarios, replicates, years, seed, target=target, paired=sharing,
         store=delivery.store, overwrite=overwrite, **how,
+    )  # fmt: skip
+    delivery.send(result)
+
+
+@app.command()
+@on_subject("toll", default="assessment")
+def toll(
+    subject: Subject,
+    how: How,
+    scenario: str | None = option("NAME", "The scenario of deaths to scale, if there are several."),
+    measure: str = option("NAME", "The measure that has the limit.", "size_ratio"),
+    limit: float | None = option("X", "Find the most deaths that keep the measure within this."),
+    most: float | None = option("N", "The most deaths a year to try."),
+    points: int = whole("N", "How many tolls to show.", 21),
+    target: float | None = TARGET,
+    replicates: int = options.replicates(10_000),
+    years: int = options.years(50),
+    seed: int = options.SEED,
+    out: str | None = options.STORE_OR_TABLE,
+    overwrite: bool = options.OVERWRITE,
+    plot: Path = options.plot(Path("colony-toll.png")),
+    no_plot: bool = options.NO_PLOT,
+) -> None:
+    """Show the impact of a range of yearly deaths, and the most that a limit allows."""
+    delivery = Delivery(out, overwrite, options.picture_place(plot, no_plot))
+    result = ge.toll(
+        subject.model, scenario=scenario, measure=measure, limit=limit, most=most, points=points,
+        target=target, replicates=replicates, years=years, seed=seed, store=delivery.store,
+        overwrite=overwrite, **how,
     )  # fmt: skip
     delivery.send(result)
 

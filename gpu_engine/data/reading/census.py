@@ -79,7 +79,7 @@ def load_census(path: Path, site_table: Path | None, choices: Choices) -> Census
             "keep fewer with --where."
         )
     counts = read_counts(cells, choices)
-    unit = settle_unit(cells, counts > 0)
+    unit, of_unit = settle_unit(cells, counts > 0)
     years, pairs = count_table(cells, counts, sites, choices)
 
     attributes = [a._replace(site=spelt[a.site]) for a in cells.attributes]
@@ -92,10 +92,10 @@ def load_census(path: Path, site_table: Path | None, choices: Choices) -> Census
     by_site, located = locate(attributes, sites, choices)
     persistent = by_site.get("persistent", np.zeros(len(sites), bool))
     position = by_site.get("latitude"), by_site.get("longitude")
-    census = Census(sites, years, pairs, *position, persistent, distances)
+    census = Census(sites, years, pairs, *position, persistent, distances, unit=unit)
     if site_table and census.is_located:
         located = f"{located if distances is None else 'distances'} from {site_table}"
-    notice(_understood(cells, census, unit, located))
+    notice(_understood(cells, census, of_unit, located))
     warn_of_far_sites(census)
     warn_of_subtotals(census)
     if not (choices.repeats or "site" in choices.columns):

@@ -61,8 +61,9 @@ def unit_column(table: Table) -> int | None:
     return next(filter(is_one, places), None)
 
 
-def settle_unit(cells: Cells, has_birds: Array) -> str:
-    """What the counts are of, in words. `has_birds` is for each value: none are 0 in any unit."""
+def settle_unit(cells: Cells, has_birds: Array) -> tuple[str, str]:
+    """What the counts are of, and a phrase on that. `has_birds` is for each value: none are 0 in
+    any unit."""
     table, place = cells.table, unit_column(cells.table)
     given = []
     if place is not None and place not in cells.site_columns:
@@ -81,12 +82,14 @@ def settle_unit(cells: Cells, has_birds: Array) -> str:
     if unit not in (None, PAIRS):
         notice(
             f"{table.name} counts {unit}, not pairs. The models take each as a pair, so convert "
-            "the counts to pairs, or the results will not be right.",
+            "the counts to pairs, or the results will not be right. Only `pva` takes them as they "
+            "are, with its census_unit.",
             UserWarning,
         )
     if unit is None:
-        return "no unit given, so taken as pairs"
-    return f"unit {listing(given) or unit}" + ", taken as pairs" * bool(given or unit != PAIRS)
+        return PAIRS, "no unit given, so taken as pairs"
+    taken = ", taken as pairs" * bool(given or unit != PAIRS)
+    return unit, f"unit {listing(given) or unit}{taken}"
 
 
 def _where(heading: str, values: list[str]) -> Iterator[str]:

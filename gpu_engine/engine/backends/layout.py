@@ -67,7 +67,7 @@ def slot_names(definition: ModelDefinition) -> tuple[str, ...]:
     optional = (
         COUNTED_SLOTS * definition.has_count_error + ("extinction",) * definition.tells_extinction
     )
-    optional += ("faults",) * bool(definition.tailor)
+    optional += ("size",) * bool(definition.size_unit) + ("faults",) * definition.is_traced
     return (*ENGINE_SLOTS, *optional, *measures, *frequencies)
 
 

@@ -105,20 +105,21 @@ def _groups(job: Job, block: Block) -> Iterator[_Group]:
 def _run_group(
     job: Job, parameters: dict[str, Any], group: _Group, out: "_Writer", stop: Stop
 ) -> None:
-    rng, size = _generator(job, *group.key), len(group.replicates)
+    rng, replicates = _generator(job, *group.key), len(group.replicates)
     scale = parameters.pop(START_SCALE) if job.definition.engine_scales_start else 1
-    model = job.definition.reference(parameters, job.setup.inputs, size, job.years, rng)
+    model = job.definition.reference(parameters, job.setup.inputs, replicates, job.years, rng)
     if scale != 1:
         model.pairs = scaled_start(model.pairs, scale).astype(model.pairs.dtype)
     is_counted = job.definition.has_count_error and any(job.layout[k].rows for k in COUNTED_SLOTS)
     tells_extinction = job.layout["extinction"].rows and job.definition.tells_extinction
-    totals, extinct = [], []
+    totals, sizes, extinct = [], [], []
     for census, row in enumerate(job.census_rows):
         stop.check()
         if census:
             for name, events in (model.step() or {}).items():
                 out.classify(name, *events)
         totals.append(model.pairs.sum(axis=1))
+        sizes.append(model.size if job.definition.size_unit else totals[-1])  # type: ignore[attr-defined]
         if row >= 0:
             out.measure("pairs", model.pairs, first_row=row * job.sites)
         if row >= 0 and tells_extinction:
@@ -130,8 +131,8 @@ def _run_group(
             out.measure("counted_pairs", counted, first_row=row * job.sites)
             out.measure("counted_total", counted.sum(axis=1), first_row=row)
 
-    total = np.column_stack(totals)
-    below = total < parameters["quasi_extinction_threshold"]
+    total, size = np.column_stack(totals), np.column_stack(sizes)
+    below = size < parameters["quasi_extinction_threshold"]
     ever_below = np.logical_or.accumulate(below, axis=1)
     kept = list(job.kept_censuses)
     out.count("quasi_extinction", below[:, kept])
@@ -146,6 +147,7 @@ def _run_group(
         "lowest_total": total.min(axis=1),
         "highest_total": total.max(axis=1),
         "time_to_quasi_extinction": (~ever_below).sum(axis=1),
+        **({"size": size[:, kept]} if job.definition.size_unit else {}),
         **model.measures(),
     }
     for name, values in measures.items():

@@ -1,7 +1,7 @@
 """Fits a model to its own counts, and carries the doubt of the fit as draws."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -82,7 +82,12 @@ def with_counts(model: ModelSpec) -> ModelSpec:
     if model.data.census is None:
         raise InputError(f"The model {model.name} has no counts to fit or score; give it a census.")
     defaults = {parameter.name: parameter.default for parameter in counting.PARAMETERS}
-    return remade(model, {**defaults, **model.parameters})
+    if not model.definition.in_pairs:
+        raise InputError(
+            f"Counts of {model.definition.census_unit} cannot be fitted; give pairs or adults."
+        )
+    in_pairs = replace(model.data, census=model.counted_pairs)
+    return remade(model, {**defaults, **model.parameters, **model.definition.in_pairs[0]}, in_pairs)
 
 
 class Calibrator:

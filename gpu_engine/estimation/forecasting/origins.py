@@ -57,6 +57,6 @@ def can_restart(model: ModelSpec, execution: Execution) -> bool:
         counts = filled_counts(origin.model.data.require_census())[:, -1]
         return bool(np.allclose(start[0, 0], counts, rtol=0.1, atol=1))
 
-    if model.definition.has_unexplained_change:
+    if model.definition.has_unexplained_change or model.definition.starts_from_counts:
         return True
     return starts_from(census.pairs // 2 + 30) and starts_from(census.pairs // 4 + 10)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
@@ -114,13 +113,9 @@ def nw_europe() -> Data:
     return Data(census, {"rates": rates, "dispersal": dispersal})
 
 
-def _actions(data: Data) -> list[dict[str, Any]]:
-    return [action for own in data.tables.get("scenarios", []) for action in own["actions"]]
-
-
 def notes(values: Values, data: Data) -> list[str]:
     closed, restored = (
-        [site for action in _actions(data) if key in action for site in action["sites"]]
+        [site for action in data.actions if key in action for site in action["sites"]]
         for key in ("close", "restore")
     )
     return [
@@ -142,7 +137,7 @@ def resolve(values: Values, data: Data) -> Values:
     if values["capacity"] is not None and values["density_dependence"] == "none":
         raise InputError("capacity has no effect without density_dependence; set that too.")
     if values["density_dependence"] == "none" and any(
-        action.get("rate") == "capacity" for action in _actions(data)
+        action.get("rate") == "capacity" for action in data.actions
     ):
         raise InputError("A scenario changes capacity, which needs density_dependence; set that.")
     draws = dispersal_table.count_draws(data.tables.get("dispersal"))

@@ -1,6 +1,6 @@
-"""The tern model's values by site: from the census, except where `site_rates` replaces them."""
+"""`site_rates`, and the tern model's values by site, which it replaces."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from gpu_engine.core import Array, InputError, require_known
@@ -13,24 +13,29 @@ SITE_RATES = ("quality", "colonisation", "abandonment")
 BySite = dict[str, dict[str, Any]]
 
 
-def check_site_rates(given: Any, census: Census) -> BySite:
-    """As {site: {"quality": 0.1}}, or a DataFrame by site; any site or value may be left out."""
+def by_site(
+    given: Any, census: Census, check: Callable[[str, str, Any], Any], example: str
+) -> BySite:
+    """From a dict of dicts, or a DataFrame by site; any site or value may be left out."""
     if hasattr(given, "columns"):
         given = {site: row.dropna().to_dict() for site, row in given.iterrows()}
     if not (isinstance(given, Mapping) and all(isinstance(x, Mapping) for x in given.values())):
-        raise InputError(
-            "site_rates must give values by site, as {'Ram Island': {'quality': 0.2}}."
-        )
+        raise InputError(f"site_rates must give values by site, as {example}.")
     names = SiteNames(census.sites)
     checked: BySite = {}
     for name, values in given.items():
         if (site := names.require(str(name))) in checked:
             raise InputError(f"site_rates has {site!r} twice; keep one.")
-        checked[site] = {}
-        for key, value in values.items():
-            require_known("site rate", key, SITE_RATES)
-            checked[site][key] = probability(f"The {key} of {site!r}", 0, "").check(value)
+        checked[site] = {key: check(site, key, value) for key, value in values.items()}
     return checked
+
+
+def check_site_rates(given: Any, census: Census) -> BySite:
+    def check(site: str, key: str, value: Any) -> Any:
+        require_known("site rate", key, SITE_RATES)
+        return probability(f"The {key} of {site!r}", 0, "").check(value)
+
+    return by_site(given, census, check, "{'Ram Island': {'quality': 0.2}}")
 
 
 def site_arrays(replaced: BySite | None, census: Census) -> dict[str, Array]:

@@ -25,7 +25,10 @@ class View(Shown[Run]):
         """From the contents alone, so that printing it needs no xarray."""
         run: Mapping[Any, Any] = self.record.contents.data_vars
         replicates = self.record.attrs["replicates"]
-        below = f"below {self.record.parameters[THRESHOLD]:,.12g} pairs"
+        unit = (
+            run["size"].attrs["units"] if "size" in run and "year" in run["size"].dims else "pairs"
+        )
+        below = f"below {self.record.parameters[THRESHOLD]:,.12g} {unit}"
         rows = [
             (own.attrs["long_name"].capitalize(), *spread(own, replicates))
             for name, own in run.items()
@@ -59,7 +62,7 @@ class View(Shown[Run]):
         on = [own.name for own in scenarios if own.is_on(record.parameters)]
         ramped = list(ramps(record.model, on))[:1] if on else []
         fan, *beside = np.ravel(figure.subplots(1, 1 + len(ramped), sharey=True))
-        draw_fan(fan, run, record.census)
+        draw_fan(fan, run, record.counted_pairs)
         for axes, (_, ramp) in zip(beside, ramped, strict=True):
             draw_loop(axes, record.model, ramp, run["total_pairs"], BLUE)
         return ""

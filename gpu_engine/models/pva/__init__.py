@@ -1,0 +1,1 @@
+"""What the definition in built_in/pva.py is made of."""

@@ -1,0 +1,87 @@
+"""Every input of a model, with where it came from."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpu_engine.data.species import find_species
+from gpu_engine.models import ModelSpec, Parameter, Values
+from gpu_engine.present.blocks import Table
+from gpu_engine.present.scenario_words import scenario_table
+
+UNNAMED = "Given, with no source named"
+Row = tuple[str, str, str]
+
+
+def input_log(model: ModelSpec) -> Table:
+    census, tables = model.data.require_census(), model.data.tables
+    sources = tables.get("sources", {})
+    rows = [
+        (
+            f"Count at {site}",
+            _counts(census.years, counts, model.definition.census_unit),
+            sources.get("census", UNNAMED),
+        )
+        for site, counts in zip(census.sites, census.pairs, strict=True)
+    ]
+    rows += [row for own in model.definition.listed_parameters for row in _of_parameter(model, own)]
+    rows += [
+        (f"{name} at {site}", _shown(value), sources.get("site_rates", UNNAMED))
+        for site, own in tables.get("site_rates", {}).items()
+        for name, value in own.items()
+    ]
+    if "correlations" in tables:
+        matrix = "; ".join(map(_shown, tables["correlations"]))
+        rows.append(("correlations", matrix, sources.get("correlations", UNNAMED)))
+    for own, (name, words) in zip(model.scenarios, scenario_table(model).rows, strict=True):
+        rows.append((f"Scenario {name}", words, sources.get(own.name, UNNAMED)))
+    return Table(("Input", "Value", "Source"), rows, numeric=False)
+
+
+def _counts(years: tuple[int, ...], counts: Any, unit: str) -> str:
+    counted = [
+        f"{n:,.0f} {unit} in {year}"
+        for year, n in zip(years, counts, strict=True)
+        if not np.isnan(n)
+    ]
+    return "; ".join(counted) or "never counted"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_shown, value))
+    return "unset" if value is None else value if isinstance(value, str) else f"{value:.10g}"
+
+
+def _of_species(model: ModelSpec) -> tuple[Values, dict[str, str]]:
+    """Its figures, and the source of each."""
+    if not (model.definition.of_species and "species" in model.data.tables):
+        return {}, {}
+    species = find_species(model.data.tables["species"])
+    figures, assumed = model.definition.of_species(species)
+    return figures, {k: assumed.get(k, f"{species.name}: {species.source_of(k)}") for k in figures}
+
+
+def _of_parameter(model: ModelSpec, listed: Parameter) -> Iterator[Row]:
+    """A list has a row for each of its figures that is set."""
+    definition, sources = model.definition, model.data.tables.get("sources", {})
+    is_list = listed in definition.lists
+    names = [k for k in model.parameters if k.rpartition("_")[0] == listed.name and k[-1].isdigit()]
+    figures, sourced = _of_species(model)
+    for name in names if is_list else [listed.name]:
+        value = model.parameters[name]
+        if value is None and name not in figures:
+            continue
+        if name in model.drawn:
+            source = "The median of its draws"
+        elif name in figures and value == figures[name]:
+            source = sourced[name]
+        elif (
+            name == definition.calendar.start
+            and value == model.data.require_census().counted_years[-1]
+        ):
+            source = "The year of the last count"
+        else:
+            source = "The default" if value == listed.default else UNNAMED
+        yield name, _shown(value), sources.get(name, sources.get(listed.name, source))

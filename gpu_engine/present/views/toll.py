@@ -1,0 +1,111 @@
+"""The counterfactuals over a range of yearly deaths."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gpu_engine.core import Figure
+from gpu_engine.models.parameters import THRESHOLD
+from gpu_engine.present.blocks import Blocks, Section, Table
+from gpu_engine.present.digits import in_brackets, readable, with_limits
+from gpu_engine.present.drawing import BLUE, VERMILLION, draw_bands
+from gpu_engine.present.view import BRACKETS, Shown, limited
+from gpu_engine.present.views.assessment import as_frame
+from gpu_engine.results.kinds import Toll
+
+MOST_ROWS = 11
+RATIOS = ("size_ratio", "growth_ratio")
+
+
+class View(Shown[Toll]):
+    title, command_name, size_in_title = "A range of deaths", "toll", "replicates"
+
+    def _words(self, measure: str) -> str:
+        unit = self.record.dataset["size"].attrs["units"]
+        threshold = self.record.parameters[THRESHOLD]
+        return {
+            "size_ratio": "median counterfactual of size (CPS)",
+            "growth_ratio": "median counterfactual of growth rate (CGR)",
+            "centile_of_median": "centile of the impacted median in the baseline",
+            "centile_of_baseline": "centile of the baseline's median in the impacted runs",
+            "quasi_extinction": f"chance of being under {threshold:,.12g} {unit}",
+            "target_probability": f"chance of being over {readable(self.record.target)} {unit}",
+        }[measure]
+
+    def summary(self) -> Blocks:
+        result, record = self.record.dataset, self.record
+        step = math.ceil(result.sizes["deaths"] / MOST_ROWS)
+        rows = [
+            (
+                f"{own['deaths'].item():,.6g}",
+                *(in_brackets(*limited(own, name)) for name in RATIOS),
+                self.chance(own, "quasi_extinction"),
+            )
+            for own in (result.isel(deaths=k) for k in range(0, result.sizes["deaths"], step))
+        ]
+        header = "Deaths a year", "CPS", "CGR", self._words("quasi_extinction").capitalize()
+        opening = (
+            f"{record.scenario} removes {record.written:,.6g} birds a year as written. Here it is "
+            f"scaled, and judged in {record.last_year}."
+        )
+        return [
+            opening,
+            *self._verdict(),
+            Table(header, rows),
+            f"The ratios are medians. {BRACKETS}",
+        ]
+
+    def _verdict(self) -> list[str]:
+        result, record = self.record.dataset, self.record
+        if record.limit is None:
+            return []
+        side = "over" if Toll.directions[record.measure] < 0 else "under"
+        keeping = f"the {self._words(record.measure)} at or {side} {record.limit:g}"
+        if not math.isnan(result["largest_toll"].item()):
+            value, interval = with_limits(*limited(result, "largest_toll"))
+            return [
+                f"The largest toll that keeps {keeping} is {value} birds a year ({interval}). That "
+                "interval is Monte Carlo error alone, and leaves out all doubt about the rates."
+            ]
+        first = result[record.measure].values[0]
+        if (record.limit - first) * Toll.directions[record.measure] >= 0:
+            return [f"Even {result['deaths'].values[-1]:,.6g} deaths a year keep {keeping}."]
+        return [f"No toll keeps {keeping}, since the baseline itself does not."]
+
+    def draw(self, figure: Figure) -> str:
+        result, record = self.record.dataset, self.record
+        shown = list(dict.fromkeys([*RATIOS, record.measure]))
+        figure.set_figwidth(figure.get_figwidth() + 3 * (len(shown) - 2))
+        deaths, largest = result["deaths"].values, float(result.get("largest_toll", np.nan))
+        for place, (name, axes) in enumerate(
+            zip(shown, figure.subplots(1, len(shown)), strict=True)
+        ):
+            if name in RATIOS:
+                draw_bands(axes, deaths, result[f"{name}_quantiles"])
+            else:
+                axes.plot(deaths, result[name].values, color=BLUE)
+            if record.written <= deaths[-1]:
+                axes.axvline(record.written, color="black", lw=1, ls=":", label="As written")
+            if math.isfinite(largest):
+                axes.axvline(largest, color=VERMILLION, label="Largest toll")
+            if name == record.measure and record.limit:
+                axes.axhline(record.limit, color=VERMILLION, lw=1, ls="--")
+            for artist in [*axes.lines, *axes.collections] if place else ():
+                artist.set_label("")
+            words = self._words(name).removeprefix("median ")
+            axes.set(
+                xlabel="Deaths a year", ylabel=words[0].upper() + words[1:], xlim=(0, deaths[-1])
+            )
+        return f"in {record.last_year}"
+
+    def sections(self) -> list[Section]:
+        from gpu_engine.present.sheets import sheet_files
+
+        files = sheet_files("toll", {"results": as_frame(self.record.dataset, "deaths")})
+        return [Section("Every measure over that range", [], files=files)]
+
+    def study_settings(self) -> dict[str, Any]:
+        names = *self.record.repeated_with, "most", "points", "replicates"
+        own = {k: x for k, x in self.record.arguments().items() if k in names and x is not None}
+        return super().study_settings() | {"toll": own}

@@ -1,0 +1,271 @@
+// The standard impact assessment. docs/models/pva.md gives the step.
+
+namespace colony {
+
+enum Purpose { WEATHER, SCORES, SKIPPING, LUCK, DEATHS, ROUNDING };
+enum Form { AGES, BURN_IN, HAS_MATRIX };  // in the input `form`
+enum Unit { PAIRS, ADULTS, BIRDS };
+enum Density { NO_DENSITY, LOG10, LINEAR, POWER, THRESHOLD };
+enum Changeable { PRODUCTIVITY, ADULT_SURVIVAL, IMMATURE_SURVIVAL, IMMATURE_SURVIVAL_0 };
+enum Victims { OF_ADULTS, OF_IMMATURE, OF_ALL, OF_CHICKS };
+
+constexpr int MOST_AGES = 15;
+// Above the numbers of a run's years: those before its start count back from the first of these,
+// and those of the burn-in on from the second.
+constexpr int EARLIER_YEARS = 20000, BURN_IN_YEARS = 30000;
+
+// The classes are chicks, each immature age, and adults.
+struct Site { Stored<Real> pairs, birds[MOST_AGES + 1], last_year[MOST_AGES + 1], productivity_score; };
+// The rates are productivity, and then the survival out of each class.
+struct Population { Stored<Real> own_scores[MOST_AGES + 2]; };
+typedef Replicate<Population, Site> Pva;
+
+DEVICE int adult_class(const Pva& run) { return (int)run.inputs.form[AGES]; }
+DEVICE bool is_on(Real option) { return any_lane(option > 0.0f); }
+DEVICE Real nearest(Real x) { return floor(x) + one_if(x - floor(x) >= 0.5f); }
+
+// `mean` and `sd` set its spread. The factor and density move only its centre.
+struct Rate {
+  Real mean, sd, slope, factor;
+
+  DEVICE Real centre(Real crowding) const { return fma(slope, crowding, mean * factor); }
+};
+
+DEVICE Rate rate_of(const Pva& run, int site, int number) {
+  const Parameters& p = run.parameters;
+  Rate rate = {p.productivity, p.productivity_sd, p.productivity_density, p.productivity_factor};
+  if (number > adult_class(run))
+    rate = {p.adult_survival, p.adult_survival_sd, p.adult_survival_density, p.adult_survival_factor};
+  else if (number > 0)
+    rate = {(&p.immature_survival_0)[number - 1], (&p.immature_survival_sd_0)[number - 1],
+            (&p.immature_survival_density_0)[number - 1], p.immature_survival_factor};
+  const float* const own = run.inputs.site_rates + 3 * (site * (adult_class(run) + 2) + number);
+  rate = {value_or(own[0], rate.mean), value_or(own[1], value_or(rate.sd, 0.0f)), value_or(own[2], value_or(rate.slope, 0.0f)), rate.factor};
+  if (number == 0) rate.slope *= value_or(p.max_brood, 1.0f);
+  return rate;
+}
+
+DEVICE Real crowding(const Parameters& p, Real birds) {
+  if (any_lane(p.density == (float)LOG10)) return log(birds + 1.0f) * 0.434294482f;
+  if (any_lane(p.density == (float)POWER)) return only_if(birds > 0.0f, exp(p.density_exponent * log(max(birds, 1e-30f))));
+  if (any_lane(p.density == (float)THRESHOLD)) return max(birds - p.density_threshold, 0.0f);
+  return birds;
+}
+
+DEVICE Mask is_correlated(const Pva& run) { return run.parameters.rate_correlation + run.inputs.form[HAS_MATRIX] != 0.0f; }
+
+// Mixes this colony's independent scores into that of one rate.
+DEVICE Real score_of(const Pva& run, int number) {
+  const int rates = adult_class(run) + 2;
+  const Stored<Real>* const own = run.population.own_scores;
+  const bool has_matrix = run.inputs.form[HAS_MATRIX] != 0.0f;
+  Real sum = 0.0f;
+  for (int k = 0; k < rates; k++) sum += Real(own[k]) * (has_matrix ? run.inputs.mixing[number * rates + k] : 1.0f / rates);
+  if (has_matrix) return sum;
+  const Real correlation = run.parameters.rate_correlation;
+  return sqrt(1.0f - correlation) * (Real(own[number]) - sum) + sqrt(max(fma(correlation, rates - 1.0f, 1.0f), 0.0f)) * sum;
+}
+
+// A beta on 0 to `top`.
+OUTLINED Real bounded_rate(Real mean, Real sd, Real centre, Real top, Mask correlated, Real score, const Stream& stream) {
+  const Real share = clamp(centre / top, 0.0f, 1.0f);
+  const Mask varies = (sd > 0.0f) & (share > 0.0f) & (share < 1.0f);
+  const Real precision = clamp(ratio(mean * (top - mean), sd * sd) - 1.0f, 1e-3f, 1e12f);
+  const Real a = select(varies, max(share * precision, 1e-6f), 9.0f), b = select(varies, max((1.0f - share) * precision, 1e-6f), 9.0f);
+  Real drawn = share;
+  if (any_lane(but_not(varies, correlated))) drawn = select(varies, continuous::beta(a, b, stream), drawn);
+  if (any_lane(varies & correlated)) drawn = select(varies & correlated, continuous::beta_at(a, b, score), drawn);
+  return drawn * top;
+}
+
+OUTLINED Real unbounded_rate(Real mean, Real sd, Real centre, Mask correlated, Real score, const Stream& stream) {
+  const Mask varies = (sd > 0.0f) & (centre > 0.0f) & (mean > 0.0f);
+  const Real shape = select(varies, clamp(centre * mean / (sd * sd), 1e-6f, 1e12f), 9.0f);
+  Real drawn = shape;
+  if (any_lane(but_not(varies, correlated))) drawn = select(varies, continuous::gamma(shape, stream), drawn);
+  if (any_lane(varies & correlated)) drawn = select(varies & correlated, continuous::gamma_at(shape, score), drawn);
+  return max(centre, 0.0f) * (drawn / shape);
+}
+
+// Runs that differ in `luck` share their weather and burn-in, but not the fates of their birds.
+DEVICE Stream luck_of(const Pva& run, int year, int place, unsigned purpose) {
+  Stream stream = run.stream(year, place, purpose);
+  if (year < BURN_IN_YEARS) stream.replicate_high ^= as_bits(run.parameters.luck + 0x1p23f) << 24;
+  return stream;
+}
+
+// As in nepva, a burn-in can have the very weather of its colony's first years.
+DEVICE int weather_year(const Pva& run, int year, int i) {
+  if (year < BURN_IN_YEARS || is_on(run.parameters.burn_in_weather)) return year;
+  const int step = year - BURN_IN_YEARS - (int)run.inputs.years_since_count[i];
+  return step < 0 ? EARLIER_YEARS + step : step;
+}
+
+DEVICE void survive(const Pva& run, int year, int i, const Acting& acting) {
+  const Parameters& p = run.parameters;
+  Site& site = run.site[i];
+  const int adults = adult_class(run);
+  const Mask correlated = is_correlated(run);
+  const bool needs_scores = any_lane(correlated) && is_on(p.environmental_noise);
+  Counts words(run.stream(weather_year(run, year, i), i, SCORES)), luck(luck_of(run, year, i, LUCK));
+  for (int k = 0; needs_scores && k < adults + 2; k++) run.population.own_scores[k] = normal(words.word_for(k));
+  site.productivity_score = needs_scores ? score_of(run, 0) : Real(0.0f);
+  for (int k = 0; k <= adults; k++) site.last_year[k] = site.birds[k], site.birds[k] = 0.0f;
+
+  const Real breeders = site.last_year[adults], crowded = crowding(p, breeders);
+  for (int k = 0; k <= adults; k++) {
+    const Rate rate = rate_of(run, i, k + 1);
+    Real survival = bounded_rate(rate.mean, rate.sd * p.environmental_noise, rate.centre(crowded), 1.0f, correlated,
+                                 needs_scores ? score_of(run, k + 1) : Real(0.0f), run.stream(weather_year(run, year, i), i, WEATHER).part(k + 1));
+    survival = only_if(breeders > 0.0f, survival);
+    const int general = k < adults ? IMMATURE_SURVIVAL : ADULT_SURVIVAL;
+    if (acting.changes(general)) survival = changed(run, year, i, general, survival, 1.0f, 0.0f, k);
+    if (k < adults && acting.changes(IMMATURE_SURVIVAL_0 + k)) survival = changed(run, year, i, IMMATURE_SURVIVAL_0 + k, survival, 1.0f, 0.0f, k);
+    const Real birds = site.last_year[k];
+    site.birds[k < adults ? k + 1 : k] += is_on(p.demographic_noise) ? luck.binomial(k, birds, survival) : birds * survival;
+  }
+  site.birds[adults] = run.hold(site.birds[adults]);
+}
+
+DEVICE Real breeding_share(const Pva& run, int year) {
+  const Parameters& p = run.parameters;
+  const Real sd = p.skipping_sd * p.environmental_noise;
+  const Real score = any_lane(sd > 0.0f) ? normal(run.stream(year, 0, SKIPPING).block().word[0]) : Real(0.0f);
+  return 1.0f - clamp(fma(sd, score, p.skipping), 0.0f, 1.0f);
+}
+
+DEVICE void breed(const Pva& run, int year, int i, Real share, const Acting& acting) {
+  const Parameters& p = run.parameters;
+  Site& site = run.site[i];
+  const Real adults = site.birds[adult_class(run)], pairs = floor(0.5f * adults * share);
+  const Rate rate = rate_of(run, i, 0);
+  const Real centre = rate.centre(crowding(p, 2.0f * pairs)), sd = rate.sd * p.environmental_noise;
+  const Stream weather = run.stream(weather_year(run, year, i), i, WEATHER).part(0);
+  const bool is_capped = any_lane(is_set(p.max_brood));
+  Real productivity = is_capped ? bounded_rate(rate.mean, sd, centre, p.max_brood, is_correlated(run), site.productivity_score, weather)
+                                : unbounded_rate(rate.mean, sd, centre, is_correlated(run), site.productivity_score, weather);
+  if (acting.changes(PRODUCTIVITY)) productivity = changed(run, year, i, PRODUCTIVITY, productivity, value_or(p.max_brood, 1e30f), 0.0f, 0);
+
+  Counts luck(luck_of(run, year, i, LUCK));
+  Real chicks = pairs * productivity;
+  if (is_on(p.demographic_noise))
+    chicks = is_capped ? luck.binomial(MOST_AGES + 1, run.hold(pairs * p.max_brood), productivity / p.max_brood) : luck.poisson(MOST_AGES + 1, chicks);
+  site.birds[0] = run.hold(chicks);
+  site.pairs = floor(0.5f * adults);
+}
+
+#if SCENARIOS
+// Deaths are shared among colonies and classes by last year's numbers, and added adults evenly.
+DEVICE void take_tolls(const Pva& run, int year, bool of_chicks) {
+  const int adults = adult_class(run);
+  const bool has_luck = is_on(run.parameters.demographic_noise);
+  for (int a = 0; a < action_count(run); a++) {
+    const Action& it = action(run, a);
+    const bool adding = it.kind == (float)ADD_BIRDS;
+    if (!adding && it.kind != (float)REMOVE_BIRDS) continue;
+    if ((it.ages == (float)OF_CHICKS) != of_chicks || !any_lane(run.scratch[a * IN_FORCE + STRENGTH] > 0.0f)) continue;
+    const int first = of_chicks ? 0 : it.ages == (float)OF_ADULTS ? adults : 1;
+    const int last = of_chicks ? 0 : it.ages == (float)OF_IMMATURE ? adults - 1 : adults;
+    auto weight = [&](int i, int k) INLINED -> Real { return adding ? Real(1.0f) : Real(run.site[i].last_year[k]); };
+    Real whole = 0.0f, struck = 0.0f;
+    for (int i = 0; i < run.sites; i++)
+      for (int k = first; k <= last && covers(run, a, i); k++) whole += weight(i, k), struck += weight(i, k) * strength_at(run, a, year, i);
+
+    Real left = run.scratch[a * IN_FORCE + AMOUNT] * ratio(struck, whole);
+    if (has_luck) left = min(round_at_random(left, uniform(luck_of(run, year, a, ROUNDING).block().word[0])), LARGEST_COLONY);
+    Counts luck(luck_of(run, year, a, DEATHS));
+    for (int i = 0; i < run.sites; i++)
+      for (int k = first; k <= last && covers(run, a, i); k++) {
+        const Real own = weight(i, k) * strength_at(run, a, year, i), share = min(ratio(own, max(struck, own)), 1.0f);
+        const Real birds = has_luck ? luck.binomial(i * (MOST_AGES + 1) + k, left, share) : left * share;
+        left -= birds, struck -= own;
+        run.site[i].birds[k] = run.hold(max(Real(run.site[i].birds[k]) + (adding ? birds : -birds), 0.0f));
+      }
+  }
+}
+#else
+DEVICE void take_tolls(const Pva&, int, bool) {}
+#endif
+
+DEVICE Real birds_at(const Pva& run, int i) {
+  Real birds = 0.0f;
+  for (int k = 0; k <= adult_class(run); k++) birds += run.site[i].birds[k];
+  return birds;
+}
+
+// The stable age structure. Its growth g solves g^A (g - adult survival) = recruits per adult.
+DEVICE void start_stable(const Pva& run, int i) {
+  const Parameters& p = run.parameters;
+  Site& site = run.site[i];
+  const int adults = adult_class(run);
+  const Real count = scaled_start(run, run.inputs.counts[i]), crowded = crowding(p, count);
+  auto survival = [&](int k) INLINED { return clamp(rate_of(run, i, k + 1).centre(crowded), 0.0f, 1.0f); };
+  const Real chicks = 0.5f * clamp(rate_of(run, i, 0).centre(crowded), 0.0f, value_or(p.max_brood, 1e6f));
+  Real recruits = chicks;
+  for (int k = 0; k < adults; k++) recruits *= survival(k);
+  const Real staying = survival(adults);
+  Real growth = staying, step = 1.0f + sqrt(recruits);
+  for (int halving = 0; halving < 32; halving++) {
+    step *= 0.5f;
+    Real needed = growth + step - staying;
+    for (int k = 0; k < adults; k++) needed *= growth + step;
+    growth += only_if(needed < recruits, step);
+  }
+
+  Real per_adult = chicks;
+  for (int k = 0; k < adults; k++) {
+    site.birds[k] = per_adult = only_if(growth > 0.01f, per_adult / max(growth, 0.01f));
+    per_adult *= survival(k);
+  }
+  site.birds[adults] = 1.0f;
+  const Real breeders = select(p.census_unit == (float)BIRDS, count / birds_at(run, i), select(p.census_unit == (float)PAIRS, 2.0f * count, count));
+  for (int k = 0; k <= adults; k++) site.birds[k] = run.hold(nearest(breeders * site.birds[k]));
+}
+
+DEVICE void start(const Pva& run) {
+  const int burn_in = (int)run.inputs.form[BURN_IN];
+  for (int i = 0; i < run.sites; i++) {
+    start_stable(run, i);
+    const Real birds = birds_at(run, i);
+    // After the burn-in come the years from this colony's own count to the start.
+    const int years = burn_in + (int)run.inputs.years_since_count[i];
+    for (int past = 0; past < years; past++) {
+      const int year = past < burn_in ? BURN_IN_YEARS + past : EARLIER_YEARS + past - years;
+      survive(run, year, i, Acting());
+      breed(run, year, i, breeding_share(run, weather_year(run, year, i)), Acting());
+      if (past != burn_in - 1) continue;
+      const Real scale = ratio(birds, birds_at(run, i));
+      for (int k = 0; k <= adult_class(run); k++) run.site[i].birds[k] = run.hold(nearest(scale * run.site[i].birds[k]));
+    }
+    run.site[i].pairs = floor(0.5f * run.site[i].birds[adult_class(run)]);
+  }
+}
+
+DEVICE void step(const Pva& run, int year) {
+  const Acting acting = acting_now(run);
+  const Real share = breeding_share(run, year);
+  // One loop, so that a GPU builds the taking of tolls once.
+  for (int stage = 0; stage < 2; stage++) {
+    for (int i = 0; i < run.sites; i++)
+      if (stage == 0) survive(run, year, i, acting);
+      else breed(run, year, i, share, acting);
+    if (acting.removing || acting.adding) take_tolls(run, year, stage == 1);
+  }
+}
+
+DEVICE Real other_birds(const Pva& run) {
+  Real birds = 0.0f;
+  for (int i = 0; i < run.sites; i++) birds += birds_at(run, i);
+  return birds;
+}
+
+DEVICE Real own_size(const Pva& run) {
+  if (any_lane(run.parameters.result_unit == (float)BIRDS)) return other_birds(run);
+  Real adults = 0.0f;
+  for (int i = 0; i < run.sites; i++) adults += run.site[i].birds[adult_class(run)];
+  return select(run.parameters.result_unit == (float)PAIRS, 0.5f * adults, adults);
+}
+
+DEVICE void finish(const Pva&) {}
+
+}  // namespace colony
