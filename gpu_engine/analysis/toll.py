@@ -121,13 +121,21 @@ def toll(
 
 
 def _of_deaths(model: ModelSpec, name: str | None) -> tuple[Scenario, float]:
-    """The scenario to scale, and the deaths a year that it has as written."""
+    """The scenario to scale, and the deaths that it has as written, in its heaviest year."""
     named = choose(model, name)
     fitting = [own for own in named if all(a.kind == "remove_birds" for a in own.actions)]
     if len(fitting) != 1:
         others = f", such as {fitting[0].name!r}" if fitting else ""
         raise InputError(f"Name one scenario whose only actions are remove_birds{others}.")
-    written = sum(model.present[action.amount_name or ""] for action in fitting[0].actions)
+    actions = fitting[0].actions
+    written = max(
+        sum(
+            model.present[a.amount_name or ""]
+            for a in actions
+            if a.first_year <= year <= a.last_year
+        )
+        for year in (action.first_year for action in actions)
+    )
     if not written:
         raise InputError(f"The scenario {fitting[0].name!r} removes no birds; give it some.")
     return fitting[0], float(written)
@@ -164,12 +172,12 @@ def _largest(
     low, high = deaths[outside[0] - 1], deaths[outside[0]]
     before, after = max(outside[0] - 2, 0), min(outside[0] + 1, len(deaths) - 1)
     slope = (rooms[before] - rooms[after]) / (deaths[after] - deaths[before])
+    if not slope > 0:  # by luck
+        slope = (room(low) - room(high)) / (high - low)
     for _ in range(HALVINGS):
         middle = (low + high) / 2
         low, high = (middle, high) if room(middle) >= 0 else (low, middle)
     found = (low + high) / 2
-    error = float(
-        np.hypot(error_at(low) / slope if slope > 0 else np.inf, (high - low) / (2 * Z_95))
-    )
+    error = float(np.hypot(error_at(low) / slope, (high - low) / (2 * Z_95)))
     limits = max(found - Z_95 * error, 0), found + Z_95 * error
     return dict(zip(OF_LARGEST_TOLL, (found, *limits, error), strict=True))

@@ -157,6 +157,7 @@ class ModelDefinition:
     default_data: Callable[[], Data] = Data
     # For each table that `model()` takes: checks it against the census, and gives its JSON form.
     tables: Mapping[str, Callable[[Any, Census], Any]] = field(default_factory=dict)
+    tables_from_counts: tuple[str, ...] = ()  # which a forecast from an earlier year cannot have
     # Today's values of the parameters that can be left unset, to mark on maps and to vary from.
     present_rates: Callable[[Values, Mapping[str, Array]], Mapping[str, float]] = NO_VALUES
     # The values of `scratch` that the kernel needs, given parameter columns and the years.

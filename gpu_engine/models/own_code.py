@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -94,6 +94,8 @@ class _Walk:
             yield thing.__name__
         elif hasattr(type(thing), "to_numpy"):
             yield thing.to_numpy()
+        elif isinstance(thing, SimpleNamespace):
+            yield vars(thing)
         elif self._is_own(type(thing).__module__):
             yield from (type(thing), getattr(thing, "__dict__", None))
         else:  # such as a property, or a function under a library's decorator

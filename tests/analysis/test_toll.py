@@ -38,6 +38,13 @@ def test_a_toll_that_is_known(backend, measure, limit, largest):
     np.testing.assert_allclose(found.size_ratio, 1 - found.deaths / 200, atol=1e-4)
 
 
+def test_a_toll_in_phases_is_that_of_the_heaviest():
+    phases = [{"remove_birds": 1, "last_year": 2005}, {"remove_birds": 4, "first_year": 2006}]
+    model = pva(adult_survival=1, productivity=0, scenarios={"farm": phases}, **EXACT)
+    found = ge.toll(model, limit=0.75, points=3, replicates=64, years=10, backend="reference")
+    assert found.largest_toll == pytest.approx(80, rel=0.005)
+
+
 @pytest.mark.parametrize(
     ("settings", "words"),
     [

@@ -321,6 +321,15 @@ def test_the_errors_of_the_measures_are_their_scatter_over_seeds():
 
 
 @pytest.mark.slow
+def test_a_hindcast_of_adults_is_scored_in_pairs_with_each_colony_s_rates():
+    adults = np.round(2000 * 0.8 ** np.arange(6) / 2) * 2
+    falling = {"site 0": {"adult_survival": 0.8, "productivity": 0}}
+    model = pva([adults], census_unit="adults", site_rates=falling)
+    skill = ge.hindcast(model, origins=2002, horizon=2, calibrate=False, backend="reference")
+    assert skill.observed_total.values.tolist() == [[512, 410]] and skill.total_coverage == 1
+
+
+@pytest.mark.slow
 def test_calibration_finds_that_a_baseline_is_too_hopeful():
     adults = 2 * simulated_counts(pva([[4000]], **VARIED).replace(adult_survival=0.83), 25, 2)
     fit = ge.calibrate(
@@ -329,4 +338,4 @@ def test_calibration_finds_that_a_baseline_is_too_hopeful():
     forecast = ge.simulate(fit.model, 4096, 10, backend="cpu").size.sel(quantile=0.5)
     assert forecast[0] == pytest.approx(adults[0, -1], abs=1)
     assert 0.92 < (forecast[-1] / forecast[0]) ** 0.1 < 0.97
-    assert fit.draws["adult_survival_factor"].median() < 0.98
+    assert fit.draws["adult_survival_factor"].median() < 0.98 and "count_error" in fit.draws

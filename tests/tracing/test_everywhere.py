@@ -2,8 +2,10 @@
 
 import runpy
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -136,6 +138,19 @@ def test_a_series_of_one_s_own_is_not_shifted_in_silence():
         model.replace(start_year=2001)
 
 
+class Seasons:
+    def __init__(self):
+        self.gains, self.more = np.array([1, 10]), SimpleNamespace(gains=[100, 1000])
+
+    def step(self, now, p, sites, year, rng):
+        last = np.asarray(pd.Series([0, 5]))[year]
+        return {"pairs": now.pairs + self.gains[year] + self.more.gains[year] + last}
+
+
+def test_a_series_may_be_kept_in_an_object():
+    assert paths(made(Seasons().step), years=2)[0, :, 0].tolist() == [100, 201, 1216]
+
+
 def test_fixed_parameters_shape_the_model():
     def step(now, p, sites, year, rng):
         return {"pairs": now.pairs + sum(range(p.ages)) * (2 if p.form == "double" else 1)}
@@ -235,13 +250,17 @@ def test_commands_show_the_kernel_and_a_file_s_mistakes(ricker, tmp_path):
 
 
 @pytest.mark.slow
-def test_it_is_calibrated():
+def test_it_is_calibrated_and_hindcast():
     runpy.run_path(EXAMPLES / "ricker.py")
     truth = ge.model("ricker", growth=0.4, capacity=900, census=census([[20], [60], [2000]]))
     model = ge.model("ricker", census=census(simulated_counts(truth, 20, 3)))
     fit = ge.calibrate(model, vary={"growth": (0.05, 2), "capacity": (100, 5000)}, backend="cpu")
     low, high = fit.model.draws[["growth", "capacity"]].quantile([0.005, 0.995]).values
     assert (low < [0.4, 900]).all() and (high > [0.4, 900]).all() and (high / low < 1.6).all()
+    known = model.replace(growth=0.4, capacity=900)
+    assert (
+        ge.hindcast(known, origins=[2002, 2008], calibrate=False, backend="cpu").total_ratio < 0.5
+    )
 
 
 @pytest.mark.slow

@@ -91,7 +91,7 @@ def test_a_state_that_changes_shape():
         (lambda n, p, s, year, rng: n * math.exp(p.r), "np.exp for math.exp"),
         (lambda n, p, s, year, rng: n * max(p.r, 0), "np.maximum"),
         (lambda n, p, s, year, rng: n * int(p.r), "astype(int)"),
-        (lambda n, p, s, year, rng: n * [1, 2][year], "np.take(series, year)"),
+        (lambda n, p, s, year, rng: n * [1, 2][year], "np.asarray(series)[year]"),
         (lambda n, p, s, year, rng: n[n > 0], "np.where(mask, x, 0)"),
         (lambda n, p, s, year, rng: n * p.rr, "did you mean 'r'?"),
         (lambda n, p, s, year, rng: n * s.food, "give a census with it"),

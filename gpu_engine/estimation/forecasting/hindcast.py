@@ -60,7 +60,7 @@ def hindcast(
     """
     spec = spec_of(model)
     counted = calibration.with_counts(spec)
-    census = spec.data.require_census()
+    census = counted.data.require_census()
     horizon = whole_number("horizon", horizon, 1, MOST_YEARS)
     replicates = whole_number("replicates", replicates, 16, 10**7)
     seed = whole_number("seed", seed, 0, LARGEST_SEED)
@@ -168,7 +168,8 @@ def _checked_origins(census: Census, origins: Iterable[int] | None, horizon: int
 def _known_in(model: ModelSpec, year: int) -> ModelSpec:
     """Whatever may have been worked out from later counts is worked out afresh."""
     census = model.data.require_census().up_to(year)
-    tables = {name: table for name, table in model.data.tables.items() if name != "site_rates"}
+    fitted = model.definition.tables_from_counts
+    tables = {name: table for name, table in model.data.tables.items() if name not in fitted}
     if "rates" in tables:
         tables["rates"] = rates_before(tables["rates"], year)
     afresh: dict[str, int | None] = dict.fromkeys(_taken_from_the_census(model))
@@ -203,9 +204,9 @@ def _cautions(model: ModelSpec, failed: list[int]) -> list[str]:
             "This model has draws. If they were fitted to counts after an origin, the scores "
             "flatter it; score the model as it was before that fit."
         )
-    if "site_rates" in model.data.tables:
+    for name in model.data.tables.keys() & model.definition.tables_from_counts:
         found.append(
-            "The site_rates given may rest on later counts, so each origin works out its own."
+            f"The {name} given may rest on later counts, so each origin works out its own."
         )
     if failed:
         found.append(f"The calibration did not converge at {', '.join(map(str, failed))}.")

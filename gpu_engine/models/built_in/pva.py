@@ -11,7 +11,7 @@ from gpu_engine.core import Array, InputError, notice
 from gpu_engine.core.wording import listing
 from gpu_engine.data.census import Census
 from gpu_engine.data.species import find_species
-from gpu_engine.models import priors, realised, start_year
+from gpu_engine.models import counting, priors, realised, start_year
 from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values, kernel_file
 from gpu_engine.models.parameters import THRESHOLD
 from gpu_engine.models.pva import checks, parameters, species, tables
@@ -143,7 +143,8 @@ def adjustments(values: Values, inputs: Mapping[str, Array]) -> list[str]:
 def default_priors(values: Values, data: Data) -> dict[str, priors.Prior]:
     """The factors are fitted, so that an estimate of 1 says that the figures given will do."""
     spreads = {"adult_survival": 0.03, "productivity": 0.25, "immature_survival": 0.05}
-    return {f"{k}_factor": priors.positive(values[f"{k}_factor"], sd) for k, sd in spreads.items()}
+    found = {f"{k}_factor": priors.positive(values[f"{k}_factor"], sd) for k, sd in spreads.items()}
+    return found | {k: x for k, x in counting.priors(values).items() if k != "size_damping"}
 
 
 def far_ahead(values: Values) -> str:

@@ -309,6 +309,7 @@ TERN = ModelDefinition(
     resolve=resolve,
     tells_extinction=True,
     calendar=start_year.CALENDAR,
+    tables_from_counts=("site_rates",),
     tables={"site_rates": site_table.check_site_rates},
     present_rates=present_rates,
     changeable_rates=PARAMETERS[: len(RATES)],

@@ -22,7 +22,6 @@ from gpu_engine.models.parameters import (
 
 MOST_AGES, MOST_YEARS_BEFORE = 15, 1_000  # the first as in kernels/models/pva.cu
 UNITS = ("pairs", "adults", "birds")
-FAMILIES = ("productivity", "adult_survival", "immature_survival")
 
 
 def _slope(rate: str, each: str = "") -> Parameter:
@@ -75,7 +74,9 @@ PARAMETERS = (
     Parameter("max_brood", None, 1, 20, "chicks", "The largest brood; with none there is no cap",
               integer=True, scannable=False),
     *RATES,
-    *map(factor, FAMILIES),
+    factor("productivity"),
+    factor("adult_survival"),
+    replace(factor("immature_survival"), headline=True),  # which moves every age at once
     choice("density", "none", ("none", "log10", "linear", "power", "threshold"),
            "The form of density dependence"),
     *SLOPES,

@@ -28,7 +28,7 @@ OF_ONE = (
 OF_SEVERAL = ("stack", "concatenate", "vstack", "hstack", "column_stack", "dstack")
 BEYOND = "an index is past the end of its array, so the nearest element was used"
 NOT_A_MASK = (
-    f"A mask that is {UNKNOWN} gives no fixed shape; write np.where(mask, x, 0) for x[mask]."
+    "A mask that changes in a run gives no fixed shape; write np.where(mask, x, 0) for x[mask]."
 )
 
 

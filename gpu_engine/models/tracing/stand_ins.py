@@ -6,8 +6,10 @@ or `np.zeros(3)[0] = a`, which only work if the array is already symbolic.
 
 import dis
 from collections.abc import Iterator
+from copy import copy
+from enum import Enum
 from functools import partial
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -105,6 +107,15 @@ class StandIns:
             return {key: self.of(own) for key, own in real.items()}
         if isinstance(real, FunctionType) and is_own:
             return self._copy(real)
+        if isinstance(real, MethodType) and is_own:
+            return MethodType(self.of(real.__func__), self.of(real.__self__))
+        is_record = is_own and not isinstance(real, type | ModuleType | Enum)
+        if (is_record or type(real) is SimpleNamespace) and _is_wanted(
+            getattr(real, "__dict__", None)
+        ):
+            made = copy(real)
+            vars(made).update(self.of(vars(real)))
+            return made
         if isinstance(real, partial):
             options = {name: self.of(own) for name, own in real.keywords.items()}
             return partial(self.of(real.func), *map(self.of, real.args), **options)
@@ -117,17 +128,17 @@ class StandIns:
     def _copy(self, function: FunctionType) -> FunctionType:
         names, cells = dict(function.__globals__), function.__closure__ or ()
         closure = tuple(CellType() for _ in cells)
-        copy = FunctionType(function.__code__, names, function.__name__, None, closure)
-        self._made[id(function)] = function, copy  # for one that calls itself
+        made = FunctionType(function.__code__, names, function.__name__, None, closure)
+        self._made[id(function)] = function, made  # for one that calls itself
         for code in _codes(function.__code__):
             _refuse_globals(code)
             names |= {k: self.of(function.__globals__[k]) for k in code.co_names if k in names}
         for new, old in zip(closure, cells, strict=True):
             if old != CellType():  # which would be a name that is not yet bound
                 new.cell_contents = self.of(old.cell_contents)
-        copy.__defaults__ = tuple(map(self.of, function.__defaults__ or ()))
-        copy.__kwdefaults__ = {k: self.of(x) for k, x in (function.__kwdefaults__ or {}).items()}
-        return copy
+        made.__defaults__ = tuple(map(self.of, function.__defaults__ or ()))
+        made.__kwdefaults__ = {k: self.of(x) for k, x in (function.__kwdefaults__ or {}).items()}
+        return made
 
 
 def read_only(value: Traced) -> Traced:

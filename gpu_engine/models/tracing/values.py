@@ -123,14 +123,14 @@ class Traced(NDArrayOperatorsMixin):
     def __index__(self) -> int:
         return self.known(
             f"This needs a plain whole number, and has {UNKNOWN}; for a series write "
-            "np.take(series, year), and for a size or a loop use a Python number, or a parameter "
-            "with integer=True and scannable=False."
+            "np.asarray(series)[year], and for a size or a loop use a Python number, or a "
+            "parameter with integer=True and scannable=False."
         ).__index__()
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return self.known(
             f"This needs a plain array, and has {UNKNOWN}; join values with np.stack, read a "
-            "series with np.take(series, year), and use only the functions in "
+            "series with np.asarray(series)[year], and use only the functions in "
             "docs/adding-a-model.md."
         ).astype(dtype or self.dtype)
 

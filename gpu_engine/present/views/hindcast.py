@@ -17,8 +17,9 @@ class View(Shown[Hindcast]):
 
     def draw(self, figure: Figure) -> str:
         axes, skill = figure.subplots(), self.record.dataset
-        assert self.record.census is not None
-        draw_history(axes, self.record.census, skill)
+        census = self.record.counted_pairs
+        assert census is not None
+        draw_history(axes, census, skill)
         label_totals(axes, skill["observed_total"].assign_attrs(long_name="pairs counted"))
         return ""
 
