@@ -95,7 +95,7 @@ def test_the_interval_covers_a_precise_answer(measure, limit):
     )
     settings = {"measure": measure, "limit": limit, "years": 15, "backend": "cpu"}
     precise = ge.toll(model, replicates=200_000, seed=1000, points=6, **settings).largest_toll
-    tries = [ge.toll(model, replicates=1000, seed=seed, **settings) for seed in range(100)]
+    tries = [ge.toll(model, replicates=1000, seed=seed, **settings) for seed in range(300)]
     covered = sum(bool(own.largest_toll_low <= precise <= own.largest_toll_high) for own in tries)
-    print(measure, covered, "of 100")
-    assert covered >= 88
+    print(measure, covered, "of 300")
+    assert covered >= 270

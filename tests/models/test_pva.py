@@ -88,6 +88,22 @@ def test_an_impact_shows_in_its_own_year(backend, action, adults, birds):
 
 
 @on("cpu", "reference")
+def test_no_young_bird_outlives_the_last_adult(backend):
+    cull = {"cull": {"remove_birds": 5000, "year": 2001}}
+    model = pva(scenarios=cull, cull=1, result_unit="birds", **EXACT)
+    assert sizes(model, backend, 2).tolist() == [3900, 900, 0]
+
+
+def test_a_size_at_the_target_is_not_over_it():
+    model = pva(adult_survival=1, productivity=0, scenarios={"null": {"remove_birds": 0}})
+    chances = [
+        ge.compare(model, None, 64, 1, target=x, backend="reference").target_probability
+        for x in (999.5, 1000)
+    ]
+    assert chances[0].all() and not chances[1].any()
+
+
+@on("cpu", "reference")
 def test_deaths_fall_where_they_are_given_and_fractions_count(backend):
     actions = [
         {"remove_birds": 0.25, "sites": "site 0"},
