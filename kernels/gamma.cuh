@@ -53,8 +53,9 @@ DEVICE GammaPair gamma_pair(Real first_shape, Real second_shape, Mask wants_seco
 OUTLINED Real gamma(Real shape, const Stream& stream) {
   const Real draw = gamma_pair(shape, 1.0f, no_lanes(), stream).first;
   if (!any_lane(shape < 1.0f)) return draw;
-  const Real shrinking = log_shrinking(shape, stream.block().word[0]);
-  return only_if((shrinking > -70.0f) & (shape > 0.0f), draw * exp(shrinking));
+  const Real root = exp(0.5f * log_shrinking(shape, stream.block().word[0]));  // which reaches the least float
+  const Real shrunk = draw * root * root;
+  return only_if((shrunk > 0x1p-126f) & (shape > 0.0f), shrunk);
 }
 
 // For shapes from 1e-30 to 1e30.
