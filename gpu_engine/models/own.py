@@ -23,6 +23,7 @@ from gpu_engine.models.parameters import (
 )
 from gpu_engine.models.registry import BUILT_IN, DEFINITIONS
 
+ONCE_FREE = ("pva",)  # names that programs could give their own models in an earlier release
 ONLY_PAIRS = re.compile(r"struct\s+Site\s*{\s*Stored<Real>\s+pairs\s*;\s*}")
 
 
@@ -91,7 +92,7 @@ def register_model(
     `reference`. Its `measures` are then a list, and each of its `inputs` turns a census into an
     array that the two can read.
     """
-    if name in BUILT_IN:
+    if name in BUILT_IN and name not in ONCE_FREE:
         raise InputError(f"{name!r} is a built-in model; choose another name.")
     for parameter in parameters:
         if not isinstance(parameter, Parameter):

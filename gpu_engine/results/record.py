@@ -14,7 +14,7 @@ from gpu_engine.core.formats import CREATOR, STORE_FORMAT
 from gpu_engine.core.release import this_release
 from gpu_engine.data.census import Census
 from gpu_engine.models import Data, Labelled, ModelSpec, Values, build
-from gpu_engine.models.registry import BUILT_IN, find_named_by
+from gpu_engine.models.registry import DEFINITIONS, find_named_by
 
 PLAIN = (str, int, float, bool)
 
@@ -80,7 +80,11 @@ class Record:
     @property
     def counted_pairs(self) -> Census | None:
         """The census in pairs, to draw beside the results."""
-        return self.model.counted_pairs if self.attrs["model"] in BUILT_IN else self.census
+        own = DEFINITIONS.get(self.attrs["model"])  # and a user's model may have the same name
+        has_units = (
+            own and own.size_unit and self.parameters.keys() >= {p.name for p in own.parameters}
+        )
+        return self.model.counted_pairs if has_units else self.census
 
     def leading_dims(self, name: Hashable) -> Sequence[str]:
         """Those of a variable that come before the ones that the catalogue gives it."""

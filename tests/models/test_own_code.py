@@ -8,6 +8,7 @@ import pytest
 
 import gpu_engine as ge
 from gpu_engine.models.own_code import own_code
+from gpu_engine.models.registry import DEFINITIONS
 from tests.results.scans import killed_after
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "as_a_kernel"
@@ -32,6 +33,16 @@ def half_scanned(tmp_path, forget_own_models):
     with killed_after(1):
         scan()
     return scan
+
+
+def test_a_model_of_one_s_own_may_still_be_called_pva(tmp_path, forget_own_models):
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    file, built_in = tmp_path / "ricker.py", DEFINITIONS["pva"]
+    file.write_text(file.read_text().replace('"ricker"', '"pva"'))
+    runpy.run_path(file)
+    result = ge.simulate(ge.model("pva", growth=1), 2, 2, backend="reference")
+    DEFINITIONS["pva"] = built_in
+    assert "mean_crashes" in result and ge.plot(result).axes
 
 
 @pytest.mark.parametrize("edit", EDITS)

@@ -205,6 +205,7 @@ def through_a_view(a, x, **_):
     view *= x
     copy -= 1
     alias += copy
+    np.add(a, 0.5, a)
     return a
 
 

@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import gpu_engine as ge
 from tests.support import SLOW_CPU, census, on
@@ -53,6 +54,17 @@ def changing_a_global_array(now, p, sites, year, rng):
     MEMORY[:] = now.pairs  # here
 
 
+def remembering():
+    last = 0
+
+    def step(now, p, sites, year, rng):
+        nonlocal last
+        pairs, last = now.pairs + last, now.pairs
+        return {"pairs": pairs}  # here
+
+    return step
+
+
 def too_few_arguments(now, p, rng):  # here
     pass
 
@@ -65,6 +77,7 @@ def too_few_arguments(now, p, rng):  # here
         (forgetting_pairs, forgetting_pairs, "add 'pairs' to its dict"),
         (setting_a_global, setting_a_global, "keep it in the state"),
         (changing_a_global_array, changing_a_global_array, "use a .copy(), or the state"),
+        (remembering(), remembering, "the next year would not find it"),
         (too_few_arguments, too_few_arguments, "step(now, p, sites, year, rng)"),
     ],
 )
@@ -101,6 +114,8 @@ def test_a_state_that_changes_shape():
         (lambda n, p, s, year, rng: rng.choice(n), "use one of random, uniform"),
         (lambda n, p, s, year, rng: np.random.default_rng().random(3), "use the step's `rng`"),
         (lambda n, p, s, year, rng: n * random.random(), "use the step's `rng`"),
+        (lambda n, p, s, year, rng: n * stats.norm.rvs(), "use the step's `rng`"),
+        (lambda n, p, s, year, rng: n * {0: 1.0}[year], "keep the values in an array"),
         (lambda n, p, s, year, rng: rng.binomial(n, 1.5), "outside 0 to 1: it is 1.5"),
         (lambda n, p, s, year, rng: rng.poisson(n, size=2), "broadcast"),
         (lambda n, p, s, year, rng: n * np.linalg.norm(n), "norm is not supported"),

@@ -31,17 +31,8 @@ def _joined(*parts: tuple[str, str]) -> str:
 
 def kernel_source(definition: ModelDefinition, target: Literal["cuda", "simd"]) -> str:
     library = (
-        *(
-            "math",
-            "random",
-            "samplers",
-            "gamma",
-            "quantiles",
-            f"{target}/counters",
-            "tallies",
-            "replicate",
-            "draws",
-        ),
+        *("math", "random", "samplers", "gamma", "quantiles"),
+        *(f"{target}/counters", "tallies", "replicate", "draws"),
         *("scenarios", "counting", "unexplained", "start_from_history"),
         *["traced"] * definition.is_traced,
     )

@@ -19,13 +19,8 @@ from gpu_engine.models.own_code import is_installed
 from gpu_engine.models.tracing.lines import ModelError, is_library, line_at
 from gpu_engine.models.tracing.values import Traced, call, lift, traced_in
 
-WANTED = (
-    int,
-    float,
-    np.generic,
-    np.ndarray,
-    FunctionType,
-)  # in a list or dict, which is then copied
+# A list, a dict or an object that holds any of these is copied.
+WANTED = (int, float, np.generic, np.ndarray, FunctionType)
 
 
 class _OwnRandom:
@@ -85,6 +80,17 @@ class StandIns:
     def __init__(self, main: object) -> None:
         self._package = str(getattr(main, "__module__", "")).partition(".")[0]
         self._made: dict[int, tuple[Any, Any]] = {}  # the real one is held, so that its id is too
+        self._outside: list[Any] = []  # objects' attributes, and the cells of closures
+
+    def require_nothing_kept(self) -> None:
+        """The functions run once, so what they put aside for next year would be lost."""
+        copies = [made for _, made in self._made.values() if isinstance(made, list | dict)]
+        filled = (own for own in self._outside if own != CellType())
+        if any(traced_in([copies, [getattr(own, "cell_contents", own) for own in filled]])):
+            raise InputError(
+                "This function puts a value aside, outside the dict that it returns, and the next "
+                "year would not find it; keep it in the state."
+            )
 
     def of(self, real: Any) -> Any:
         if id(real) not in self._made:
@@ -94,7 +100,8 @@ class StandIns:
 
     def _make(self, real: Any) -> Any:
         home = _home_of(real)
-        if home.lstrip("_") == "random" or home.startswith("numpy.random"):
+        is_scipy_s_draw = isinstance(real, MethodType) and real.__name__ == "rvs"
+        if home.lstrip("_") == "random" or home.startswith("numpy.random") or is_scipy_s_draw:
             return _OwnRandom()
         is_own = not is_library(home) and (
             home.partition(".")[0] == self._package or not is_installed(home)
@@ -110,11 +117,10 @@ class StandIns:
         if isinstance(real, MethodType) and is_own:
             return MethodType(self.of(real.__func__), self.of(real.__self__))
         is_record = is_own and not isinstance(real, type | ModuleType | Enum)
-        if (is_record or type(real) is SimpleNamespace) and _is_wanted(
-            getattr(real, "__dict__", None)
-        ):
+        if (is_record or type(real) is SimpleNamespace) and hasattr(real, "__dict__"):
             made = copy(real)
             vars(made).update(self.of(vars(real)))
+            self._outside.append(vars(made))
             return made
         if isinstance(real, partial):
             options = {name: self.of(own) for name, own in real.keywords.items()}
@@ -130,6 +136,7 @@ class StandIns:
         closure = tuple(CellType() for _ in cells)
         made = FunctionType(function.__code__, names, function.__name__, None, closure)
         self._made[id(function)] = function, made  # for one that calls itself
+        self._outside += closure
         for code in _codes(function.__code__):
             _refuse_globals(code)
             names |= {k: self.of(function.__globals__[k]) for k in code.co_names if k in names}

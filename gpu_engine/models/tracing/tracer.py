@@ -40,9 +40,7 @@ class Setting:
 
     census: Census | None
     parameters: tuple[Parameter, ...]
-    fixed: Mapping[
-        str, Value
-    ]  # the values that no scan can vary, which the functions see as they are
+    fixed: Mapping[str, Value]  # which no scan can vary, so the functions see them as they are
     # For each parameter that a scenario changes: its place among those that can be changed, and
     # whether the change can differ between sites.
     changed: Mapping[str, tuple[int, bool]]
@@ -103,9 +101,8 @@ class _Tracer:
         own.phase = Phase.FINISH
         measures = self._measures(states) if "measures" in self.functions else {}
         nodes, faults = finished(own.nodes)
-        for name in changed.keys() - {
-            node.detail[0].name for node in nodes if node.op == "changed"
-        }:
+        used = {node.detail[0].name for node in nodes if node.op == "changed"}
+        for name in changed.keys() - used:
             raise InputError(f"A scenario changes {name}, which step does not use; change another.")
         uses_year = any(node.op == "year" for node in nodes)
         others = [k for k in states.others if states.is_count(k) or self._is_scaled(scaled[k])]
@@ -126,6 +123,7 @@ class _Tracer:
             ) from None
         with showing_the_line(line):
             made = self.stand_ins.of(function)(*arguments)
+            self.stand_ins.require_nothing_kept()
             if not isinstance(made, Mapping):
                 example = "'name': value" if name == "measures" else "'pairs': pairs"
                 raise InputError(f"{name} must return a dict, such as {{{example}}}.")

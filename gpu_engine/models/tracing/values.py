@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -12,7 +12,7 @@ from gpu_engine.models.tracing.program import Shape
 from gpu_engine.models.tracing.recorder import recorder
 
 BOOL, INT, FLOAT = np.dtype(bool), np.dtype(np.int64), np.dtype(float)
-# By NumPy's names. `arithmetic`, `reductions`, `arranging` and `indexing` fill these.
+# By NumPy's names. `arithmetic`, `reductions` and `arranging` fill these.
 UFUNCS: dict[str, Callable[..., "Traced"]] = {}
 FUNCTIONS: dict[str, Callable[..., Any]] = {}
 ARRANGING: set[str] = set()  # the functions that only move elements about
@@ -72,11 +72,9 @@ class Traced(NDArrayOperatorsMixin):
         return self.ravel()[index[0] if index else 0] if len(index) < 2 else self[index]
 
     def tolist(self) -> Any:
-        return (
-            [own.tolist() if isinstance(own, Traced) else own for own in self]
-            if self.ndim
-            else self
-        )
+        if not self.ndim:
+            return self
+        return [own.tolist() if isinstance(own, Traced) else own for own in self]
 
     def __getattr__(self, name: str) -> Any:
         if name in ("reshape", "flatten", "copy"):
@@ -126,6 +124,9 @@ class Traced(NDArrayOperatorsMixin):
             "np.asarray(series)[year], and for a size or a loop use a Python number, or a "
             "parameter with integer=True and scannable=False."
         ).__index__()
+
+    def __hash__(self) -> int:
+        raise InputError("A dict or a set cannot look this up; keep the values in an array.")
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return self.known(
@@ -198,6 +199,8 @@ def wrapped(made: Any) -> Any:
 def call(function: Any, given: Sequence[Any], options: Mapping[str, Any]) -> Any:
     """Any function of NumPy's, on values of which some may be unknown."""
     options, name = dict(options), getattr(function, "__name__", "")
+    if isinstance(function, np.ufunc) and len(given) > function.nin:
+        given, options["out"] = given[: function.nin], given[function.nin]
     out = options.pop("out", None)
     out = out[0] if isinstance(out, tuple) else out
     if out is not None and (wanted := options.pop("where", True)) is not True:
@@ -209,11 +212,9 @@ def call(function: Any, given: Sequence[Any], options: Mapping[str, Any]) -> Any
     elif isinstance(function, np.ufunc) and name in UFUNCS:
         result = FUNCTIONS["ufunc"](function, *given, **options)
     elif isinstance(ufunc := getattr(function, "__self__", None), np.ufunc):
-        result = FUNCTIONS.get(f"{ufunc.__name__}.{name}", partial(_refuse, function))(
-            *given, **options
-        )
+        result = _supported(f"{ufunc.__name__}.{name}")(*given, **options)
     else:
-        result = FUNCTIONS.get(name, partial(_refuse, function))(*given, **options)
+        result = _supported(name or repr(function))(*given, **options)
     return result if out is None else _into(out, result)
 
 
@@ -237,10 +238,10 @@ def _into(out: Any, result: Any) -> Any:
     return out
 
 
-def _refuse(function: Any, *given: Any, **options: Any) -> NoReturn:
-    ufunc = getattr(function, "__self__", None)
-    name = f"{ufunc.__name__}." * isinstance(ufunc, np.ufunc) if ufunc else ""
-    raise InputError(
-        f"{name}{getattr(function, '__name__', function)} is not supported on {UNKNOWN}; write it "
-        "with arithmetic, np.where, sums, `@` or another function in docs/adding-a-model.md."
-    )
+def _supported(name: str) -> Callable[..., Any]:
+    if name not in FUNCTIONS:
+        raise InputError(
+            f"{name} is not supported on {UNKNOWN}; write it with arithmetic, np.where, sums, `@` "
+            "or another function in docs/adding-a-model.md."
+        )
+    return FUNCTIONS[name]

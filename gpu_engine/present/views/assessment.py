@@ -106,9 +106,8 @@ class View(Shown[Assessment]):
                 low, median, high = result[variable].sel(scenario=name).values
                 years = result["year"].values
                 axes.fill_between(years, low, high, color=colour, alpha=0.15, lw=0)
-                label = (
-                    f" {short(name)}" if variable == "size" else None
-                )  # a leading _ would hide it
+                # A label that began with _ would be hidden.
+                label = f" {short(name)}" if variable == "size" else None
                 axes.plot(years, median, color=colour, label=label)
         label_totals(panels["size"], result["size"])
         for name, words in (("size_ratio", "Size (CPS)"), ("growth_ratio", "Yearly growth (CGR)")):
