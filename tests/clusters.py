@@ -27,6 +27,9 @@ class Processes:
 
     def __init__(self, folder):
         self.folder, self._started = folder, []
+        # A shell that runs the tests in the background makes them, and so these, deaf to Ctrl-C.
+        if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def start(self, *arguments, folder=None, **environment):
         log = self.folder / f"{len(self._started)}.log"
@@ -34,8 +37,6 @@ class Processes:
             process = subprocess.Popen(
                 [sys.executable, *map(str, arguments)], cwd=folder or self.folder, stdout=output,
                 stderr=output, env=os.environ | {k: str(x) for k, x in environment.items()},
-                # A shell that runs the tests in the background has made them deaf to Ctrl-C.
-                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
             )  # fmt: skip
         process.said = log.read_text
         self._started.append(process)
