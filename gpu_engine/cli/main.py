@@ -20,13 +20,13 @@ MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 
 # In --help these come first, and any others after them.
 ORDER = (
-    *("forecast", "run", "scan", "tipping", "bifurcation", "sensitivity", "compare", "toll"),
+    *("app", "forecast", "run", "scan", "tipping", "bifurcation", "sensitivity", "compare", "toll"),
     *("source_sink", "plot", "report", "replay", "status", "reproduce", "models", "species"),
     "doctor",
 )
 modules_of(commands)
 app.registered_commands.sort(
-    key=lambda own: (*ORDER, name := getattr(own.callback, "__name__", "")).index(name)
+    key=lambda own: (*ORDER, name := own.name or getattr(own.callback, "__name__", "")).index(name)
 )
 
 

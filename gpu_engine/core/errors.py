@@ -27,7 +27,8 @@ def blaming(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        error.args = (f"{place}: {error}",)
+        raise error from None
 
 
 def require_known(kind: str, name: object, known: Collection[str], listing: str = "") -> None:

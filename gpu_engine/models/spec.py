@@ -83,6 +83,10 @@ class ModelSpec:
         values = {**self.parameters, **changes}
         return build(self.definition, self.preset, values, data or self.data)
 
+    def with_scenarios(self, given: object) -> "ModelSpec":
+        """For a model that has none yet."""
+        return self.rebuilt({}, _with_scenarios(self.definition, self.data, given))
+
     @property
     def drawn(self) -> drawing.DrawColumns:
         return drawing.drawn(self.data)
@@ -154,15 +158,9 @@ def assemble(
     for table, check in definition.tables.items():
         if (own := parameters.pop(table, None)) is not None:
             tables[table] = check(own, data.require_census())
-    if (scenarios := parameters.pop("scenarios", None)) not in (None, {}):
-        if not definition.changeable_rates:
-            raise InputError(
-                f"{definition.name} takes no scenarios; use tern, age-structured or pva."
-            )
-        rates = definition.changeable_rates
-        tables["scenarios"] = check_scenarios(scenarios, data.require_census(), rates)
-        _require_actions_to_suit(definition, Data(data.census, tables))
     data = Data(data.census, tables)
+    if (scenarios := parameters.pop("scenarios", None)) not in (None, {}):
+        data = _with_scenarios(definition, data, scenarios)
     if draws is not None:
         columns = drawing.as_columns(draws)
         definition = _extended(definition, data, [*parameters, *columns])
@@ -171,6 +169,15 @@ def assemble(
     if species is not None:
         parameters, data = with_species(definition, species, parameters, data)
     return build(definition, preset, parameters, data)
+
+
+def _with_scenarios(definition: ModelDefinition, data: Data, given: object) -> Data:
+    if not definition.changeable_rates:
+        raise InputError(f"{definition.name} takes no scenarios; use tern, age-structured or pva.")
+    checked = check_scenarios(given, data.require_census(), definition.changeable_rates)
+    data = Data(data.census, {**data.tables, "scenarios": checked})
+    _require_actions_to_suit(definition, data)
+    return data
 
 
 def _require_actions_to_suit(definition: ModelDefinition, data: Data) -> None:

@@ -117,18 +117,18 @@ def outlook(run: Dataset, model: ModelSpec) -> Blocks:
     threshold = model.parameters["quasi_extinction_threshold"]
     decline = chance(run["decline_probability"].item(), replicates)
     ever = chance(run["quasi_extinction_ever"].values[-1], replicates)
-    far_ahead = model.definition.far_ahead(model.parameters)
     return [
         _last_count(model.data.require_census()),
         Table(("Year", "Pairs at all sites", "90% band", "A count would find (90% band)"), rows),
         f"Chance of fewer pairs in {years[-1]} than in {years[0]}: {decline}\n"
         f"Chance of ever falling below {threshold:,.12g} pairs by then: {ever}",
-        *(
-            [f"Beyond about {SHORT_RUN} years, take care. {far_ahead}"]
-            if far_ahead and len(years) > SHORT_RUN + 1
-            else []
-        ),
+        *far_ahead(model, len(years) - 1),
     ]
+
+
+def far_ahead(model: ModelSpec, years: int) -> list[str]:
+    reason = years > SHORT_RUN and model.definition.far_ahead(model.parameters)
+    return [f"Beyond about {SHORT_RUN} years, take care. {reason}"] if reason else []
 
 
 def calibration_summary(fit: "Calibration") -> Blocks:

@@ -51,11 +51,15 @@ def report(
         _require_same_model(tip, views[0].record.attrs)
     with needing_the_whole(), each_notice_once():
         sections = [
-            *site_sections(views[0].record.model, views),
-            *(section for view in views for section in (_result_section(view), *view.sections())),
+            *sections_of(views),
             *(Section("Tipping point", [str(tip), *_settings_of(tip)]) for tip in tips),
         ]
-        write_page(Path(path), question, sections, views, tips)
+        write_text(Path(path), page_text(question, sections, views, tips))
+
+
+def sections_of(views: Views) -> list[Section]:
+    own = (section for view in views for section in (result_section(view), *view.sections()))
+    return [*site_sections(views[0].record.model, views), *own]
 
 
 def _require_same_model(tip: TippingPoint, attrs: Mapping[Any, Any]) -> None:
@@ -88,9 +92,9 @@ def _tipping_command(tip: TippingPoint) -> str:
     return f"colony tipping {STUDY_NAME} --vary {searched}{options}"
 
 
-def write_page(
-    path: Path, question: str, sections: Sequence[Section], views: Views, tips: list[TippingPoint]
-) -> None:
+def page_text(
+    question: str, sections: Sequence[Section], views: Views, tips: Sequence[TippingPoint] = ()
+) -> str:
     """The sections, and then the caveats of the results' model and the means to repeat them."""
     model, settings = views[0].record.model, dict[str, Any](question=question)
     for view in views:
@@ -109,7 +113,7 @@ def write_page(
         undefined=jinja2.StrictUndefined,
     )
     templates.filters["as_link"] = partial(_data_url, "application/octet-stream")
-    page = templates.get_template("page.html").render(
+    return templates.get_template("page.html").render(
         question=question or f"A forecast with the {model.name} model",
         summary=f"{model.name} ({model.preset}): {model.definition.summary}",
         sections=sections,
@@ -126,7 +130,6 @@ def write_page(
         records=list(map(_making, views)),
         parameters=_parameter_table(model),
     )
-    write_text(path, page)
 
 
 def require_report_place(path: Path, overwrite: bool) -> None:
@@ -169,7 +172,7 @@ def _of_site(final: Dataset, site: str) -> str:
     return rounded(round(mean, 1), error, 0 if mean >= 100 else 1)
 
 
-def _result_section(view: Shown[Any]) -> Section:
+def result_section(view: Shown[Any]) -> Section:
     scenarios = [scenario_table(view.record.model)] if view.shows_scenarios() else []
     picture = embedded(plot(view.record.dataset)) if view.has_picture else None
     return Section(view.title, [*scenarios, *view.summary()], picture)

@@ -5,27 +5,59 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from gpu_engine.core import Dataset
 from gpu_engine.results.csv_table import frame_text
 
 FIGURES = 7  # that a kernel keeps
+LONGEST_SHEET_NAME = 31
+
+
+def as_frame(result: Dataset, *dims: str) -> pd.DataFrame:
+    """A row for each cell of some dimensions, and a column for each measure and quantile."""
+    columns = {}
+    for name, own in result.data_vars.items():
+        if set(own.dims) == set(dims):
+            columns[str(name)] = own
+        elif set(own.dims) == {*dims, "quantile"} and not str(name).endswith("_se"):
+            for share in own["quantile"].values:
+                label = f"{str(name).removesuffix('_quantiles')}_q{100 * share:g}"
+                columns[label] = own.sel(quantile=share)
+    if not dims:
+        return pd.DataFrame(
+            {"variable": list(columns), "value": [x.item() for x in columns.values()]}
+        )
+    series = {name: own.transpose(*dims).to_series() for name, own in columns.items()}
+    return pd.DataFrame(series).reset_index()
+
+
+def frames_of(result: Dataset) -> dict[str, pd.DataFrame]:
+    """A table for each set of dimensions, and one that says what the variables mean."""
+    shapes = (tuple(str(dim) for dim in own.dims if dim != "quantile") for own in result.values())
+    frames = {
+        ("by " + ", ".join(dims) if dims else "overall")[:LONGEST_SHEET_NAME]: as_frame(
+            result, *dims
+        )
+        for dims in dict.fromkeys(shapes)
+    }
+    meanings = [(k, x.attrs.get("long_name"), x.attrs.get("units")) for k, x in result.items()]
+    return frames | {"meanings": pd.DataFrame(meanings, columns=["variable", "meaning", "units"])}
 
 
 def _short(value: object) -> object:
     return float(f"{value:.{FIGURES}g}") if isinstance(value, float) else value
 
 
-def sheet_files(stem: str, frames: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
-    """One workbook with a sheet for each table, and a CSV file of each."""
+def workbook(frames: Mapping[str, pd.DataFrame]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
 
-    frames = {name: frame.map(_short) for name, frame in frames.items()}
     book, saved = Workbook(), io.BytesIO()
     book.remove(book.worksheets[0])
     for name, frame in frames.items():
         sheet = book.create_sheet(name)
-        for row, values in enumerate([list(frame), *frame.to_numpy(object).tolist()], start=1):
+        cells = frame.map(_short).to_numpy(object).tolist()
+        for row, values in enumerate([list(frame), *cells], start=1):
             for column, value in enumerate(values, start=1):
                 if isinstance(value, str):
                     cell = sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub(" ", value))
@@ -38,5 +70,10 @@ def sheet_files(stem: str, frames: Mapping[str, pd.DataFrame]) -> dict[str, byte
                 14, len(str(heading.value)) + 2
             )
     book.save(saved)
-    tables = {f"{stem}-{name}.csv": frame_text(frame).encode() for name, frame in frames.items()}
-    return {f"{stem}.xlsx": saved.getvalue(), **tables}
+    return saved.getvalue()
+
+
+def sheet_files(stem: str, frames: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
+    """One workbook with a sheet for each table, and a CSV file of each."""
+    tables = {f"{stem}-{k}.csv": frame_text(x.map(_short)).encode() for k, x in frames.items()}
+    return {f"{stem}.xlsx": workbook(frames), **tables}

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from gpu_engine.core import DataArray, Dataset, Figure, InputError
+from gpu_engine.core import DataArray, DataFrame, Dataset, Figure, InputError
 from gpu_engine.core.intervals import Z_95
 from gpu_engine.core.wording import counted
 from gpu_engine.models import QUANTILES, Labelled
@@ -56,6 +56,12 @@ class Shown(Generic[Kind]):
     def sections(self) -> list[Section]:
         """Those of a page that follow its own."""
         return []
+
+    def tables(self) -> dict[str, DataFrame]:
+        """For a workbook, by the names of its sheets."""
+        from gpu_engine.present.sheets import frames_of
+
+        return frames_of(self.record.dataset)
 
     def caveats(self) -> list[str]:
         """For a page, beyond the notes that were stored with the result."""

@@ -10,7 +10,7 @@ from gpu_engine.cli.app import app
 from gpu_engine.cli.options import option
 from gpu_engine.cli.subject import FOR_A_SPECIES, How, Subject, on_subject
 from gpu_engine.core import InputError, notice
-from gpu_engine.core.paths import require_file_place, require_picture_place
+from gpu_engine.core.paths import require_file_place, require_picture_place, write_text
 from gpu_engine.data.reading import ranges
 from gpu_engine.present.terminal import print_blocks
 
@@ -64,10 +64,7 @@ def forecast(
     from gpu_engine.estimation.forecasting.hindcast import usual_origins
     from gpu_engine.models import spec_of, starting_in
     from gpu_engine.models.species import STAND_IN_COLONY, with_real_counts
-    from gpu_engine.present import forecast_words as words
-    from gpu_engine.present.forecast_page import write_forecast_page
-    from gpu_engine.present.forecast_picture import forecast_picture
-    from gpu_engine.results.kinds import Hindcast, Run
+    from gpu_engine.present.forecast_page import Forecast
     from gpu_engine.studies.writing import save_study
 
     spec = subject.spec
@@ -88,26 +85,13 @@ def forecast(
         raise InputError(f"The model {model.name} does not start from its counts; choose another.")
     is_scored = hindcast and usual_origins(census)
     scores = ge.hindcast(model, vary=bounds, seed=seed, **how) if is_scored else None
-    skill = None if scores is None else Hindcast.of(scores)
     run = ge.simulate(fit.model, replicates, years, seed, **how)
 
-    opening = [
-        words.verdict(scores)
-        if hindcast
-        else "This forecast was not scored against a random walk.",
-        *fit.diagnostics["warnings"],
-        *(skill.warnings if skill else []),
-    ]
-    about = spec.data.tables.get("species", f"The {model.name} model")
-    title = subject.study.question or f"{about}: a forecast to {run['year'].values[-1]}"
-    settings = {"question": title, "years": years, "replicates": replicates, "seed": seed}
+    made = Forecast(fit, run, scores, hindcast, subject.assumed, subject.study.question)
+    settings = {"question": made.title, "years": years, "replicates": replicates, "seed": seed}
     save_study(fitted, study, overwrite, settings | subject.carried_over)
-    drawn = forecast_picture(run, scores, census, title, picture)
-    write_forecast_page(page, title, [*opening, *subject.assumed], fit, Run(run), skill, drawn)
-    hindsight = skill.notes if skill else []
-    print_blocks(
-        [*opening, *hindsight, *words.outlook(run, fitted), *words.calibration_summary(fit)]
-    )
+    write_text(page, made.page(made.picture(picture)))
+    print_blocks(made.summary())
     notice(f"Wrote {picture}, {page} and {study}, which every other command takes as its model.")
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gpu_engine.core import InputError, blaming, require_known, whole_number
 from gpu_engine.core.wording import listing
 from gpu_engine.data.names import SiteNames, site_key
+from gpu_engine.data.reading.doubts import unclear
 from gpu_engine.data.reading.headings import heading_key, places_named, usual_names
 from gpu_engine.data.reading.numbers import NOT_MEASURED
 from gpu_engine.data.reading.rows import Rows
@@ -149,7 +150,9 @@ class Choices:
         for place in places[:1] if settled.isdisjoint(places) else []:
             species = sorted({site_key(x): x for x in rows.column(place).values if x}.values())
             if len(species) > 1:
-                raise InputError(
-                    f"{table.name} has {len(species)} species ({listing(species, 30)}); choose "
-                    f'with --where "{table.header[place]}={species[0]}".'
+                heading = table.header[place]
+                raise unclear(
+                    f"{table.name} has {len(species)} species ({listing(species, 30)})",
+                    f'choose with --where "{heading}={species[0]}"',
+                    {f"Keep only {name}": {"where": {heading: name}} for name in species},
                 )

@@ -14,6 +14,7 @@ from gpu_engine.core.wording import listing
 from gpu_engine.data.names import site_key
 from gpu_engine.data.reading.cells import Cells, site_names
 from gpu_engine.data.reading.choices import Choices
+from gpu_engine.data.reading.doubts import ABSENT, DECIMAL, REPEATS, unclear
 from gpu_engine.data.reading.long_tables import telling_apart
 from gpu_engine.data.reading.numbers import Numbers
 from gpu_engine.data.reading.rows import first_of_each
@@ -26,7 +27,9 @@ def read_counts(cells: Cells, choices: Choices) -> Array:
     """For each value; NaN is not counted."""
     found = Numbers.used_in(cells.texts.values, cells.table.delimiter, whole=True)
     remedy = "say which mark is the decimal one with --decimal"
-    numbers = replace(found, decimal=choices.decimal or found.decimal, remedy=remedy)
+    numbers = replace(
+        found, decimal=choices.decimal or found.decimal, remedy=remedy, answers=DECIMAL
+    )
     firsts = first_of_each(cells.texts.codes)[0]
     counts = np.full(len(firsts), np.nan)
     for code, (text, first) in enumerate(zip(cells.texts.values, firsts, strict=True)):
@@ -34,7 +37,7 @@ def read_counts(cells: Cells, choices: Choices) -> Array:
             with blaming(f"{cells.table.name}, line {cells.lines[first]}"):
                 count = numbers.read(text)
                 if count is None or not _is_count(count) or "%" in text:
-                    raise InputError(_not_a_count(cells, first, numbers))
+                    raise _not_a_count(cells, first, numbers)
                 counts[code] = count
     if np.isnan(counts).all():
         raise InputError(f"{cells.table.name} has no counts; check its layout and --column count.")
@@ -45,18 +48,18 @@ def _is_count(number: float) -> bool:
     return 0 <= number <= LARGEST_COLONY and number.is_integer()
 
 
-def _not_a_count(cells: Cells, item: int, numbers: Numbers) -> str:
+def _not_a_count(cells: Cells, item: int, numbers: Numbers) -> InputError:
     site, years, text, _ = cells[item]
     own = np.unique(cells.texts.codes[cells.sites.codes == cells.sites.codes[item]])
     values = [replace(numbers, decimal=".").read(cells.texts.values[code]) for code in own]
+    answers = {f"{text} means not counted": {"missing": [text]}}
     if cells.layout != "long" and sum(not _is_count(value or 0.0) for value in values) > 1:
         remedy = f'if {site!r} is not a site, give --leave-out "{site}"'
+        answers = {f"{site} is not a site: leave it out": {"leave_out": [site]}, **answers}
     else:
         remedy = f'mend it or, if it means not counted, give --missing "{text}"'
-    return (
-        f"{text!r} at {site!r} in {years[0]} is not a whole number of pairs from 0 to "
-        f"{LARGEST_COLONY:,}; {remedy}."
-    )
+    allowed = f"a whole number of pairs from 0 to {LARGEST_COLONY:,}"
+    return unclear(f"{text!r} at {site!r} in {years[0]} is not {allowed}", remedy, answers)
 
 
 def count_table(
@@ -70,16 +73,18 @@ def count_table(
     given = np.flatnonzero(cells.texts.each(bool) | (cells.layout == "long"))
     times = np.bincount(slots[given], minlength=len(sites) * len(years))
     if times.max() > 1 and not choices.repeats:
-        raise InputError(_of_repeats(cells, slots, given[times[slots[given]] > 1]))
+        raise _of_repeats(cells, slots, given[times[slots[given]] > 1])
     is_absent = times.reshape(len(sites), -1) == 0
     for site, year in _in_other_units(cells, choices):
         if site_key(site) in site_place and year in years:
             is_absent[site_place[site_key(site)], year_place(year)] = False
     if is_absent.any() and cells.layout == "long" and not choices.absent:
         cases = (f"{sites[i]!r} in {years[j]}" for i, j in np.argwhere(is_absent))
-        raise InputError(
-            f"{table.name} has no row for {listing(cases, 3, is_absent.sum())}; give --absent "
-            "missing if those were not counted, or --absent zero if they had no birds."
+        raise unclear(
+            f"{table.name} has no row for {listing(cases, 3, is_absent.sum())}",
+            "give --absent missing if those were not counted, or --absent zero if they had no "
+            "birds",
+            ABSENT,
         )
     pairs = np.where(is_absent & (choices.absent == "zero"), 0, math.nan)
     groups = pd.Series(counts[given]).groupby(slots[given])
@@ -117,7 +122,7 @@ def _in_other_units(cells: Cells, choices: Choices) -> set[tuple[str, int]]:
     return {(sites[item] or cells.sites[0], years[item][0]) for item in found}
 
 
-def _of_repeats(cells: Cells, slots: Array, repeated: Array) -> str:
+def _of_repeats(cells: Cells, slots: Array, repeated: Array) -> InputError:
     def case(slot: int) -> str:
         own = repeated[slots[repeated] == slot]
         lines = " and ".join(map(str, cells.lines[own[:4]]))
@@ -126,12 +131,13 @@ def _of_repeats(cells: Cells, slots: Array, repeated: Array) -> str:
     cases, table = pd.unique(slots[repeated]), cells.table
     when = cells.years.each(min, int) if cells.layout == "long" else np.zeros(len(cells.rows), int)
     combine = "combine them with --repeats sum, max, mean, first or last"
+    answers = REPEATS
     if cells.layout != "years-down" and (
         key := telling_apart(table, cells.rows, cells.site_columns, when)
     ):
-        remedy = f"tell them apart with {key} or, if they are one site, {combine}"
+        remedy = f"tell them apart with {key.option} or, if they are one site, {combine}"
+        answers = {**key.answers, **answers}
     else:
         remedy = f"{combine}, or tell them apart with --where or --column site=A+B"
-    return (
-        f"{table.name} has several counts for {listing(map(case, cases), 5, len(cases))}; {remedy}."
-    )
+    found = listing(map(case, cases), 5, len(cases))
+    return unclear(f"{table.name} has several counts for {found}", remedy, answers)

@@ -4,9 +4,9 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from gpu_engine.core import InputError
 from gpu_engine.data.reading.cells import SUMMARY, Cells
 from gpu_engine.data.reading.choices import USUAL, Choices
+from gpu_engine.data.reading.doubts import LAYOUT, unclear
 from gpu_engine.data.reading.headings import is_named, places_named
 from gpu_engine.data.reading.long_tables import read_long, text_columns
 from gpu_engine.data.reading.numbers import looks_numeric
@@ -88,9 +88,10 @@ def layout_of(table: Table, choices: Choices) -> str:
         or all(read_year_cell(cell, header[year]) is None for cell in table.distinct(year))
     ):
         if not choices.site_places(table) and all(re.fullmatch(YEAR, x) for x in table.cells(0)):
-            raise InputError(
-                f"In {table.name}, both the header and the first column could be years; say which "
-                "with --layout years-across or --layout years-down."
+            raise unclear(
+                f"In {table.name}, both the header and the first column could be years",
+                "say which with --layout years-across or --layout years-down",
+                LAYOUT,
             )
         return "years-across"
     return "long" if _is_long(table, choices, year_of(table, choices)) else "years-down"

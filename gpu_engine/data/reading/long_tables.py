@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from gpu_engine.data.reading.cells import (
     without_totals,
 )
 from gpu_engine.data.reading.choices import SPECIES, USUAL, Choices
+from gpu_engine.data.reading.doubts import Answers, UnclearFileError
 from gpu_engine.data.reading.headings import is_named, places_named, usual_names
 from gpu_engine.data.reading.positions import attribute_columns, attributes_in
 from gpu_engine.data.reading.rows import Coded, Rows, first_of_each
@@ -57,16 +59,31 @@ def value_columns(table: Table, choices: Choices, year: int, sites: Sequence[int
     ]
 
 
-def telling_apart(table: Table, rows: Rows, sites: Sequence[int], when: Array) -> str:
-    """The option that names columns of places with one row for each of `when`; or nothing."""
+class SiteKey(NamedTuple):
+    """The columns that together name a site."""
+
+    headings: list[str]
+
+    @property
+    def option(self) -> str:
+        named = f"site={'+'.join(self.headings)}"
+        return f'--column "{named}"' if " " in named else f"--column {named}"
+
+    @property
+    def answers(self) -> Answers:
+        words = f"Each row is a site of its own, named by {' and '.join(self.headings)}"
+        return {words: {"columns": {"site": self.headings}}}
+
+
+def telling_apart(table: Table, rows: Rows, sites: Sequence[int], when: Array) -> SiteKey | None:
+    """Columns of places that leave one row for each of `when`."""
     places = {k for k, heading in enumerate(table.header) if is_named(heading, PLACE)} - {*sites}
     for size in range(not sites, MOST_KEY_COLUMNS - len(sites) + 1):
         for more in combinations(sorted(places)[:8], size):
             key = sorted([*sites, *more])
             if len(first_of_each(when, *map(rows.codes_at, key))[0]) == len(rows):
-                option = f"site={'+'.join(map(table.heading, key))}"
-                return f'--column "{option}"' if " " in option else f"--column {option}"
-    return ""
+                return SiteKey([*map(table.heading, key)])
+    return None
 
 
 def _site_columns(table: Table, choices: Choices, rows: Rows, year: int) -> list[int]:
@@ -78,10 +95,16 @@ def _site_columns(table: Table, choices: Choices, rows: Rows, year: int) -> list
         return candidates
     when = rows.column(year).each(lambda x: min(read_year_cell(x, table.header[year]) or [0]), int)
     key = telling_apart(table, rows, [], when)
-    remedy = f"give {key}, which tells all the rows apart, or another heading" if key else ""
-    return choices.site_columns(table, remedy) or [
-        table.one_of("site", candidates, key and f"with {key}")
-    ]
+    if not key:
+        return choices.site_columns(table) or [table.one_of("site", candidates)]
+    remedy = f"give {key.option}, which tells all the rows apart, or another heading"
+    try:
+        return choices.site_columns(table, remedy) or [
+            table.one_of("site", candidates, f"with {key.option}")
+        ]
+    except UnclearFileError as doubt:
+        doubt.answers = {**key.answers, **doubt.answers}
+        raise
 
 
 def _count_column(table: Table, choices: Choices, year: int, sites: list[int]) -> int:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from gpu_engine.core import InputError
+from gpu_engine.data.reading.doubts import unclear
 from gpu_engine.data.reading.headings import words_of
 
 # No place has one of these in its name.
@@ -35,7 +35,9 @@ def require_alike(table: str, headings: Sequence[str]) -> None:
     places = [name for name in headings if re.fullmatch(r"[^\Wa-z\d_][^_]* [^_]+", name)]
     for name in headings if places else ():
         if re.fullmatch(r"[a-z]+(_[a-z\d]+)+", name):
-            raise InputError(
-                f"In {table}, {name!r} is not written like the site {places[0]!r}; if it is no "
-                f"site give --leave-out {name}, and if it is one, write it as the others."
+            raise unclear(
+                f"In {table}, {name!r} is not written like the site {places[0]!r}",
+                f"if it is no site give --leave-out {name}, and if it is one, write it as the "
+                "others",
+                {f"{name} is not a site: leave it out": {"leave_out": [name]}},
             )

@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from gpu_engine.core import InputError
+from gpu_engine.data.reading.doubts import Answers, unclear
 from gpu_engine.data.reading.rows import Exact
 
 NUMERIC = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -35,6 +35,7 @@ class Numbers:
 
     decimal: str | None  # None where nothing shows it
     remedy: str = "write it without the mark"
+    answers: Answers = field(default_factory=dict)
 
     @classmethod
     def used_in(cls, cells: Iterable[str], delimiter: str | None, whole: bool = False) -> "Numbers":
@@ -59,7 +60,7 @@ class Numbers:
         text = text.removesuffix("%").strip()
         if grouped := GROUPED.fullmatch(text):
             if self.decimal is None and not grouped[2]:
-                raise InputError(f"{cell} could be thousands or a decimal; {self.remedy}.")
+                raise unclear(f"{cell} could be thousands or a decimal", self.remedy, self.answers)
             if grouped[1] != self.decimal or grouped[2]:
                 text = text.replace(grouped[1], "")
         elif both := re.fullmatch(r"[+-]?\d{1,3}([.,])\d{3}(\1\d{3})*(?!\1)[.,]\d*", text):

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from gpu_engine.core import InputError
+from gpu_engine.data.reading.doubts import SEASON_START, unclear
 from gpu_engine.data.reading.headings import is_named, places_named, usual_names
 from gpu_engine.data.reading.numbers import NOT_MEASURED
 from gpu_engine.data.reading.rows import Coded, Rows
@@ -129,9 +130,11 @@ def in_seasons(
     readings = [months for months in readings if max(months, default=0) <= 12]
     if start is None:
         if readings and all(map(_spans_new_year, readings)):
-            raise InputError(
+            raise unclear(
                 f"The dates of {name} run over the New Year, so calendar years would split and "
-                f"merge its seasons; {remedy}."
+                "merge its seasons",
+                remedy,
+                SEASON_START,
             )
         return years
     before = {tuple(0 < month < start for month in months) for months in readings}

@@ -13,6 +13,7 @@ import numpy as np
 from gpu_engine.core import InputError, blaming, require_known
 from gpu_engine.core.wording import listing
 from gpu_engine.data.reading.decoding import decode, read_bytes
+from gpu_engine.data.reading.doubts import columns_for, each_of, unclear
 from gpu_engine.data.reading.headings import Names, heading_key, places_named, plain_name
 from gpu_engine.data.reading.numbers import looks_numeric
 from gpu_engine.data.reading.rows import Row, Rows
@@ -81,9 +82,10 @@ class Table:
         places = places_named(self.header, usual)
         if len(places) > 1 and len({tuple(self.cells(place)) for place in places}) > 1:
             first, second = (self.header[place] for place in places[:2])
-            raise InputError(
-                f"In {self.name}, the {role} could be under {first!r} or {second!r}; "
-                f"{remedy or 'rename one'}."
+            raise unclear(
+                f"In {self.name}, the {role} could be under {first!r} or {second!r}",
+                remedy or "rename one",
+                columns_for(role, map(self.heading, places)),
             )
         return places[0] if places else None
 
@@ -101,10 +103,11 @@ class Table:
     def one_of(self, role: str, places: Sequence[int], remedy: str = "") -> int:
         """The only one of the columns that could hold something."""
         if len(places) != 1:
-            headings = ", ".join(map(self.heading, range(len(self.header))))
-            raise InputError(
-                f"It is not clear which column of {self.name} holds the {role}; choose from "
-                f"{headings} {remedy or f'with --column {role}=HEADING'}."
+            headings = [*map(self.heading, range(len(self.header)))]
+            raise unclear(
+                f"It is not clear which column of {self.name} holds the {role}",
+                f"choose from {', '.join(headings)} {remedy or f'with --column {role}=HEADING'}",
+                columns_for(role, headings),
             )
         return places[0]
 
@@ -148,9 +151,10 @@ def _from_workbook(
     if not fitting:
         raise InputError(f"{path} has no header that can be understood; give {expected}.")
     if len(fitting) > 1:
-        raise InputError(
-            f"{path} has such a table on each of the sheets {listing(map(repr, fitting))}; "
-            "choose the counts with --sheet, and save any other table in a file of its own."
+        raise unclear(
+            f"{path} has such a table on each of the sheets {listing(map(repr, fitting))}",
+            "choose the counts with --sheet, and save any other table in a file of its own",
+            each_of("sheet", {name: f"Read the sheet {name}" for name in fitting}),
         )
     name = f"{path} (sheet {fitting[0]!r})" if len(sheets) > 1 or sheet else str(path)
     return _table(name, sheets[fitting[0]], found[fitting[0]][1], None)

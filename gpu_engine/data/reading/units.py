@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_engine.core import Array, InputError, notice
+from gpu_engine.core import Array, notice
 from gpu_engine.core.wording import listing
 from gpu_engine.data.names import site_key
 from gpu_engine.data.reading.cells import Cells
 from gpu_engine.data.reading.choices import USUAL, Choices
+from gpu_engine.data.reading.doubts import unclear
 from gpu_engine.data.reading.headings import is_named, usual_names, words_of
 from gpu_engine.data.reading.numbers import NOT_MEASURED
 from gpu_engine.data.reading.table import ROWS_BELOW, Table
@@ -73,10 +74,13 @@ def settle_unit(cells: Cells, has_birds: Array) -> tuple[str, str]:
     units = {cell: unit_in(cell) or cell for cell in given}
     if place is not None and len({*units.values()}) > 1:
         wanted = [cell for cell in given if units[cell] == PAIRS] or given[:1]
-        raise InputError(
+        heading, kinds = table.heading(place), dict.fromkeys(units[x] for x in [*wanted, *given])
+        alike = ([cell for cell in given if units[cell] == kind] for kind in kinds)
+        raise unclear(
             f"{table.name} has counts in different units under {table.shown(place)} "
-            f"({listing(given, 10)}); keep one kind with "
-            f"{' '.join(_where(table.heading(place), wanted))}, or convert them all to pairs."
+            f"({listing(given, 10)})",
+            f"keep one kind with {' '.join(_where(heading, wanted))}, or convert them all to pairs",
+            {f"Keep only {listing(own)}": {"where": {heading: own}} for own in alike},
         )
     unit = next(iter(units.values()), unit_in(cells.value_heading))
     if unit not in (None, PAIRS):

@@ -16,6 +16,7 @@ from gpu_engine.data.reading.cells import (
     without_totals,
 )
 from gpu_engine.data.reading.choices import SPECIES, USUAL, Choices, texts
+from gpu_engine.data.reading.doubts import REPEATS, columns_for, unclear
 from gpu_engine.data.reading.headings import heading_key, is_named, places_named
 from gpu_engine.data.reading.measures import is_a_measure, require_alike
 from gpu_engine.data.reading.numbers import looks_numeric
@@ -57,10 +58,12 @@ def years_along(table: Table, choices: Choices, periods: bool) -> dict[int, rang
             raise InputError(f"In {table.name}, {cell!r} is several years; give each count one.")
         years = in_seasons(table.name, years, cells, "", choices.season_start, BY_OPTION)
     for later in (k for k, own in enumerate(years) if own in years[:k] and not choices.repeats):
-        raise InputError(
-            f"{table.name} has the year {years[later][0]} under both "
-            f"{cells[years.index(years[later])]!r} and {cells[later]!r}; combine them with "
-            "--repeats, or choose with --column count=WORD."
+        both = cells[years.index(years[later])], cells[later]
+        words = filter(None, (re.sub(r"[\W\d_]+", " ", cell).strip() for cell in both))
+        raise unclear(
+            f"{table.name} has the year {years[later][0]} under both {both[0]!r} and {both[1]!r}",
+            "combine them with --repeats, or choose with --column count=WORD",
+            {**columns_for("count", words), **REPEATS},
         )
     return dict(zip(places, years, strict=True))
 

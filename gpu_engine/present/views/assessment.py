@@ -26,21 +26,6 @@ CENTILES = {
 YEARS_APART = 5  # in a page's table
 
 
-def as_frame(result: Dataset, *dims: str) -> DataFrame:
-    """A row for each cell of some dimensions, and a column for each measure and quantile."""
-    import pandas as pd
-
-    columns = {}
-    for name, own in result.data_vars.items():
-        if set(own.dims) == set(dims):
-            columns[str(name)] = own.transpose(*dims).to_series()
-        elif set(own.dims) == {*dims, "quantile"} and not str(name).endswith("_se"):
-            for share in own["quantile"].values:
-                label = f"{str(name).removesuffix('_quantiles')}_q{100 * share:g}"
-                columns[label] = own.sel(quantile=share).transpose(*dims).to_series()
-    return pd.DataFrame(columns).reset_index()
-
-
 class View(Shown[Assessment]):
     title, command_name = "The impact against the baseline", "compare"
     size_in_title, legend_columns = "replicates", 4
@@ -121,26 +106,31 @@ class View(Shown[Assessment]):
         panels["size"].locator_params("x", nbins=5)
         return "medians, with the middle 95% of replicates"
 
-    def sections(self) -> list[Section]:
+    def _inputs(self) -> Table:
+        from gpu_engine.present.input_log import input_log
+
+        log, record = input_log(self.record.model), self.record
+        run = {k: record.attrs[k] for k in ("replicates", "years", "seed")}
+        run |= {k: getattr(record, k) for k in ("target", "paired")}
+        settings = ((k, str(x), "A setting of the run") for k, x in run.items())
+        return Table(log.header, [*log.rows, *settings], numeric=False)
+
+    def tables(self) -> dict[str, DataFrame]:
         import pandas as pd
 
-        from gpu_engine.present.input_log import input_log
-        from gpu_engine.present.sheets import sheet_files
+        from gpu_engine.present.sheets import as_frame
 
-        result, log = self.record.dataset, input_log(self.record.model)
-        run = [
-            (k, str(self.record.attrs[k]), "A setting of the run")
-            for k in ("replicates", "years", "seed")
-        ]
-        run += [
-            (k, str(getattr(self.record, k)), "A setting of the run") for k in ("target", "paired")
-        ]
-        log = Table(log.header, [*log.rows, *run], numeric=False)
-        frames = {
+        result, log = self.record.dataset, self._inputs()
+        return {
             "results": as_frame(result, "scenario", "year"),
             "colonies": as_frame(result, "scenario", "year", "site"),
             "inputs": pd.DataFrame(list(log.rows), columns=list(log.header)),
         }
+
+    def sections(self) -> list[Section]:
+        from gpu_engine.present.sheets import sheet_files
+
+        files = sheet_files("assessment", self.tables())
         by_year = [
             own
             for name in self.record.scenarios
@@ -148,8 +138,8 @@ class View(Shown[Assessment]):
         ]
         saying = "The files have every measure in every year, with its Monte Carlo error (_se)."
         return [
-            Section("Year by year", [*by_year, saying], files=sheet_files("assessment", frames)),
-            Section("Inputs and their sources", [log], is_folded=False),
+            Section("Year by year", [*by_year, saying], files=files),
+            Section("Inputs and their sources", [self._inputs()], is_folded=False),
         ]
 
     def _by_year(self, scenario: str) -> Table:

@@ -33,7 +33,8 @@ class View(Shown[Comparison]):
 
     def _column(self, own: Dataset) -> dict[str, str]:
         threshold, target = (
-            f"{x:,.12g}" for x in (self.record.parameters[THRESHOLD], self.record.target)
+            f"{x:,.0f}" if x >= 100 else f"{x:,.3g}"
+            for x in (self.record.parameters[THRESHOLD], self.record.target)
         )
         replicates, is_baseline = self.record.attrs["replicates"], own["scenario"] == BASELINE
         final = spread(own["total_pairs"].isel(year=-1), replicates)

@@ -1,5 +1,6 @@
 """A tipping map: its crossings, and its boundary."""
 
+import shlex
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from gpu_engine.results.tipping_point import LONG_RUN
 
 
 class View(Shown[TippingMap]):
-    title = "Tipping map"
+    title, command_name = "Tipping map", "tipping"
 
     def summary(self) -> Blocks:
         record, result = self.record, self.record.dataset
@@ -62,6 +63,14 @@ class View(Shown[TippingMap]):
         axes.set(xlabel=axis_label(result[across]), ylabel=axis_label(result["value"]))
         mark_present(axes, record.present[across], record.present[record.parameter])
         return f"where {record.criterion}"
+
+    def command(self, study: str) -> str:
+        record, (low, high) = self.record, self.record.bounds
+        options = ["--vary", f"{record.parameter}={low}:{high}"]
+        for name, values in record.across.items():
+            options += ["--across", f"{name}={','.join(map(str, np.ravel(values).tolist()))}"]
+        options += ["--measure", record.measure, "--level", str(record.level)]
+        return f"{super().command(study)} {shlex.join(options)}"
 
 
 def _draw_boundary(axes: Axes, result: Dataset, across: str, colour: Any) -> None:

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.core import Figure
+from gpu_engine.core import DataFrame, Figure
 from gpu_engine.models.parameters import THRESHOLD
 from gpu_engine.present.blocks import Blocks, Section, Table
 from gpu_engine.present.digits import in_brackets, readable, with_limits
 from gpu_engine.present.drawing import BLUE, VERMILLION, draw_bands
 from gpu_engine.present.view import BRACKETS, Shown, limited
-from gpu_engine.present.views.assessment import as_frame
 from gpu_engine.results.kinds import Toll
 
 MOST_ROWS = 11
@@ -99,10 +98,15 @@ class View(Shown[Toll]):
             )
         return f"in {record.last_year}"
 
+    def tables(self) -> dict[str, DataFrame]:
+        from gpu_engine.present.sheets import as_frame
+
+        return {"results": as_frame(self.record.dataset, "deaths")}
+
     def sections(self) -> list[Section]:
         from gpu_engine.present.sheets import sheet_files
 
-        files = sheet_files("toll", {"results": as_frame(self.record.dataset, "deaths")})
+        files = sheet_files("toll", self.tables())
         return [Section("Every measure over that range", [], files=files)]
 
     def study_settings(self) -> dict[str, Any]:

@@ -1,0 +1,39 @@
+"""The page, made of its steps."""
+
+from pathlib import Path
+
+from shiny import App, Inputs, Outputs, Session, ui
+
+from gpu_engine.app.steps import assessment, counts, forecast, impact, tipping
+from gpu_engine.app.workers import Workers
+
+STATIC = Path(__file__).parent / "static"
+
+
+def make_app(workers: Workers) -> App:
+    steps = (own.panel() for own in (counts, forecast, impact, tipping, assessment))
+    page = ui.page_fluid(
+        ui.head_content(
+            ui.tags.link(rel="icon", href="data:,"),
+            ui.tags.link(rel="stylesheet", href="static/page.css"),
+            ui.tags.script(src="static/page.js", defer=""),
+        ),
+        ui.busy_indicators.use(spinners=False, pulse=False, fade=False),
+        ui.tags.header(ui.h1("colony-ensemble"), ui.p("Forecasts for seabird colonies")),
+        ui.p(
+            "The page has lost touch with `colony app`. Start that again if it has stopped, or "
+            "else reload the page.",
+            id="lost", class_="problem", role="alert", hidden="",
+        ),
+        ui.tags.main(ui.navset_underline(*steps, id="step")),
+        title="colony-ensemble",
+        lang="en",
+    )  # fmt: skip
+
+    def serve(inputs: Inputs, outputs: Outputs, session: Session) -> None:
+        reading = counts.serve(session, workers)
+        baseline = forecast.serve(session, workers, reading)
+        tipping.serve(session, workers, baseline, impact.serve(session, workers, baseline))
+        assessment.serve(session, workers)
+
+    return App(page, serve, static_assets={"/static": STATIC})

@@ -1,0 +1,133 @@
+"""The second step: a species, the fit, the hindcast and the forecast."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from shiny import Session, reactive, ui
+
+from gpu_engine.app import layout, work
+from gpu_engine.app.fields import Form, Number, between, menu, show_mistakes
+from gpu_engine.app.reading import Counts, Reading
+from gpu_engine.app.results import show_answer
+from gpu_engine.app.tasks import Bar, Task
+from gpu_engine.app.workers import Call, Outcome, Workers
+from gpu_engine.data.species import all_species
+from gpu_engine.models import find_definition
+from gpu_engine.present.blocks import Section
+
+NAME, OTHER = "forecast", "other"
+FIT = Bar("fitting", "Fitting the model", "Make the forecast", is_slow=True, waits_for_button=True)
+TEST = Bar("testing", "Testing it on earlier years", "Test it on earlier years", is_slow=True)
+RUN = Bar("forecasting", "Forecasting")
+ABOUT = (
+    "The model is fitted to the counts and run forward. It is then tested by forecasting from "
+    "earlier years, which can take a few minutes. You can go on meanwhile."
+)
+PRESETS = {"published": "Published: no limit to growth", "regulated": "Regulated by colony size"}
+YEARS = Number(
+    "years", "Years ahead", "25", parameter=between(1, 500, whole=True), slider=(5, 100, 5)
+)
+_of_model = find_definition("age-structured").parameter
+FIGURES = {
+    name: Number(f"own_{name}", label, is_needed=name != "productivity", parameter=_of_model(name))
+    for name, label in {
+        "first_breeding": "Age at first breeding",
+        "adult_survival": "Yearly survival of adults",
+        "productivity": "Chicks fledged a pair, if known",
+    }.items()
+}
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What the later steps take from this one."""
+
+    fitted: Callable[[], work.Fitted | None]
+    years: Callable[[], int | None]
+    earlier: Callable[[], list[Outcome[Any]]]
+    trust: Callable[[], list[Section]]
+
+    def advice(self) -> str:
+        is_ready = self.fitted() and self.years()
+        return "" if is_ready else "Make the forecast in step 2 first."
+
+
+def species_options() -> dict[str, str]:
+    return {name: name for name in sorted(own.name for own in all_species())}
+
+
+def panel() -> Any:
+    options = {"": "Choose…", **species_options(), OTHER: "Another species"}
+    species = menu("species", "Species", options, "Its life history is where the fit begins.")
+    figures = ui.panel_conditional(
+        f"input.species == '{OTHER}'", *(x.ui() for x in FIGURES.values())
+    )
+    terns = menu("preset", "Model of the terns", PRESETS, "The counts cannot tell these apart.")
+    fields = [
+        ui.panel_conditional("input.is_uploaded", species, figures),
+        ui.panel_conditional("!input.is_uploaded", terns),
+        YEARS.ui(),
+    ]
+    onward = "impact", "add an impact"
+    return layout.step(NAME, "2. Forecast", ABOUT, fields, FIT, TEST, RUN, onward=onward)
+
+
+def serve(session: Session, workers: Workers, reading: Task[Reading]) -> Baseline:
+    inputs = session.input
+
+    def counts() -> Counts | None:
+        return own.counts if (own := reading.made()) else None
+
+    @reactive.calc
+    def life_history() -> tuple[Form, str | None, dict[str, Any]]:
+        form, own = Form(inputs), counts()
+        if not own or own.is_bundled:
+            return form, inputs.preset(), {}
+        if inputs.species() == OTHER:
+            return form, None, form.given(FIGURES)
+        form.blank += ["Species"] * (not inputs.species())
+        return form, inputs.species(), {}
+
+    @reactive.calc
+    def horizon() -> tuple[Form, int | None]:
+        return (form := Form(inputs)), form.read(YEARS)
+
+    def to_fit() -> Call[work.Fitted] | None:
+        form, *given = life_history()
+        return Call(work.fit, (counts(), *given)) if counts() and not form.advice else None
+
+    def to_test() -> Call[work.Tested] | None:
+        return Call(work.hindcast, (fitted,)) if (fitted := fit.made()) else None
+
+    def to_run() -> Call[Any] | None:
+        fitted, years = fit.made(), horizon()[1]
+        return Call(work.forecast, (fitted, test.made(), years)) if fitted and years else None
+
+    fit = Task(FIT, session, workers, to_fit)
+    test = Task(TEST, session, workers, to_test)
+    run = Task(RUN, session, workers, to_run)
+
+    def advice() -> str:
+        if not counts():
+            return "Settle the counts in step 1 first."
+        return life_history()[0].advice or horizon()[0].advice
+
+    def warned() -> list[Outcome[Any]]:
+        own = (task.outcome() for task in (reading, fit, test))
+        return [replace(outcome, notes=()) for outcome in own if outcome]
+
+    def earlier() -> list[Outcome[Any]]:
+        return [*warned(), *([replace(own, mistake="")] if (own := fit.outcome()) else [])]
+
+    def trust() -> list[Section]:
+        return [answer.forecast.trust()] if (answer := run.made()) else []
+
+    @reactive.effect
+    async def follow_the_fields() -> None:
+        is_uploaded = not ((own := counts()) and own.is_bundled)
+        await session.send_custom_message("set", {"name": "is_uploaded", "value": is_uploaded})
+        await show_mistakes(session, NAME, life_history()[0].mistakes | horizon()[0].mistakes)
+
+    show_answer(NAME, session, workers, run, advice, earlier)
+    return Baseline(fit.made, lambda: horizon()[1], warned, trust)

@@ -1,0 +1,96 @@
+"""The third step: the forecast with an impact, beside the one without."""
+
+from collections.abc import Callable
+from typing import Any
+
+from shiny import Session, reactive
+
+from gpu_engine.app import layout, work
+from gpu_engine.app.fields import YEAR, Form, Number, between, show_mistakes
+from gpu_engine.app.results import show_answer
+from gpu_engine.app.steps.forecast import Baseline
+from gpu_engine.app.tasks import Bar, Task
+from gpu_engine.app.workers import Call, Workers
+from gpu_engine.core.limits import LARGEST_COLONY
+
+NAME = "impact"
+BAR = Bar("comparing", "Comparing")
+ABOUT = (
+    "The forecast is run with and without the impact, in the same good and bad years. The result "
+    "is only as good as the forecast in step 2."
+)
+DEATHS = Number(
+    "deaths", "Breeding birds killed a year", "0", is_needed=False,
+    parameter=between(0, 2 * LARGEST_COLONY), slider=(0, 500, 5),
+)  # fmt: skip
+SURVIVAL = Number(
+    "survival_fall", "Fall in adult survival", "0", "0.02 takes a survival of 0.85 to 0.83.",
+    is_needed=False, parameter=between(0, 1), slider=(0, 0.1, 0.002),
+)  # fmt: skip
+CHICKS = Number(
+    "chicks_lost", "Share of chicks lost (%)", "0", is_needed=False, parameter=between(0, 100),
+    slider=(0, 100, 1),
+)  # fmt: skip
+PERIOD = {
+    "first_year": Number("first_year", "First year", is_needed=False, parameter=YEAR),
+    "last_year": Number("last_year", "Last year", is_needed=False, parameter=YEAR),
+}
+Impact = Callable[[], tuple[Form, work.Actions]]
+
+
+def panel() -> Any:
+    period = layout.side_by_side(*(own.ui() for own in PERIOD.values()))
+    fields = [DEATHS.ui(), SURVIVAL.ui(), CHICKS.ui(), layout.group("When, if not always", period)]
+    return layout.step(NAME, "3. Impact", ABOUT, fields, BAR, onward=("tipping", "the tipping map"))
+
+
+def _actions(form: Form) -> work.Actions:
+    deaths, survival, chicks = (form.read(own) or 0 for own in (DEATHS, SURVIVAL, CHICKS))
+    effects = (
+        (deaths, {"remove_birds": deaths}),
+        (survival, {"rate": "adult_survival", "add": -survival}),
+        (chicks, {"rate": "productivity", "multiply": (100 - chicks) / 100}),
+    )
+    period = form.given(PERIOD)
+    return [{**effect, **period} for amount, effect in effects if amount]
+
+
+def _check_period(form: Form, start: int, years: int) -> None:
+    """An impact outside the run would pass for a harmless one."""
+    first, last = (form.read(own) for own in PERIOD.values())
+    if first and first >= start + years:
+        form.mistakes["first_year"] = f"The forecast ends in {start + years}; give an earlier year."
+    if last and last < max(first or start, start):
+        form.mistakes["last_year"] = f"This must be {max(first or start, start)} or later."
+
+
+def serve(session: Session, workers: Workers, baseline: Baseline) -> Impact:
+    @reactive.calc
+    def impact() -> tuple[Form, work.Actions]:
+        form, fitted, years = Form(session.input), baseline.fitted(), baseline.years()
+        if fitted and years:
+            _check_period(form, fitted.start, years)
+        return form, _actions(form)
+
+    def advice() -> str:
+        form, actions = impact()
+        return baseline.advice() or form.advice or "Move a slider to add an impact." * (not actions)
+
+    def wanted() -> Call[Any] | None:
+        arguments = baseline.fitted(), impact()[1], baseline.years()
+        return None if advice() else Call(work.impact, arguments)
+
+    @reactive.effect
+    async def mark_mistakes() -> None:
+        await show_mistakes(session, NAME, impact()[0].mistakes)
+
+    @reactive.effect
+    async def fit_the_slider() -> None:
+        if fitted := baseline.fitted():
+            most = max(10, float(f"{fitted.pairs / 5:.1g}"))  # a tenth of the breeding birds
+            scale = {"id": DEATHS.id, "most": most, "step": max(1, most / 100)}
+            await session.send_custom_message("slider", scale)
+
+    task = Task(BAR, session, workers, wanted, lambda: session.input.step() == NAME)
+    show_answer(NAME, session, workers, task, advice, baseline.earlier, baseline.trust)
+    return impact

@@ -1,0 +1,30 @@
+"""An uploaded file, which is only ever read as a table."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gpu_engine.core import InputError, format_bytes
+from gpu_engine.data.reading.decoding import LARGEST_FILE, read_bytes
+
+TOO_LARGE = (
+    f"That file is over the limit of {format_bytes(LARGEST_FILE)}; cut it down to the rows that "
+    "you need."
+)
+LONGEST_NAME = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Upload:
+    name: str  # safe to give a file, and shown in messages
+    content: bytes
+
+    @classmethod
+    def of(cls, described: Any, folder: Path) -> "Upload":
+        """`described` comes from the browser, so its path counts only if it is in our folder."""
+        path = Path(described["datapath"]).resolve()
+        if not path.is_relative_to(folder.resolve()):
+            raise InputError("That file was not uploaded to this page; drop it in again.")
+        name = re.split(r"[/\\]", str(described["name"]))[-1][-LONGEST_NAME:]
+        return cls(re.sub(r"[^\w .,()&+'-]", "_", name).strip(". ") or "counts", read_bytes(path))

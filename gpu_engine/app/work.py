@@ -1,0 +1,129 @@
+"""What the workers do. Each function takes `how` first, and leaves the science to a public verb."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import gpu_engine as ge
+from gpu_engine.app.answers import Answer, ForecastAnswer
+from gpu_engine.app.reading import Counts
+from gpu_engine.app.workers import How
+from gpu_engine.core import Dataset, notice
+from gpu_engine.estimation.forecasting.hindcast import usual_origins
+from gpu_engine.models import spec_of
+from gpu_engine.models.life_history import steady_rates
+from gpu_engine.models.start_year import UncountedStartWarning
+from gpu_engine.present.blocks import Section
+from gpu_engine.present.drawing import filled_totals
+from gpu_engine.present.forecast_page import Forecast
+from gpu_engine.present.forecast_words import far_ahead
+from gpu_engine.present.page import STUDY_NAME, result_section
+from gpu_engine.present.view import view_of
+from gpu_engine.results.kinds import record_of
+
+Actions = Sequence[Mapping[str, Any]]
+IMPACT = "impact"
+FORECAST_REPLICATES, IMPACT_REPLICATES = 20_000, 4_000
+SURVIVAL_SEARCHED = "adult_survival_factor", (0.6, 1.25)
+PRODUCTIVITIES = {"productivity_factor": np.linspace(0.5, 1.5, 11).round(1)}
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    unfitted: ge.Model
+    fit: ge.Calibration
+    assumed: Sequence[str]
+
+    @property
+    def start(self) -> int:
+        return spec_of(self.unfitted).data.require_census().counted_years[-1]
+
+    @property
+    def pairs(self) -> float:
+        """At the start, with any gaps filled in."""
+        return filled_totals(spec_of(self.unfitted).data.require_census())[self.start]
+
+
+@dataclass(frozen=True, eq=False)
+class Tested:
+    scores: Dataset | None  # None if the counts are too few
+
+
+def fit(how: How, counts: Counts, kind: str | None, figures: Mapping[str, Any]) -> Fitted:
+    """`kind` is a preset for the bundled terns, and otherwise a species. With none, the `figures`
+    are the best known of its life history."""
+    warnings.simplefilter("ignore", UncountedStartWarning)  # a forecast makes its own start
+    others, assumed = steady_rates(figures) if figures else ({}, [])
+    given: dict[str, Any] = {"census": counts.census, "species": kind, **figures, **others}
+    model = ge.model(preset=kind) if counts.is_bundled else ge.model("age-structured", **given)
+    return Fitted(model, ge.calibrate(model, **how), assumed)
+
+
+def hindcast(how: How, fitted: Fitted) -> Tested:
+    warnings.simplefilter("ignore", UncountedStartWarning)
+    can_be_scored = usual_origins(spec_of(fitted.unfitted).data.require_census())
+    return Tested(ge.hindcast(fitted.unfitted, **how) if can_be_scored else None)
+
+
+def forecast(how: How, fitted: Fitted, tested: Tested | None, years: int) -> ForecastAnswer:
+    run = ge.simulate(fitted.fit.model, FORECAST_REPLICATES, years, **how)
+    made = Forecast(
+        fitted.fit, run, tested.scores if tested else None, bool(tested), fitted.assumed
+    )
+    command = f"colony forecast {STUDY_NAME} --backend {run.attrs['backend']}"
+    command += " --no-hindcast" * (not tested)
+    sections = made.sections(made.picture())
+    return ForecastAnswer(made.title, run, sections, command, made, fitted.unfitted)
+
+
+def impact(how: How, fitted: Fitted, actions: Actions, years: int) -> Answer:
+    result = ge.compare(_impacted(fitted, actions), None, IMPACT_REPLICATES, years, **how)
+    _caution_if_far_ahead(fitted, years)
+    return _answer("What would the impact do?", result)
+
+
+def tipping_map(how: How, fitted: Fitted, actions: Actions, years: int, risk: float) -> Answer:
+    model = _impacted(fitted, actions).replace(**{IMPACT: 1}) if actions else fitted.fit.model
+    result = ge.tipping_map(model, *SURVIVAL_SEARCHED, PRODUCTIVITIES, years, level=risk, **how)
+    _caution_if_far_ahead(fitted, years)
+    return _answer("Where does the population tip into decline?", result)
+
+
+def assessment(
+    how: How,
+    question: str,
+    counts: Mapping[str, tuple[int, int]],
+    settings: Mapping[str, Any],
+    run: Mapping[str, Any],
+) -> Answer:
+    """`counts` has each colony's year and count."""
+    years = sorted({year for year, _ in counts.values()})
+    table = [[n if year == own else np.nan for year in years] for own, n in counts.values()]
+    census = xr.Dataset({"pairs": (("site", "year"), table)}, {"site": [*counts], "year": years})
+    model = ge.model("pva", census=census, **settings)
+    for caveat in spec_of(model).definition.caveats:
+        notice(caveat)
+    return _answer(question, ge.compare(model, **run, **how))
+
+
+def saved(how: How, answer: Answer, kind: str, opening: Sequence[Section]) -> bytes:
+    """`kind` names one of the answer's files."""
+    return answer.report(opening) if kind == "report" else bytes(getattr(answer, kind)())
+
+
+def _impacted(fitted: Fitted, actions: Actions) -> ge.Model:
+    return ge.Model(spec_of(fitted.fit.model).with_scenarios({IMPACT: actions}))
+
+
+def _caution_if_far_ahead(fitted: Fitted, years: int) -> None:
+    for sentence in [*far_ahead(spec_of(fitted.fit.model), years), *fitted.assumed]:
+        notice(sentence)
+
+
+def _answer(question: str, result: Dataset) -> Answer:
+    view = view_of(record_of(result))
+    return Answer(question, result, [result_section(view)], view.command(STUDY_NAME))
