@@ -13,6 +13,7 @@ from gpu_engine.core import File
 from gpu_engine.core.formats import STUDY_FORMAT
 from gpu_engine.core.paths import require_ending, require_file_place, write_text
 from gpu_engine.data.census import Census
+from gpu_engine.data.reading.cells import quoted_if_odd
 from gpu_engine.models import Model, ModelSpec, spec_of
 from gpu_engine.models.parameters import UNSET
 from gpu_engine.models.species import species_values
@@ -117,7 +118,13 @@ def study_files(
         text += "".join(
             f"\n[[scenarios.{heading}]]\n{tomli_w.dumps(a)}" for a in scenario["actions"]
         )
-    return {names[key]: frame_text(frame) for key, frame in frames.items()} | {name: text}
+    return {names[key]: _table_text(frame) for key, frame in frames.items()} | {name: text}
+
+
+def _table_text(frame: pd.DataFrame) -> str:
+    """Its only text is the names of sites and of age classes."""
+    quoted = frame.map(lambda cell: quoted_if_odd(cell) if isinstance(cell, str) else cell)
+    return frame_text(quoted.rename(columns=quoted_if_odd))
 
 
 def _census_frames(census: Census) -> dict[str, pd.DataFrame]:

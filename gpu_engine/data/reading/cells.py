@@ -25,6 +25,15 @@ SUMMARY = re.compile(
 REMARKS = usual_names("note notes comment comments remarks source observer method unit units")
 
 
+def quoted_if_odd(site: str) -> str:
+    """A site that is named like a total or a comment is kept by writing it in single quotes."""
+    return f"'{site}'" if SUMMARY.fullmatch(site) or site.startswith("#") else site
+
+
+def unquoted(site: str) -> str:
+    return site[1:-1] if site[:1] == "'" and quoted_if_odd(site[1:-1]) == site else site
+
+
 class Entry(NamedTuple):
     site: str
     years: range

@@ -11,7 +11,7 @@ from gpu_engine.core.limits import MOST_SITES
 from gpu_engine.core.wording import counted, listing, span
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import site_key
-from gpu_engine.data.reading.cells import Cells
+from gpu_engine.data.reading.cells import Cells, unquoted
 from gpu_engine.data.reading.choices import Choices
 from gpu_engine.data.reading.headings import is_named, usual_names
 from gpu_engine.data.reading.layouts import find_table, read_cells
@@ -92,7 +92,9 @@ def load_census(path: Path, site_table: Path | None, choices: Choices) -> Census
     by_site, located = locate(attributes, sites, choices)
     persistent = by_site.get("persistent", np.zeros(len(sites), bool))
     position = by_site.get("latitude"), by_site.get("longitude")
-    census = Census(sites, years, pairs, *position, persistent, distances, unit=unit)
+    census = Census(
+        tuple(map(unquoted, sites)), years, pairs, *position, persistent, distances, unit=unit
+    )
     if site_table and census.is_located:
         located = f"{located if distances is None else 'distances'} from {site_table}"
     notice(_understood(cells, census, of_unit, located))
