@@ -125,6 +125,7 @@ def test_every_verb_runs_on_a_cluster_as_it_does_here(client, monkeypatch, verb)
 def test_long_points_are_split_among_the_workers(client, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster_module, "TASK_EFFORT", 2**18)
     monkeypatch.setattr(scan_plan, "TASK_EFFORT", 2**18)
+    client.wait_for_workers(2, timeout=120)  # an earlier test kills one
     settings = ge.model(), {"productivity": [1, 2]}, 8_000, 4, 1, "cpu"
     with get_task_stream(client) as tasks:
         result = ge.scan(*settings, client=client, store=tmp_path / "a.zarr")

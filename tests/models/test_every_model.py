@@ -82,6 +82,7 @@ def test_threads_blocks_and_neighbours_change_nothing(backend, name, case, monke
     ("name", "settings"), [*EXTREMES, *((n, DEFINITIONS[n].equivalence_cases[c]) for n, c in CASES)]
 )
 @on("cpu", "emulated")
+@pytest.mark.filterwarnings("ignore:In .* a colony passed")
 def test_extremes_are_finite_and_agree(backend, name, settings):
     given = {k: x.to_dataset() if isinstance(x, Census) else x for k, x in settings.items()}
     model = ge.model(name, **given)

@@ -61,7 +61,7 @@ def test_a_stopped_verb_resumes(store, model, lanes_run, colony, verb):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("change", ["seed", "rate", "counts", "damage", "lost chunk"])
-def test_what_was_kept_is_used_only_if_it_is_right(store, model, lanes_run, change):
+def test_what_was_kept_is_used_only_if_it_is_right(store, model, lanes_run, change, capsys):
     run, how = VERBS["every replicate"], {"backend": "cpu", "threads": 1}
     with killed_after(4, CpuBackend, "run"):
         run(model, **how, store=store)
@@ -75,6 +75,10 @@ def test_what_was_kept_is_used_only_if_it_is_right(store, model, lanes_run, chan
     model = model.replace(productivity=0.5) if change == "rate" else model
     how |= {"seed": 2} if change == "seed" else {}
     xr.testing.assert_identical(run(model, **how, store=store), run(model, **how))
+    said = {"damage": "cannot be read", "lost chunk": "Resuming"}.get(
+        change, "did not fit this run"
+    )
+    assert said in capsys.readouterr().err
 
 
 def test_a_short_run_that_fails_leaves_nothing(store, model, monkeypatch):

@@ -23,6 +23,7 @@ class Journal:
     def __init__(self, place: Place) -> None:
         self._place, self._unsaved = place, dict[str, dict[str, Array]]()
         self._saved = set(place.entries(JOURNAL))
+        self._had_work = bool(self._saved)
         self._began, self._has_resumed = time.monotonic(), False
         self._due = self._began + SHORTEST_INTERVAL
 
@@ -31,10 +32,13 @@ class Journal:
         return time.monotonic() >= self._due
 
     def recall(self, key: str) -> dict[str, Array] | None:
-        content = self._place.get(f"{JOURNAL}/{key}") if key in self._saved else None
+        if key not in self._saved:
+            return None
+        content = self._place.get(f"{JOURNAL}/{key}") or b""
         try:
-            found = dict(np.load(io.BytesIO(content or b""), allow_pickle=False))
-        except (zipfile.BadZipFile, ValueError, EOFError):
+            found = dict(np.load(io.BytesIO(content), allow_pickle=False))
+        except (zipfile.BadZipFile, ValueError, EOFError) as error:
+            notice(f"Some work kept in {self._place} cannot be read ({error}), so it is run again.")
             return None
         if not self._has_resumed:
             notice(f"Resuming from the work kept in {self._place}.")
@@ -69,6 +73,8 @@ class Journal:
             abandon(self._place)
 
     def clear(self) -> None:
+        if self._had_work and not self._has_resumed:
+            notice(f"The work kept in {self._place} did not fit this run, so it was not used.")
         self._place.remove(JOURNAL)
         self._saved.clear()
         self._unsaved.clear()
