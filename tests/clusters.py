@@ -25,8 +25,8 @@ def wait_until(condition, seconds=120):
 class Processes:
     """Starts Python processes in a folder, and ends them all when it is closed."""
 
-    def __init__(self, folder):
-        self.folder, self._started = folder, []
+    def __init__(self, folder, python=sys.executable):
+        self.folder, self._python, self._started = folder, python, []
         # A shell that runs the tests in the background makes them, and so these, deaf to Ctrl-C.
         if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
             signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -35,7 +35,7 @@ class Processes:
         log = self.folder / f"{len(self._started)}.log"
         with log.open("w") as output:
             process = subprocess.Popen(
-                [sys.executable, *map(str, arguments)], cwd=folder or self.folder, stdout=output,
+                [self._python, *map(str, arguments)], cwd=folder or self.folder, stdout=output,
                 stderr=output, env=os.environ | {k: str(x) for k, x in environment.items()},
             )  # fmt: skip
         process.said = log.read_text

@@ -46,15 +46,36 @@ def bifurcation(
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """The states in which a population can last, at `points` even values of `parameter`.
+    """Find the sizes at which a population can last, and the values at which it no longer can.
 
-    The result has `stable_total`, the `critical_total` that divides two states, the `fold` at
-    which one vanishes, early warnings, and a `status` for each value. With `across`, which gives
-    the values of one other parameter, all of that is found at each of them.
-
-    Each trial runs for up to `years`, from a start of any size, and `replicates` measure one state.
     A model with draws is traced at their medians, and `past_fold_probability` carries their doubt.
-    The other arguments are as for `simulate`.
+
+    Args:
+        model: The model, from `model()`.
+        parameter: The name of the parameter to trace along.
+        bounds: The lowest and highest values to try.
+        across: The values of one other parameter, at each of which the whole diagram is made.
+        points: How many even values of the parameter to show.
+        replicates: How many runs measure one state.
+        years: The longest that a trial runs.
+        seed: The same seed gives the same result.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference".
+        threads: How many threads to use. All cores are used if it is left out.
+        store: A path, a URL or a zarr store to save to. The same call resumes from it.
+        overwrite: Whether to replace an earlier result in the store.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A Dataset with `stable_total`, the `critical_total` that divides two states, the `fold` at
+        which one vanishes, early warnings, and a `status` for each value.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> model = ge.model("tern", preset="regulated")
+        >>> diagram = ge.bifurcation(model, "adult_survival", (0.8, 0.82), points=5, replicates=128)
+        >>> round(diagram.fold.item(), 2)
+        0.81
     """
     spec = spec_of(model)
     bounds = checked_bounds(spec, parameter, bounds)

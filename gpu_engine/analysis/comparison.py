@@ -48,13 +48,34 @@ def compare(
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Run each of a model's scenarios, or those named, beside the baseline that has them off.
+    """Run a model's scenarios beside its baseline, in which they are off.
 
-    Each replicate of a scenario shares its random draws with the same replicate of the baseline,
-    unless `paired` is false. `target` is a total in pairs; by default the starting one.
+    Args:
+        model: A model that was given `scenarios`.
+        scenarios: The names of those to run. All are run if it is left out.
+        replicates: How many times to run the baseline and each scenario.
+        years: How many years to run after the start.
+        seed: The same seed gives the same result.
+        target: A total to reach, for `target_probability`. It is the starting total if left out.
+        paired: Whether each replicate of a scenario shares its random draws with one of the
+            baseline. For "pva", "weather" shares all but the fates of single birds, as nepva does.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference".
+        threads: How many threads to use. All cores are used if it is left out.
+        store: A path, a URL or a zarr store to save to. The same call resumes from it.
+        overwrite: Whether to replace an earlier result in the store.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
 
-    For `pva` every measure is given by year, and sizes are in its `result_unit`. There
-    `paired="weather"` shares all but the fates of single birds, as nepva does.
+    Returns:
+        A Dataset by `scenario`, whose `size_ratio` is the median of the impacted size over the
+        baseline's. For "pva" each measure is also by year, and sizes are in its `result_unit`.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> model = ge.model("tern", scenarios={"wind_farm": {"remove_birds": 50}})
+        >>> result = ge.compare(model, replicates=2_000, years=20)
+        >>> round(result.size_ratio.sel(scenario="wind_farm").item(), 1)
+        0.9
     """
     spec = spec_of(model)
     chosen, is_yearly = choose(spec, scenarios), bool(spec.definition.size_unit)

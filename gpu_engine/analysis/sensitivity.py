@@ -47,11 +47,34 @@ def sensitivity(
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Elasticities and Sobol indices of a mean or probability, with 95% intervals.
+    """Rank parameters by how much they move a result.
 
-    `parameters` are names, or map names to (low, high); by default they are the model's main
-    rates, each within 5% of today's value. The indices take `points` × (parameters + 2) settings
-    of `replicates` each.
+    Args:
+        model: The model, from `model()`.
+        parameters: Their names, or a mapping of names to (low, high). Left out, they are the
+            model's main rates. One with no bounds ranges within 5% of today's value.
+        years: How many years to run after the start.
+        seed: The same seed gives the same result.
+        measure: Any mean or probability of a result.
+        points: The size of the Sobol sample. The indices take `points` × (parameters + 2) settings.
+        replicates: How many times to run the model at each setting.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference".
+        threads: How many threads to use. All cores are used if it is left out.
+        store: A path, a URL or a zarr store to save to. The same call resumes from it.
+        overwrite: Whether to replace an earlier result in the store.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A Dataset with `elasticity` and the Sobol indices `first_order` and `total_order` by
+        `parameter`, each with its 95% interval.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> rates = ["adult_survival", "productivity"]
+        >>> result = ge.sensitivity(ge.model("tern"), rates, years=10, points=128)
+        >>> print(result.elasticity.idxmax().item())
+        adult_survival
     """
     spec = spec_of(model)
     require_known("mean or probability", measure, estimates(spec))

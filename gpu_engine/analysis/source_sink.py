@@ -34,8 +34,29 @@ def source_sink(
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Each colony's growth with and without dispersal, whether it is a source, and the final total
-    with it closed off. A colony is a source if its own rates make it grow while it has room.
+    """Say which colonies are sources, whose own rates make them grow while they have room.
+
+    Args:
+        model: An "age-structured" model.
+        replicates: How many times to run the model.
+        years: How many years to run after the start.
+        seed: The same seed gives the same result.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference".
+        threads: How many threads to use. All cores are used if it is left out.
+        store: A path, a URL or a zarr store to save to. The same call resumes from it.
+        overwrite: Whether to replace an earlier result in the store.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A Dataset with each colony's growth with and without dispersal, its `verdict`, and the final
+        total if it were closed off.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> result = ge.source_sink(ge.model("age-structured"), replicates=1_000, years=24)
+        >>> print(result.verdict.sel(site="Coquet").item())
+        sink
     """
     spec = spec_of(model)
     if model.name != "age-structured":

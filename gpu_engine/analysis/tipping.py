@@ -31,12 +31,36 @@ def tipping_point(
     client: Any = None,
     progress: bool = False,
 ) -> TippingPoint:
-    """Find where, within `bounds`, `measure` crosses `level`.
+    """Find the value of a parameter at which the population will have declined by a given year.
 
-    By default that is where the median final total equals the starting total. `measure` can be
-    any probability or mean of a result, such as "quasi_extinction_ever" (taken in the last year),
-    or a per-replicate measure such as "final_total", whose median is used. `replicates` are run
-    at the crossing itself, and set the interval's width; the search takes a few times as many.
+    By default that is where the median final total equals the starting total. For where the
+    population can persist in the long run, use `bifurcation`.
+
+    Args:
+        model: The model, from `model()`.
+        parameter: The name of the parameter to search along.
+        bounds: The lowest and highest values to try.
+        years: How many years to run after the start.
+        seed: The same seed gives the same result.
+        measure: What to follow, which is "decline_probability" by default. It can be any chance or
+            mean of a result, taken in the last year, or a measure of each replicate such as
+            "final_total", whose median is used.
+        level: The value that the measure is to cross. It is 0.5 for the chance of decline.
+        replicates: How many are run at the crossing itself, which sets the interval's width. The
+            search takes a few times as many.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference".
+        threads: How many threads to use. All cores are used if it is left out.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A `TippingPoint`.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> tip = ge.tipping_point(ge.model("tern"), "adult_survival", (0.7, 0.9), replicates=1_000)
+        >>> tip.status, round(tip.value, 2)
+        ('one', 0.81)
     """
     spec = spec_of(model)
     bounds = checked_bounds(spec, parameter, bounds)

@@ -41,10 +41,37 @@ def tipping_map(
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Find `parameter`'s tipping point at every value of the one or two parameters in `across`.
+    """Find a parameter's tipping point at every value of one or two others.
 
-    The arguments are those of `tipping_point`. The result has `value`, `low`, `high` and `status`
-    by those parameters, whose values are sorted.
+    Args:
+        model: The model, from `model()`.
+        parameter: The name of the parameter to search along.
+        bounds: The lowest and highest values to try.
+        across: The values of each of the other parameters.
+        years: How many years to run after the start.
+        seed: The same seed gives the same result.
+        measure: What to follow, which is "decline_probability" by default. It can be any chance or
+            mean of a result, taken in the last year, or a measure of each replicate such as
+            "final_total", whose median is used.
+        level: The value that the measure is to cross. It is 0.5 for the chance of decline.
+        replicates: How many are run at each crossing.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference".
+        threads: How many threads to use. All cores are used if it is left out.
+        store: A path, a URL or a zarr store to save to. The same call resumes from it.
+        overwrite: Whether to replace an earlier result in the store.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A Dataset with `value`, `low`, `high` and `status` by the other parameters, whose values are
+        sorted.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> across = {"productivity": [0.8, 1.2]}
+        >>> boundary = ge.tipping_map(ge.model("tern"), "adult_survival", (0.7, 0.9), across)
+        >>> boundary.value.round(2).values.tolist()
+        [0.84, 0.78]
     """
     spec = spec_of(model)
     bounds = checked_bounds(spec, parameter, bounds)

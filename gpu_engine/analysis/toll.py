@@ -62,13 +62,38 @@ def toll(
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Scale a `scenario` that removes birds from no deaths a year up to the `most`, in so many
-    `points`, and give the measures of `compare` in the last year at each.
+    """Show the impact of a range of yearly deaths, and find the most that a limit allows.
 
-    With a `limit`, `largest_toll` is the most deaths a year that keep the `measure` within it.
-    That is size_ratio, growth_ratio, centile_of_median or target_probability, which must not fall
-    under the limit; or centile_of_baseline or quasi_extinction, which must not rise over it.
-    Left out, `most` is chosen to show that toll. The other arguments are as for `compare`.
+    Args:
+        model: A model with a scenario that removes birds.
+        scenario: The name of the scenario to scale, if there are several.
+        measure: The measure that has the limit. "size_ratio", "growth_ratio", "centile_of_median"
+            and "target_probability" must not fall under it, and "centile_of_baseline" and
+            "quasi_extinction" must not rise over it.
+        limit: The value that the measure must keep within in the last year.
+        most: The most deaths a year to try. Left out, it is chosen to show the largest toll.
+        points: How many tolls to show, from none up to the most.
+        target: A total to reach, for `target_probability`. It is the starting total if left out.
+        replicates: How many times to run the model at each toll.
+        years: How many years to run after the start.
+        seed: The same seed gives the same result.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference".
+        threads: How many threads to use. All cores are used if it is left out.
+        store: A path, a URL or a zarr store to save to. The same call resumes from it.
+        overwrite: Whether to replace an earlier result in the store.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A Dataset of the measures of `compare` by `deaths`. With a limit it also has `largest_toll`,
+        and its interval in `_low` and `_high`.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> model = ge.read_study("assessment").model
+        >>> result = ge.toll(model, scenario="farm", limit=0.9, years=39, replicates=2_000)
+        >>> round(result.largest_toll.item(), -1)
+        140.0
     """
     spec = spec_of(model)
     chosen, written = _of_deaths(spec, scenario)

@@ -23,10 +23,24 @@ def transfer(
     time: float | None = None,
     seed: int = 1,
 ) -> xr.DataArray:
-    """Where emigrants from each site are after `time`, or at equilibrium if it is None.
+    """Run the step of "site-fidelity" that spreads emigrants among the sites.
 
-    `emigrants` and `residents` are by site, or one number for all. Time is in mean stays at a
-    very large colony. `seed` draws a random layout.
+    Args:
+        model: A "site-fidelity" model.
+        emigrants: The animals that leave each site, or one number for all.
+        residents: The animals that stay at each site, or one number for all.
+        time: How long they wander, in mean stays at a very large colony. Left out, they reach
+            equilibrium.
+        seed: It draws the places of the sites, if their layout is random.
+
+    Returns:
+        The emigrants that are then at each site.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> model = ge.model("site-fidelity", layout="circle", sites=4)
+        >>> ge.transfer(model, [100, 0, 0, 0]).round().values.tolist()
+        [25.0, 25.0, 25.0, 25.0]
     """
     spec = spec_of(model)
     if model.name != "site-fidelity":

@@ -50,10 +50,12 @@ def problem(words: str) -> ui.Tag:
 
 
 def with_remarks(sections: Sequence[Section], outcomes: Iterable[Outcome[Any]]) -> list[ui.Tag]:
-    """Warnings come before the sections and notes after them, unless they say the same."""
+    """Warnings come before the sections and notes after them."""
     shown, listed = {x for own in sections for x in own.blocks if isinstance(x, str)}, [*outcomes]
-    cautions = dict.fromkeys(x for own in listed for x in own.warnings if x not in shown)
-    notes = dict.fromkeys(x for own in listed for x in own.notes if x and x not in shown)
+    cautions = dict.fromkeys(x for own in listed for x in own.warnings)
+    notes = dict.fromkeys(
+        x for own in listed for x in own.notes if x and x not in {*shown, *cautions}
+    )
     return [
         *(ui.p(ui.strong("Warning: "), own, class_="caution") for own in cautions),
         *map(section, sections),

@@ -79,7 +79,7 @@ def between(low: float, high: float, whole: bool = False) -> Parameter:
     return Parameter("", 0, low, high, "", "", integer=whole)
 
 
-YEAR = between(1, 9_999, whole=True)
+YEAR, SEEDS = between(1, 9_999, whole=True), between(0, 1e9, whole=True)
 
 
 def menu(name: str, label: str, options: Mapping[str, str], hint: str = "") -> ui.Tag:
@@ -129,7 +129,7 @@ class Form:
         """Why there is no result; nothing if the form is ready."""
         if self.mistakes:
             return "Mend the marked fields to see the result."
-        labels = (label[0].lower() + label[1:] for label in dict.fromkeys(self.blank))
+        labels = (x[0].lower() + x[1:] if x[1].islower() else x for x in dict.fromkeys(self.blank))
         return f"Still to fill in: {'; '.join(labels)}." * bool(self.blank)
 
 

@@ -20,7 +20,7 @@ from gpu_engine.models.start_year import UncountedStartWarning
 from gpu_engine.present.blocks import Section
 from gpu_engine.present.drawing import filled_totals
 from gpu_engine.present.forecast_page import Forecast
-from gpu_engine.present.forecast_words import far_ahead
+from gpu_engine.present.forecast_words import OF_THE_SEED, far_ahead
 from gpu_engine.present.page import STUDY_NAME, result_section
 from gpu_engine.present.view import view_of
 from gpu_engine.results.kinds import record_of
@@ -37,6 +37,7 @@ class Fitted:
     unfitted: ge.Model
     fit: ge.Calibration
     assumed: Sequence[str]
+    seed: int
 
     @property
     def start(self) -> int:
@@ -53,24 +54,31 @@ class Tested:
     scores: Dataset | None  # None if the counts are too few
 
 
-def fit(how: How, counts: Counts, kind: str | None, figures: Mapping[str, Any]) -> Fitted:
+def fit(
+    how: How,
+    counts: Counts,
+    kind: str | None,
+    figures: Mapping[str, Any],
+    seed: int,
+    warned: Sequence[str],
+) -> Fitted:
     """`kind` is a preset for the bundled terns, and otherwise a species. With none, the `figures`
-    are the best known of its life history."""
+    are the best known of its life history. What the reader `warned` of goes into every report."""
     warnings.simplefilter("ignore", UncountedStartWarning)  # a forecast makes its own start
     others, assumed = steady_rates(figures) if figures else ({}, [])
     given: dict[str, Any] = {"census": counts.census, "species": kind, **figures, **others}
     model = ge.model(preset=kind) if counts.is_bundled else ge.model("age-structured", **given)
-    return Fitted(model, ge.calibrate(model, **how), assumed)
+    return Fitted(model, ge.calibrate(model, seed=seed, **how), [*warned, *assumed], seed)
 
 
 def hindcast(how: How, fitted: Fitted) -> Tested:
     warnings.simplefilter("ignore", UncountedStartWarning)
     can_be_scored = usual_origins(spec_of(fitted.unfitted).data.require_census())
-    return Tested(ge.hindcast(fitted.unfitted, **how) if can_be_scored else None)
+    return Tested(ge.hindcast(fitted.unfitted, seed=fitted.seed, **how) if can_be_scored else None)
 
 
 def forecast(how: How, fitted: Fitted, tested: Tested | None, years: int) -> ForecastAnswer:
-    run = ge.simulate(fitted.fit.model, FORECAST_REPLICATES, years, **how)
+    run = ge.simulate(fitted.fit.model, FORECAST_REPLICATES, years, fitted.seed, **how)
     made = Forecast(
         fitted.fit, run, tested.scores if tested else None, bool(tested), fitted.assumed
     )
@@ -81,15 +89,19 @@ def forecast(how: How, fitted: Fitted, tested: Tested | None, years: int) -> For
 
 
 def impact(how: How, fitted: Fitted, actions: Actions, years: int) -> Answer:
-    result = ge.compare(_impacted(fitted, actions), None, IMPACT_REPLICATES, years, **how)
-    _caution_if_far_ahead(fitted, years)
+    result = ge.compare(
+        _impacted(fitted, actions), None, IMPACT_REPLICATES, years, fitted.seed, **how
+    )
+    _repeat_cautions(fitted, years)
     return _answer("What would the impact do?", result)
 
 
 def tipping_map(how: How, fitted: Fitted, actions: Actions, years: int, risk: float) -> Answer:
     model = _impacted(fitted, actions).replace(**{IMPACT: 1}) if actions else fitted.fit.model
-    result = ge.tipping_map(model, *SURVIVAL_SEARCHED, PRODUCTIVITIES, years, level=risk, **how)
-    _caution_if_far_ahead(fitted, years)
+    result = ge.tipping_map(
+        model, *SURVIVAL_SEARCHED, PRODUCTIVITIES, years, fitted.seed, level=risk, **how
+    )
+    _repeat_cautions(fitted, years)
     return _answer("Where does the population tip into decline?", result)
 
 
@@ -119,8 +131,8 @@ def _impacted(fitted: Fitted, actions: Actions) -> ge.Model:
     return ge.Model(spec_of(fitted.fit.model).with_scenarios({IMPACT: actions}))
 
 
-def _caution_if_far_ahead(fitted: Fitted, years: int) -> None:
-    for sentence in [*far_ahead(spec_of(fitted.fit.model), years), *fitted.assumed]:
+def _repeat_cautions(fitted: Fitted, years: int) -> None:
+    for sentence in [OF_THE_SEED, *far_ahead(spec_of(fitted.fit.model), years), *fitted.assumed]:
         notice(sentence)
 
 

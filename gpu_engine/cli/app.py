@@ -28,5 +28,28 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("colony-ensemble"))
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: bool = typer.Option(
+        False,
+        "--version",
+        help="Show the release and exit.",
+        is_eager=True,
+        callback=_print_version,
+    ),
+) -> None:
+    pass
+
+
 fitting = typer.Typer(help="Estimate a model's rates from your data.", rich_markup_mode=None)
 app.add_typer(fitting, name="fit")

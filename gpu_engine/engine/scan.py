@@ -37,15 +37,40 @@ def scan(
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Run `replicates` at each of many parameter values, all sharing their random draws.
+    """Run a model at many settings of its parameters, which all share their random draws.
 
-    `vary` gives each parameter's values, for a full grid; or its (low, high) bounds, with
-    `design="sobol"` or `"lhs"` and a number of `points`; or it is a table with a row per point.
-    `variables` and `keep_years` (calendar years, or "last") narrow what is kept.
+    Args:
+        model: The model, from `model()`.
+        vary: Each parameter's values, for a full grid; or its (low, high) bounds, for a `design`;
+            or a table with a row for each point.
+        replicates: How many times to run the model at each point.
+        years: How many years to run after the start.
+        seed: The same seed gives the same result.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference".
+        threads: How many threads to use. All cores are used if it is left out.
+        keep: "summary"; "replicates", which adds the measures of each replicate; or "trajectories",
+            which adds every count too.
+        design: "grid", "table", or one that fills the bounds evenly: "sobol" or "lhs" (a Latin
+            hypercube).
+        points: How many points a "sobol" or "lhs" design has.
+        variables: The only variables to keep.
+        keep_years: The only calendar years to keep. "last" stands for the last.
+        store: A path, a URL or a zarr store to write to as the scan goes. The same call resumes or
+            mends it.
+        overwrite: Whether to replace an earlier result in the store.
+        extend: Whether the design may be larger than the one in the store, so that only its new
+            points are run.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
 
-    With `store` (a path, a URL or a zarr store), results stream into it, and the same call resumes
-    or mends it. With `extend`, the design may be a larger one than the store holds, and only its
-    new points are run. `client` is a dask Client or a scheduler's address.
+    Returns:
+        A Dataset with a run's variables at each point.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> grid = ge.scan(ge.model("tern"), {"adult_survival": [0.7, 0.9]}, replicates=100)
+        >>> grid.decline_probability.values.tolist()
+        [1.0, 0.0]
     """
     plan = make_plan(spec_of(model), replicates, years, seed, keep, variables)
     planned = plan_scan(plan, make_design(plan.model, vary, design, points, plan.seed), keep_years)

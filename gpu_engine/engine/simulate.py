@@ -31,14 +31,33 @@ def simulate(
     client: Any = None,
     progress: bool = False,
 ) -> Dataset:
-    """Run `replicates` of a model, giving `years` + 1 censuses of which the first is the start.
+    """Run a model many times, and sum up what happens.
 
-    `backend` is "auto", "cuda", "cpu" or "reference"; "cuda:all" or "cuda:0,2" uses several GPUs.
-    `keep` is "summary", "replicates" (adds each replicate's measures) or "trajectories" (adds every
-    count too). With `store` (a path, a URL or a zarr store), the result is written there as it is
-    made, so it need not fit in memory, and the same call resumes a run that was stopped;
-    `overwrite` lets it replace an earlier result. `client` is a dask Client or a scheduler's
-    address.
+    Args:
+        model: The model, from `model()`.
+        replicates: How many times to run the model.
+        years: How many years to run after the start.
+        seed: The same seed gives the same result.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference". "cuda:all" or "cuda:0,2" uses
+            several GPUs.
+        threads: How many threads to use. All cores are used if it is left out.
+        keep: "summary"; "replicates", which adds the measures of each replicate; or "trajectories",
+            which adds every count too.
+        store: A path, a URL or a zarr store to save to. The same call resumes from it. It is
+            written as the run goes, so the result need not fit in memory.
+        overwrite: Whether to replace an earlier result in the store.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A Dataset of means, quantiles and chances. It has `years` + 1 censuses, of which the first
+        is the start.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> run = ge.simulate(ge.model("tern"), replicates=10_000, years=50)
+        >>> round(run.total_pairs.sel(quantile=0.5, year=2038).item(), -2)
+        2700.0
     """
     plan = make_plan(spec_of(model), replicates, years, seed, keep)
     with Execution(backend, threads, client, progress, store, overwrite) as execution:

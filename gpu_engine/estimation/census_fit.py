@@ -37,8 +37,13 @@ PRINTED = {
 
 @dataclass(frozen=True)
 class CensusFit:
-    """`model` is the calibrated one. `coefficients` has each `estimate` with its `source`, beside
-    the value `printed` in the paper, and `sites` what was found for each site."""
+    """The tern model, fitted by the rules of its paper. `fit_census` makes it.
+
+    Attributes:
+        model: The fitted model.
+        coefficients: Each `estimate` with its `source`, beside the value `printed` in the paper.
+        sites: What was found for each site.
+    """
 
     model: Model
     coefficients: pd.DataFrame
@@ -61,10 +66,34 @@ def fit_census(
     client: Any = None,
     progress: bool = False,
 ) -> CensusFit:
-    """Calibrate the tern model on a census, and on any files of estimated rates.
+    """Fit the tern model to a census and to estimated rates, by the rules of its paper.
 
-    Last comes `juvenile_scale`: the value at which, after `years`, the median pairs in persistent
-    sites equal their mean in the census. With no census, the bundled terns and tables are used.
+    A rate with no file keeps the roseate tern's regression.
+
+    Args:
+        census: Counts with coordinates. Left out, the bundled terns and their tables are used.
+        adult_survival: A file of estimates of adult survival, by site and year.
+        juvenile_survival: A file of estimates of juvenile survival, by site and year.
+        productivity: A file of estimates of productivity, by site and year.
+        movement: A file of the adults' chances of moving between sites.
+        juvenile_movement: The same for recruits.
+        preset: The preset of "tern" to begin from.
+        years: `juvenile_scale` is set so that, after this many years, the median pairs in
+            persistent sites equal their mean in the census.
+        seed: The same seed gives the same result.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference".
+        threads: How many threads to use. All cores are used if it is left out.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A `CensusFit`.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> fit = ge.fit_census()
+        >>> fit.model.parameters["settlers_mean"]
+        4.0
     """
     data = None if census is None else Data(Census.from_dataset(census))
     given = adult_survival, juvenile_survival, productivity, movement, juvenile_movement

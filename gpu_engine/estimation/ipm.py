@@ -41,8 +41,15 @@ class NotConvergedWarning(UserWarning):
 
 @dataclass(frozen=True, repr=False)
 class IpmFit:
-    """Made by `fit_ipm`. `inference` is ArviZ data. `estimates` has the main rates with their
-    intervals, R-hat and effective sizes, and `diagnostics` the worst over all variables."""
+    """A fitted integrated population model. `fit_ipm` makes it.
+
+    Attributes:
+        inference: The whole posterior, as ArviZ data.
+        estimates: The main rates with their intervals, R-hat and effective sizes.
+        derived: Growth, emigration, immigration and the chance that each colony is a source.
+        diagnostics: The worst R-hat and effective size over all variables, and the share of steps
+            that diverged.
+    """
 
     inference: Any
     estimates: pd.DataFrame
@@ -52,12 +59,18 @@ class IpmFit:
 
     @property
     def converged(self) -> bool:
+        """Whether the chains agree well enough for the estimates to be used."""
         worst = self.diagnostics
         mixed = worst["r_hat"] < HIGHEST_R_HAT and worst["effective_size"] >= FEWEST_EFFECTIVE
         return mixed and worst["divergent_share"] <= MOST_DIVERGENT
 
     def to_model(self, *, draws: int = 1_000, **parameters: Any) -> Model:
-        """An age-structured model from the last count on, each replicate with its own draw."""
+        """Give an age-structured model from the last count on, each replicate with its own draw.
+
+        Args:
+            draws: The most draws to take from the posterior.
+            **parameters: Values for any other parameters of that model.
+        """
         _warn_if_unconverged(self)
         fitted = posterior_tables(
             self.inference.posterior, whole_number("draws", draws, 1, MOST_DRAWS)
@@ -66,12 +79,22 @@ class IpmFit:
         return fitted_model(self._data.census, fitted, parameters)
 
     def plot(self, path: File | None = None) -> Figure:
+        """Draw the fit beside the counts.
+
+        Args:
+            path: A .png, .svg or .pdf to save it to.
+        """
         from gpu_engine.present.fit_pictures import ipm_picture
 
         return ipm_picture(self, self._data, path)
 
     def save(self, path: File, *, overwrite: bool = False) -> None:
-        """As netCDF, for `arviz.from_netcdf`, with the derived results as a group."""
+        """Save it as netCDF, for `arviz.from_netcdf`, with the derived results as a group.
+
+        Args:
+            path: A file whose name ends in .nc.
+            overwrite: Whether to replace a file that is there.
+        """
         require_file_place(Path(path), overwrite)
         with writing_file(Path(path)) as draft:
             self.inference.to_netcdf(str(draft))
@@ -111,11 +134,45 @@ def fit_ipm(
     seed: int = 1,
     progress: bool = False,
 ) -> IpmFit:
-    """Fit the integrated population model with NUTS. It needs the extra `ipm`.
+    """Fit counts, ringing data and breeding success together, in an integrated population model.
 
-    `histories` say where each bird was ringed and seen. `codes` maps each site to its code, or to
-    its (chick, breeder) codes; by default the codes are the sites' names. `productivity` has rows
-    of site, year, monitored pairs and fledglings. Recruitment is spread up to `last_recruitment`.
+    It needs the extra `ipm`, and samples with NUTS.
+
+    Args:
+        census: The counts, from `read_census`.
+        histories: A file that says where each bird was ringed and seen.
+        productivity: A file with rows of site, year, monitored pairs and fledglings.
+        first_breeding: The earliest age of breeding.
+        last_recruitment: The age by which all birds have bred.
+        codes: Maps each site to its code in the histories, or to its (chick, breeder) codes. Left
+            out, the codes are the sites' names.
+        first_year: The year of the histories' first code, if the file does not say.
+        chick_group: The age or group that was ringed as chicks, or "all" or "none".
+        groups: The number of groups in a MARK file that also has covariates.
+        drop_early: Whether to leave out sightings before the age of first breeding, which are
+            otherwise refused.
+        chains: How many Markov chains to run.
+        warmup: How many steps of each chain tune it.
+        draws: How many steps of each chain are kept.
+        seed: The same seed gives the same result.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        An `IpmFit`.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> fit = ge.fit_ipm(
+        ...     ge.read_census("examples/data/ringed_counts.csv"),
+        ...     "examples/data/rings.csv",
+        ...     codes={"North": (1, 4), "South": (2, 5)},
+        ...     last_recruitment=4,
+        ...     chains=2,
+        ...     warmup=30,
+        ...     draws=10,
+        ... )
+        >>> fit.converged  # since the chains are far too short
+        False
     """
     if not all(map(importlib.util.find_spec, ("numpyro", "arviz"))):
         raise InputError("This fit needs NumPyro and ArviZ; install this package's `ipm` extra.")

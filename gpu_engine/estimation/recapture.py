@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class RecaptureFit:
-    """Made by `fit_recapture`."""
+    """Rates estimated from ringing data. `fit_recapture` makes it."""
 
     _maximum: Maximum
 
@@ -35,10 +35,12 @@ class RecaptureFit:
 
     @property
     def parameter_count(self) -> int:
+        """The number of parameters that the data can tell apart."""
         return self._maximum.parameter_count
 
     @property
     def aicc(self) -> float:
+        """Akaike's information criterion, corrected for small samples. Lower is better."""
         return self._maximum.aicc
 
     @property
@@ -81,16 +83,25 @@ class RecaptureFit:
     def to_model(
         self, census: Dataset | int, *, draws: int = 1_000, seed: int = 1, **parameters: Any
     ) -> "Model":
-        """An age-structured model in which each replicate has its own draw of the rates.
+        """Give an age-structured model in which each replicate has its own draw of the rates.
 
-        `census` is one, or the pairs in the last year of the data. `parameters` must give what
-        ringing cannot: `productivity` and, with adults only, `juvenile_survival`.
+        Args:
+            census: A census, or the number of pairs in the last year of the data.
+            draws: How many sets of rates to draw.
+            seed: The same seed gives the same result.
+            **parameters: What ringing cannot tell: `productivity` and, with adults only,
+                `juvenile_survival`.
         """
         from gpu_engine.estimation.recapture_draws import projection
 
         return projection(self._maximum, census, draws, seed, parameters)
 
     def plot(self, path: File | None = None) -> Figure:
+        """Draw the estimates with their intervals.
+
+        Args:
+            path: A .png, .svg or .pdf to save it to.
+        """
         from gpu_engine.present.fit_pictures import recapture_picture
 
         return recapture_picture(self.estimates, path)
@@ -123,12 +134,49 @@ def fit_recapture(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> RecaptureFit:
-    """Fit an m-array, capture histories or a MARK .inp file by maximum likelihood.
+    """Estimate survival and recruitment from ringing data, by maximum likelihood.
 
-    Birds first breed from `first_breeding` (the youngest seen, if left out) to `last_recruitment`
-    (two years later). Each of the six parameters is "constant" or by "year". `transients` and
-    `trap_dependence` are on if there are chicks; with adults only the model is Cormack-Jolly-Seber.
-    docs/estimation.md describes the rest.
+    With adults only, the model is Cormack-Jolly-Seber.
+
+    Args:
+        path: An m-array, capture histories, encounters or a MARK .inp file.
+        first_breeding: The earliest age of breeding. Left out, it is the youngest seen.
+        last_recruitment: The age by which all birds have bred. Left out, it is two years later.
+        survival_to_breeding: Survival from fledging to the earliest age of breeding. It is
+            "constant" or by "year".
+        adult_survival: Yearly survival from that age on. It is "constant" or by "year".
+        residency: The chance that a newly ringed adult is not just passing through. It is
+            "constant" or by "year".
+        capture: The chance of seeing a bird, or with trap dependence one that was seen the year
+            before. It is "constant" or by "year".
+        capture_if_missed: With trap dependence, the chance of seeing any other. It is "constant" or
+            by "year".
+        recruitment: The chance of first breeding at each age. It is "constant" or by "year".
+        transients: Whether some adults only pass through. It is on if there are chicks.
+        trap_dependence: Whether capture depends on last year's. It is on if there are chicks.
+        logistic: Whether recruitment is logistic in age.
+        fix_last_capture: Whether the last capture is fixed at 1. By default it is where capture and
+            survival are both by year.
+        first_year: The year of the histories' first code, if the file does not say.
+        chick_codes: The codes that mean ringed as a chick.
+        chick_group: The age or group that was ringed as chicks, or "all" or "none".
+        groups: The number of groups in a MARK file that also has covariates.
+        drop_early: Whether to leave out sightings before the age of first breeding, which are
+            otherwise refused.
+        where: The rows to keep, as in {"group": 1}.
+        sheet: The workbook's sheet, if several hold such a table.
+        encoding: The code page of a file that is not Unicode, such as "cp1250".
+
+    Returns:
+        A `RecaptureFit`.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> from pathlib import Path
+        >>> _ = Path("adults.csv").write_text("ch,freq\\n111,40\\n110,25\\n101,10\\n100,25\\n")
+        >>> fit = ge.fit_recapture("adults.csv", adult_survival="constant", capture="constant")
+        >>> fit.estimates.set_index("parameter").estimate.round(1).to_dict()
+        {'adult_survival': 0.8, 'capture': 0.8}
     """
     variation = {
         "survival_to_breeding": survival_to_breeding,

@@ -22,13 +22,26 @@ Values = Mapping[str, Any]  # each a parameters.Value
 
 @dataclass(frozen=True)
 class Measure:
-    """One number per replicate, never negative, tallied in steps of 1 / scale."""
+    """Declares a result of a model of your own: one number for each replicate, never negative.
+
+    Attributes:
+        name: Its name in a result.
+        long_name: A phrase for labels.
+        units: Its unit.
+        scale: It is kept in steps of 1 / `scale`.
+        by_site: Whether it has a number for each site.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> ge.Measure("occupied_share", "share of sites occupied", "fraction", scale=1_000).scale
+        1000
+    """
 
     name: str
     long_name: str
     units: str
     scale: int = 1
-    by_site: bool = False  # one per site, rather
+    by_site: bool = False
 
 
 @dataclass(frozen=True)

@@ -15,16 +15,18 @@ from gpu_engine.models.spec import ModelSpec, assemble
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Made by `model()`. Immutable and validated."""
+    """A model with its data and its checked parameters, which never change. `model()` makes it."""
 
     _spec: ModelSpec
 
     @property
     def name(self) -> str:
+        """The name that `model()` was given."""
         return self._spec.name
 
     @property
     def preset(self) -> str:
+        """The named set of values that its parameters began from."""
         return self._spec.preset
 
     @property
@@ -46,7 +48,16 @@ class Model:
         return pd.DataFrame(self._spec.drawn).rename_axis("draw") if self._spec.drawn else None
 
     def replace(self, /, **parameters: Value) -> "Model":
-        """The same model with some parameters changed. Any draws of those are dropped."""
+        """Give the same model with some parameters changed.
+
+        Args:
+            **parameters: The new values. Any draws of those parameters are dropped.
+
+        Examples:
+            >>> import gpu_engine as ge
+            >>> ge.model("tern").replace(productivity=0.9)
+            model('tern', preset='published', productivity=0.9)
+        """
         return Model(self._spec.replace(parameters))
 
     def __repr__(self) -> str:
@@ -71,19 +82,31 @@ def model(
     draws: Any = None,
     **parameters: Any,
 ) -> Model:
-    """Choose a model, and optionally a preset, your own census and parameter values.
+    """Choose a model, with any data and parameter values of your own.
 
-    `census` has `pairs` by site and year (NaN is not counted), and by site `latitude`,
-    `longitude` and optionally `persistent`. `colony models NAME` lists the parameters.
-    A model's page in the manual says what tables, such as `rates`, it also takes.
+    Args:
+        name: "tern", "age-structured", "pva", "site-fidelity", "sociable", or one that you have
+            registered.
+        preset: A named set of parameter values. The model's first is the default.
+        census: Your own counts, from `read_census`. Left out, the model's own are used.
+        scenarios: Maps each name to an action or a list of them, as in {"wind_farm":
+            {"remove_birds": 50}}. Each is off until `compare` runs it, or the parameter of its name
+            is set to 1.
+        species: A name from `colony species`, whose life history "age-structured" or "pva" then
+            takes.
+        draws: A table with a column for each doubtful parameter. Each replicate keeps one row,
+            chosen at random. A parameter that is set, or later varied, overrides its column.
+        **parameters: Values for any parameters that `colony models NAME` lists, and any tables,
+            such as `rates`, that the model's page describes.
 
-    `scenarios` maps names to an action or a list of them, as in
-    {"wind_farm": {"remove_birds": 50, "first_year": 2030}}. Each is off until the parameter of
-    its name is set to 1, or `compare` runs it.
+    Returns:
+        A `Model`, which the other functions take.
 
-    `species` gives the age-structured model a life history; `colony species` lists them. `draws`
-    is a table whose columns are parameters, and each replicate keeps one row, chosen at random.
-    A parameter that is set, or later varied, overrides its column.
+    Examples:
+        >>> import gpu_engine as ge
+        >>> model = ge.model("tern", preset="regulated", adult_survival=0.83)
+        >>> model.parameters["adult_survival"]
+        0.83
     """
     parameters |= {k: x for k, x in (("species", species), ("draws", draws)) if x is not None}
     definition = find_definition(name)

@@ -81,16 +81,36 @@ def register_model(
     inputs: Mapping[str, Callable[[Any], ArrayLike]] | None = None,
     summary: str = "",
 ) -> None:
-    """Make a model available to `model(name)`, and so to scans, searches and plots.
+    """Add a model of your own, which every function and command can then use.
 
-    `start(p, sites)` gives the first state and `step(now, p, sites, year, rng)` the next. Both are
-    NumPy for one replicate, and return a dict with `pairs` by site. `measures(now, p, sites)` may
-    give a dict of the model's own results. `census` is its default census; with none it has one
-    site.
+    Give either `start` and `step`, which are NumPy for one replicate, or a `kernel` and its
+    `reference`.
 
-    A model can instead be a `kernel`, the path of a CUDA C++ file, with a NumPy class as its
-    `reference`. Its `measures` are then a list, and each of its `inputs` turns a census into an
-    array that the two can read.
+    Args:
+        name: The name that `model()` is to know it by.
+        parameters: Its parameters, each a `Parameter`.
+        start: `start(p, sites)` gives the first state, as a dict with `pairs` by site.
+        step: `step(now, p, sites, year, rng)` gives the next year's state.
+        kernel: The path of a CUDA C++ file that holds the model.
+        reference: A class that does the kernel's work in NumPy, to check it.
+        measures: `measures(now, p, sites)` gives a dict of the model's own results. For a kernel it
+            is a list of `Measure`.
+        census: Its default census. With none it has one site.
+        inputs: For a kernel, functions by name that each turn a census into an array for it to
+            read.
+        summary: A line that describes it.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> import numpy as np
+        >>> def start(p, sites):
+        ...     return {"pairs": np.full(sites.count, 100)}
+        >>> def step(now, p, sites, year, rng):
+        ...     return {"pairs": rng.poisson(now.pairs * p.growth)}
+        >>> growth = ge.Parameter("growth", 1.1, 0, 3, "factor", "Yearly growth")
+        >>> ge.register_model("simple", start=start, step=step, parameters=[growth])
+        >>> round(ge.simulate(ge.model("simple"), years=1).mean_final_total.item())
+        110
     """
     if name in BUILT_IN and name not in ONCE_FREE:
         raise InputError(f"{name!r} is a built-in model; choose another name.")

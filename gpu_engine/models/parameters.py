@@ -17,24 +17,49 @@ Value = float | int | str | None
 
 @dataclass(frozen=True)
 class Parameter:
-    """`name` is also its name in the kernel. Values outside `low` to `high` are refused."""
+    """Declares a parameter of a model of your own.
+
+    Attributes:
+        name: Its name, in small letters, digits and underscores.
+        default: Its value unless another is given. None reaches the model as NaN.
+        low: The lowest value allowed.
+        high: The highest value allowed.
+        unit: Its unit, for labels.
+        meaning: A phrase that explains it.
+        integer: Whether it must be a whole number.
+        headline: Whether a sensitivity analysis includes it by default.
+        choices: The words that it can be, if it is no number. A kernel gets the place of the word
+            among them.
+        scannable: Whether it can be varied. One that shapes the model's arrays cannot.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> ge.Parameter("survival", 0.85, 0, 1, "probability", "Yearly survival").range
+        '0 to 1'
+    """
 
     name: str
-    default: Value  # None leaves it to the model, and reaches the kernel as NaN
+    default: Value
     low: float
     high: float
     unit: str
     meaning: str
     integer: bool = False
-    headline: bool = False  # named in --help, and in a sensitivity analysis by default
-    choices: tuple[str, ...] = ()  # reaches the kernel as its place among these
-    scannable: bool = True  # false if it shapes the sites
+    headline: bool = False
+    choices: tuple[str, ...] = ()
+    scannable: bool = True
 
     @property
     def range(self) -> str:
+        """Its allowed values, in words."""
         return ", ".join(self.choices) or f"{self.low:,.12g} to {self.high:,.12g}"
 
     def check(self, value: object) -> Value:
+        """Give a value in its proper type, or refuse it.
+
+        Args:
+            value: What the user gave.
+        """
         if self.default is None and (value is None or (isinstance(value, str) and value == UNSET)):
             return None
         if self.choices == SWITCH and isinstance(value, bool | np.bool_):
@@ -52,11 +77,21 @@ class Parameter:
         raise InputError(f"{self.name} must be {kind} from {self.range}, not {show(value)}{hint}.")
 
     def encode(self, value: Value) -> float:
+        """Give the number that a kernel gets.
+
+        Args:
+            value: A checked value.
+        """
         if isinstance(value, str):
             return self.choices.index(value)
         return math.nan if value is None else value
 
     def decode(self, number: float) -> Value:
+        """Give the value that a number stands for.
+
+        Args:
+            number: What a kernel gets.
+        """
         if math.isnan(number):
             return None
         if self.choices:

@@ -62,7 +62,7 @@ def census_summary(fit: "CensusFit") -> Blocks:
 def recapture_summary(fit: "RecaptureFit", with_model_set: bool) -> Blocks:
     labels = {"parameter": ("Parameter", ""), "year": ("Year", ""), "age": ("Age", "")}
     chi_square, freedom, p = fit.goodness_of_fit.values()
-    test = f"chi-square {chi_square:.1f} on {freedom} degrees of freedom, P = {_p_value(p)}"
+    test = f"chi-square {chi_square:.1f} on {freedom} degrees of freedom, P is {_p_value(p)}"
     blocks: Blocks = [
         _table(fit.estimates, **labels, **INTERVAL, flag=("Flag", "")),
         f"{fit.parameter_count} parameters; -ln L {fit.negative_log_likelihood:.3f}; -2 ln L "

@@ -10,7 +10,7 @@ from gpu_engine.core.wording import counted
 from gpu_engine.data.census import Census
 from gpu_engine.models import ModelSpec
 from gpu_engine.present.blocks import Blocks, Table
-from gpu_engine.present.digits import chance, within
+from gpu_engine.present.digits import within
 from gpu_engine.results.kinds import Hindcast
 
 if TYPE_CHECKING:
@@ -22,6 +22,18 @@ SHORT_RUN = 10  # years
 MANY_TOTALS = 30
 YEARS_SHOWN = (0, 1, 5, 10, 25, 50, 100)
 BAND = [0.5, 0.05, 0.95]
+OF_THE_SEED = (
+    "The fit has random error of its own, which no interval here includes. Another seed can move a "
+    "chance by ten points or more, so try a few before you quote one."
+)
+
+
+def roughly(chance: float) -> str:
+    """The run's own interval would be far narrower than the error of the fit."""
+    if not 0.01 <= chance <= 0.99:
+        return "under 1%" if chance < 0.01 else "over 99%"
+    step = 5 if 0.1 < chance < 0.9 else 1
+    return f"about {step * round(100 * chance / step)}%"
 
 
 def _against_the_walk(ratio: float) -> tuple[str, str]:
@@ -106,8 +118,7 @@ def _last_count(census: Census) -> str:
 
 
 def outlook(run: Dataset, model: ModelSpec) -> Blocks:
-    years, replicates = run["year"].values, run.attrs["replicates"]
-    rows = []
+    years, rows = run["year"].values, []
     for step in sorted({*(k for k in YEARS_SHOWN if k < len(years)), len(years) - 1}):
         own = run.isel(year=step).sel(quantile=BAND)
         true, counted = (
@@ -115,13 +126,14 @@ def outlook(run: Dataset, model: ModelSpec) -> Blocks:
         )
         rows.append((str(years[step]), *true, counted[1]))
     threshold = model.parameters["quasi_extinction_threshold"]
-    decline = chance(run["decline_probability"].item(), replicates)
-    ever = chance(run["quasi_extinction_ever"].values[-1], replicates)
+    decline = roughly(run["decline_probability"].item())
+    ever = roughly(run["quasi_extinction_ever"].values[-1])
     return [
         _last_count(model.data.require_census()),
         Table(("Year", "Pairs at all sites", "90% band", "A count would find (90% band)"), rows),
         f"Chance of fewer pairs in {years[-1]} than in {years[0]}: {decline}\n"
         f"Chance of ever falling below {threshold:,.12g} pairs by then: {ever}",
+        OF_THE_SEED,
         *far_ahead(model, len(years) - 1),
     ]
 

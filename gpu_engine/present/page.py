@@ -38,8 +38,19 @@ def report(
     *,
     overwrite: bool = False,
 ) -> None:
-    """Write a page with the question, the sites, each result, the caveats and the means to repeat
-    it. The results must all be of one model."""
+    """Write one HTML page with the sites, each result, the caveats and the means to repeat it.
+
+    Args:
+        results: A result, or a list of results and tipping points, all of one model.
+        path: A file whose name ends in .html.
+        question: The page's title.
+        overwrite: Whether to replace a file that is there.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> run = ge.simulate(ge.model("tern"), 1_000)
+        >>> ge.report(run, "terns.html", "How will the terns fare?")
+    """
     require_report_place(Path(path), overwrite)
     listed = list(results) if isinstance(results, list | tuple) else [results]
     views = [view_of(record_of(each)) for each in listed if not isinstance(each, TippingPoint)]
@@ -115,7 +126,7 @@ def page_text(
     templates.filters["as_link"] = partial(_data_url, "application/octet-stream")
     return templates.get_template("page.html").render(
         question=question or f"A forecast with the {model.name} model",
-        summary=f"{model.name} ({model.preset}): {model.definition.summary}",
+        summary=f"{views[0].record.label}: {model.definition.summary}",
         sections=sections,
         caveats=[
             *model.notes,

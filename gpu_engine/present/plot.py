@@ -18,16 +18,30 @@ def plot(
     level: float | None = None,
     at: Mapping[str, float] | None = None,
 ) -> Picture:
-    """The matplotlib figure that suits a result, saved too if `path` is a .png, .svg or .pdf.
+    """Draw the picture that suits a result.
 
-    Of a scan it shows `variable`, with the boundary at `level`, and parameters held `at` values.
+    Args:
+        result: A Dataset from any of the functions that simulate.
+        path: A .png, .svg or .pdf to save it to.
+        variable: Of a scan, the variable to show.
+        level: Of a scan, the value at which to draw the boundary.
+        at: Of a scan, the values at which to hold the parameters that are not shown.
+
+    Returns:
+        A matplotlib figure.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> figure = ge.plot(ge.simulate(ge.model("tern"), 1_000), "fan.png")
+        >>> figure.get_suptitle()
+        'tern (published), 50 years, 1,000 replicates'
     """
     view, attrs = view_of(record_of(result)), result.attrs
     if not view.has_picture:
         raise InputError(f"There is no picture of a {view.record.kind} result; print it.")
     with needing_the_whole(), picture(path) as figure:
         note = view.draw_chosen(figure, variable, level, at or {})
-        title = f"{attrs['model']} ({attrs['preset']}), {attrs['years']:,} years"
+        title = f"{view.record.label}, {attrs['years']:,} years"
         title += view.size_in_title and f", {attrs['replicates']:,} {view.size_in_title}"
         figure.suptitle(f"{title}\n{note}".strip(), fontsize="medium")
         if any(axes.get_legend_handles_labels()[0] for axes in figure.axes):

@@ -93,7 +93,7 @@ def heading(record: Record) -> str:
     attrs, years = record.attrs, record.contents.coords["year"].values
     sites = len(record.contents.coords["site"].values)
     return (
-        f"{attrs['model']} ({attrs['preset']}): {attrs['replicates']:,} replicates of "
+        f"{record.label}: {attrs['replicates']:,} replicates of "
         f"{counted(sites, 'site')}, {years[0]} to {years[-1]}, seed {attrs['seed']}"
     )
 

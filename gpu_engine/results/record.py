@@ -69,6 +69,11 @@ class Record:
         return build(definition, self.attrs["preset"], self.parameters, self._data)
 
     @property
+    def label(self) -> str:
+        """Of its model. A species takes the place of the preset, whose rates it has replaced."""
+        return f"{self.attrs['model']} ({self._data.tables.get('species', self.attrs['preset'])})"
+
+    @property
     def has_ramps(self) -> bool:
         """Known without the model, whose code may not be at hand."""
         return any("ramp" in action for action in self._data.actions)

@@ -11,11 +11,20 @@ LONG_RUN = "For where the population can persist in the long run, use `bifurcati
 
 @dataclass(frozen=True)
 class TippingPoint:
-    """`value` and its 95% Monte Carlo interval, `low` to `high`, are NaN unless `status` is "one".
+    """Where a measure crosses a level. `tipping_point` makes it, and printing it gives a sentence.
 
-    The other statuses are "none", "several", and "unclear" where the measure comes too near the
-    level to tell. `crossings` holds (value, low, high) for each crossing found, and `attrs`
-    says how it was made, as a Dataset's do.
+    Attributes:
+        value: The value of the parameter there. It is NaN unless the status is "one".
+        low: The lower end of its 95% Monte Carlo interval.
+        high: The upper end.
+        status: "one", "none", "several", or "unclear" where the measure comes too near the level to
+            tell.
+        crossings: The (value, low, high) of each crossing found.
+        parameter: The name of the parameter that was searched along.
+        bounds: The ends of the search.
+        criterion: What was looked for, in words.
+        replicates_used: How many replicates the search ran.
+        attrs: How it was made, as a Dataset's attributes say.
     """
 
     value: float

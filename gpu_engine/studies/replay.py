@@ -23,9 +23,25 @@ def replay(
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Repeat the result in the store `source`, from it alone.
+    """Repeat a stored result, from its store alone.
 
-    It uses the same back end unless told otherwise. With `store=source`, it finishes a scan.
+    Args:
+        source: The store to repeat: a path, a URL or a zarr store.
+        backend: The back end to use, if not the one that made it.
+        threads: How many threads to use. All cores are used if it is left out.
+        store: Where to save the new result. Giving the source itself finishes a scan.
+        overwrite: Whether to replace an earlier result in the store.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The result, made again.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> run = ge.simulate(ge.model("tern"), 1_000, store="run.zarr")
+        >>> ge.replay("run.zarr").equals(run)
+        True
     """
     record = record_of(open_store(place := place_of(source)))
     definition = record.model.definition

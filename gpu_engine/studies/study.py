@@ -31,8 +31,19 @@ SCAN_SETTINGS = ("design", "points", "replicates")
 
 @dataclass(frozen=True)
 class Study:
-    """Each dict holds the arguments that the file gives for the function of that name, as in
-    `compare(study.model, **study.compare)`. The last three are empty if it has none."""
+    """A model, with the arguments that its study gives for each function.
+
+    Use it as in `compare(study.model, **study.compare)`.
+
+    Attributes:
+        model: The model, with its data and scenarios.
+        question: The title of the study's report.
+        simulate: The arguments for `simulate`.
+        compare: The arguments for `compare`.
+        scan: The arguments for `scan`, or none if the study has no scan.
+        tipping_point: The arguments for `tipping_point`, or none.
+        toll: The arguments for `toll`, or none.
+    """
 
     model: Model
     question: str = ""
@@ -44,7 +55,20 @@ class Study:
 
 
 def read_study(path: File) -> Study:
-    """Read a TOML study file, or one of the worked studies by its name."""
+    """Read a study, which is a TOML file that holds a model and what is asked of it.
+
+    Args:
+        path: The file, or the name of one of the worked studies.
+
+    Returns:
+        A `Study`.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> study = ge.read_study("wind-farm")
+        >>> study.tipping_point["parameter"]
+        'wind_farm_remove_birds'
+    """
     content = read_content(path)
     with blaming(path):
         study = make_study(content, definition_of(content))

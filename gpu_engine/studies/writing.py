@@ -22,7 +22,19 @@ from gpu_engine.studies.study import OWN_TABLES
 
 
 def write_study(model: Model, path: File, *, overwrite: bool = False) -> None:
-    """Save a model as a TOML study. Its own counts and tables go in CSV files named after it."""
+    """Save a model as a study. Its own counts and tables go in CSV files named after it.
+
+    Args:
+        model: The model, from `model()`.
+        path: A file whose name ends in .toml.
+        overwrite: Whether to replace files that are there.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> ge.write_study(ge.model("tern", productivity=0.9), "poor.toml")
+        >>> ge.read_study("poor.toml").model
+        model('tern', preset='published', productivity=0.9)
+    """
     save_study(spec_of(model), Path(path), overwrite)
 
 

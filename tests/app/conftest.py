@@ -1,17 +1,13 @@
 """The real `colony app`, started by the tests, and a real Chromium to drive it."""
 
+import os
 import shutil
+import sys
 
 import pytest
 
-from tests.app.visit import App, Visit
+from tests.app.visit import OFFLINE, App, Visit
 from tests.clusters import Processes
-
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
 
 
 @pytest.fixture
@@ -22,7 +18,9 @@ def processes(tmp_path):
 
 @pytest.fixture(scope="package")
 def app(tmp_path_factory):
-    processes = Processes(tmp_path_factory.mktemp("app"))
+    """COLONY_PYTHON may name another installation to try."""
+    python = os.environ.get("COLONY_PYTHON", sys.executable)
+    processes = Processes(tmp_path_factory.mktemp("app"), python)
     yield App(processes)
     processes.close()
 

@@ -44,9 +44,7 @@ def test_the_tern_path(visit, colony):
     visit.answer("not scored against a random walk")
     visit.page.locator("#testing progress[value]").wait_for()
     visit.look("terns-2-testing")
-    text = visit.answer(
-        "On years that it had not seen, the model did about as well as a random walk"
-    )
+    text = visit.answer("a random walk at forecasting the total")
     assert "11 forecasts made from 2000 to 2010" in text and "3,622 pairs in 2015" in text
     visit.look("terns-2-forecast")
     assert "Past forecasts" in visit.save("Report").read_text("utf-8")
@@ -82,6 +80,7 @@ def test_a_workbook_with_a_title_row(visit, colony):
     visit.look("upload-1-counts")
     visit.open("Forecast")
     visit.answer("Still to fill in: species")
+    visit.fill({"Seed": 7})
     visit.choose("Species", "Black-legged kittiwake")
     visit.press("Make the forecast")
     assert "Horswill" in visit.answer("Past forecasts")
@@ -100,6 +99,7 @@ def test_a_workbook_with_a_title_row(visit, colony):
     visit.mistake("First year", "The forecast ends in 2031")
     visit.fill({"First year": 2025})
     visit.answer("from 2025")
+    assert "--seed 7" in visit.answer()
     visit.assert_repeats(colony, skip=1)
 
     # An answer never outlives the choices that made it, and comes back with them.
@@ -142,6 +142,20 @@ def test_an_ambiguous_file(visit):
     visit.answer("The bundled roseate terns")
 
 
+def test_a_warning_on_the_file_follows_it_into_the_report(visit):
+    visit.upload("birds.csv", "site,year,individuals\nA,2020,90\nA,2021,95\n")
+    visit.answer("Warning: birds.csv counts individuals, not pairs")
+    visit.open("Forecast")
+    visit.choose("Species", "Another species")
+    visit.fill({"Age at first breeding": 4, "Yearly survival of adults": 0.85})
+    visit.press("Make the forecast")
+    assert "Assumed productivity = 1" in visit.answer("too few counts")
+    visit.open("Impact")
+    visit.fill({"Breeding birds killed a year": 3})
+    assert "counts individuals" in visit.answer("Ratio of final size")
+    assert "counts individuals" in visit.save("Report").read_text("utf-8")
+
+
 def fill_in_an_assessment(visit, colony_name="North Cliffs"):
     visit.open("Assessment")
     visit.choose("Species", "Black-legged kittiwake")
@@ -152,7 +166,7 @@ def fill_in_an_assessment(visit, colony_name="North Cliffs"):
 
 def test_an_assessment(visit, colony):
     visit.open("Assessment")
-    visit.answer("Still to fill in")
+    assert "SD of adult survival" in visit.answer("Still to fill in")
     visit.look("pva-1-empty")
     fill_in_an_assessment(visit)
     assert visit.field("Adult survival").get_attribute("placeholder") == "0.854"

@@ -14,6 +14,11 @@ from tests.clusters import wait_until
 
 # One app and one browser serve them all.
 needs_the_app = [pytest.mark.slow, pytest.mark.xdist_group("app")]
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
 PATIENCE = 900_000  # milliseconds, for a hindcast on a busy machine
 
 

@@ -1,5 +1,7 @@
 """A mistake gets one sentence that names it, and on the command line exit status 2."""
 
+from importlib.metadata import version
+
 import numpy as np
 import pytest
 
@@ -113,3 +115,15 @@ def test_a_bad_census(counts, message):
     with pytest.raises(ge.InputError) as refusal:
         ge.model(census=counts)
     assert message in str(refusal.value)
+
+
+def test_the_app_says_which_extra_it_needs(colony, monkeypatch):
+    monkeypatch.setattr("gpu_engine.cli.commands.browser.find_spec", lambda name: None)
+    status, _, said = colony("app")
+    assert status == 2 and 'pip install ".[app]"' in said
+
+
+def test_what_a_newcomer_tries_first(colony):
+    assert colony("--version")[:2] == (0, f"{version('colony-ensemble')}\n")
+    assert "'cuda'" in colony("run --backend gpu")[2]
+    assert "...\n" not in colony("--help")[1].partition("Commands:")[2]

@@ -11,6 +11,7 @@ from gpu_engine.data.census import Census
 from gpu_engine.estimation.forecasting import calibration
 from gpu_engine.present.digits import chance, within
 from gpu_engine.present.forecast_picture import forecast_picture
+from gpu_engine.present.forecast_words import roughly
 from tests.support import census, colonies
 
 HOSTILE = "<script>alert(1)</script>"
@@ -141,3 +142,17 @@ def test_digits_follow_the_doubt():
         "over 99.9%",
     ]
     assert chance(0, 400) == "under 2%"
+
+
+@pytest.mark.parametrize(
+    ("chance", "words"),
+    [
+        (0, "under 1%"),
+        (0.034, "about 3%"),
+        (0.2199, "about 20%"),
+        (0.981, "about 98%"),
+        (1, "over 99%"),
+    ],
+)
+def test_a_fitted_chance_claims_no_precision(chance, words):
+    assert roughly(chance) == words

@@ -110,3 +110,13 @@ def test_a_total_with_a_gap_is_drawn_differently():
     figure = ge.plot(ge.simulate(ge.model(census=census([[5, 5, 5], [8, np.nan, 8]])), **QUICK))
     filled = labelled(figure, "Observed, gaps filled in")
     assert filled.get_xydata().tolist() == [[2001, 13]] and filled.get_markerfacecolor() == "white"
+
+
+def test_a_map_shows_today_however_far_off_and_names_the_species():
+    model = ge.model("age-structured", species="kittiwake", productivity=0.2)
+    across = {"productivity_factor": [0.9, 1.1]}
+    found = ge.tipping_map(model, "adult_survival_factor", (0.9, 1.16), across, 10, replicates=64)
+    figure = ge.plot(found)
+    assert found.value.min() > 1.02 > 1 > figure.axes[0].get_ylim()[0]
+    assert "Present day" in figure.axes[0].get_legend_handles_labels()[1]
+    assert figure.get_suptitle().startswith("age-structured (Black-legged kittiwake)")

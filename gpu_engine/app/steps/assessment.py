@@ -22,7 +22,6 @@ ABOUT = (
     "nepva. It needs none of the other steps, and runs as you type."
 )
 PARAMETERS = {**fields.RATES, **fields.DENSITY, **fields.FURTHER}
-WITH_NO_SPECIES = "first_breeding", "productivity", "adult_survival", "immature_survival"
 
 
 def panel() -> Any:
@@ -80,7 +79,10 @@ def _years(form: Form, start: int, period: dict[str, Any]) -> int:
 def read_form(form: Form) -> Call[Any] | None:
     inputs, values = form.inputs, form.given(PARAMETERS)
     if not inputs.pva_species():
-        form.blank += [PARAMETERS[name].label for name in WITH_NO_SPECIES if name not in values]
+        # A blank SD would be taken as none, and the spread would be far too narrow.
+        varies = inputs.pva_environmental_noise() == "on"
+        needed = (k for k in fields.RATES if k != "max_brood" and (varies or not k.endswith("_sd")))
+        form.blank += [PARAMETERS[name].label for name in needed if name not in values]
     (counts, site_rates), period = _colonies(form), form.given(fields.PERIOD)
     scenarios, run = _scenarios(form, period), form.given(fields.RUN)
     if form.advice:

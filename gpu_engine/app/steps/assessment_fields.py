@@ -5,12 +5,13 @@ from typing import Any
 from shiny import ui
 
 from gpu_engine.app import layout
-from gpu_engine.app.fields import YEAR, Number, Text, between, menu
+from gpu_engine.app.fields import SEEDS, Number, Text, between, menu
 from gpu_engine.app.steps.forecast import species_options
-from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY, LARGEST_SEED
+from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY
 from gpu_engine.models.pva.parameters import LISTS, PARAMETERS
 
 MOST_COLONIES, MOST_SCENARIOS = 8, 4
+YEAR = between(1_900, 2_999, whole=True)
 _PARAMETERS = {own.name: own for own in (*PARAMETERS, *LISTS)}
 
 
@@ -66,9 +67,7 @@ RUN = {
     "replicates": Number(
         "pva_replicates", "Simulations", "5000", parameter=between(100, 1e7, whole=True)
     ),
-    "seed": Number(
-        "pva_seed", "Seed", "1", parameter=between(0, min(LARGEST_SEED, 2**53), whole=True)
-    ),
+    "seed": Number("pva_seed", "Seed", "1", parameter=SEEDS),
 }
 TITLE = Text("pva_title", "Title of the report", is_needed=False)
 SOURCE = Text("pva_source", "Source of your own figures", is_needed=False)

@@ -7,7 +7,7 @@ from typing import Any
 from shiny import Session, reactive, ui
 
 from gpu_engine.app import layout, work
-from gpu_engine.app.fields import Form, Number, between, menu, show_mistakes
+from gpu_engine.app.fields import SEEDS, Form, Number, between, menu, show_mistakes
 from gpu_engine.app.reading import Counts, Reading
 from gpu_engine.app.results import show_answer
 from gpu_engine.app.tasks import Bar, Task
@@ -15,6 +15,7 @@ from gpu_engine.app.workers import Call, Outcome, Workers
 from gpu_engine.data.species import all_species
 from gpu_engine.models import find_definition
 from gpu_engine.present.blocks import Section
+from gpu_engine.present.forecast_words import OF_THE_SEED
 
 NAME, OTHER = "forecast", "other"
 FIT = Bar("fitting", "Fitting the model", "Make the forecast", is_slow=True, waits_for_button=True)
@@ -27,6 +28,9 @@ ABOUT = (
 PRESETS = {"published": "Published: no limit to growth", "regulated": "Regulated by colony size"}
 YEARS = Number(
     "years", "Years ahead", "25", parameter=between(1, 500, whole=True), slider=(5, 100, 5)
+)
+SEED = Number(
+    "seed", "Seed", "1", "It sets the random draws of the fit and the runs.", parameter=SEEDS
 )
 _of_model = find_definition("age-structured").parameter
 FIGURES = {
@@ -68,6 +72,7 @@ def panel() -> Any:
         ui.panel_conditional("input.is_uploaded", species, figures),
         ui.panel_conditional("!input.is_uploaded", terns),
         YEARS.ui(),
+        SEED.ui(),
     ]
     onward = "impact", "add an impact"
     return layout.step(NAME, "2. Forecast", ABOUT, fields, FIT, TEST, RUN, onward=onward)
@@ -80,22 +85,24 @@ def serve(session: Session, workers: Workers, reading: Task[Reading]) -> Baselin
         return own.counts if (own := reading.made()) else None
 
     @reactive.calc
-    def life_history() -> tuple[Form, str | None, dict[str, Any]]:
+    def what_to_fit() -> tuple[Form, str | None, dict[str, Any], int]:
         form, own = Form(inputs), counts()
+        seed = form.read(SEED)
         if not own or own.is_bundled:
-            return form, inputs.preset(), {}
+            return form, inputs.preset(), {}, seed
         if inputs.species() == OTHER:
-            return form, None, form.given(FIGURES)
+            return form, None, form.given(FIGURES), seed
         form.blank += ["Species"] * (not inputs.species())
-        return form, inputs.species(), {}
+        return form, inputs.species(), {}, seed
 
     @reactive.calc
     def horizon() -> tuple[Form, int | None]:
         return (form := Form(inputs)), form.read(YEARS)
 
     def to_fit() -> Call[work.Fitted] | None:
-        form, *given = life_history()
-        return Call(work.fit, (counts(), *given)) if counts() and not form.advice else None
+        (form, *given), read = what_to_fit(), reading.outcome()
+        is_ready = counts() and not form.advice
+        return Call(work.fit, (counts(), *given, read.warnings)) if read and is_ready else None
 
     def to_test() -> Call[work.Tested] | None:
         return Call(work.hindcast, (fitted,)) if (fitted := fit.made()) else None
@@ -111,7 +118,7 @@ def serve(session: Session, workers: Workers, reading: Task[Reading]) -> Baselin
     def advice() -> str:
         if not counts():
             return "Settle the counts in step 1 first."
-        return life_history()[0].advice or horizon()[0].advice
+        return what_to_fit()[0].advice or horizon()[0].advice
 
     def warned() -> list[Outcome[Any]]:
         own = (task.outcome() for task in (reading, fit, test))
@@ -121,13 +128,14 @@ def serve(session: Session, workers: Workers, reading: Task[Reading]) -> Baselin
         return [*warned(), *([replace(own, mistake="")] if (own := fit.outcome()) else [])]
 
     def trust() -> list[Section]:
-        return [answer.forecast.trust()] if (answer := run.made()) else []
+        found = [answer.forecast.trust()] if (answer := run.made()) else []
+        return [replace(own, blocks=[*own.blocks, OF_THE_SEED]) for own in found]
 
     @reactive.effect
     async def follow_the_fields() -> None:
         is_uploaded = not ((own := counts()) and own.is_bundled)
         await session.send_custom_message("set", {"name": "is_uploaded", "value": is_uploaded})
-        await show_mistakes(session, NAME, life_history()[0].mistakes | horizon()[0].mistakes)
+        await show_mistakes(session, NAME, what_to_fit()[0].mistakes | horizon()[0].mistakes)
 
     show_answer(NAME, session, workers, run, advice, earlier)
     return Baseline(fit.made, lambda: horizon()[1], warned, trust)

@@ -14,7 +14,7 @@ def open_app(
     backend: str = options.BACKEND,
     threads: int | None = options.THREADS,
 ) -> None:
-    """Open a page in your browser, to forecast or assess with no code.
+    """Forecast or assess from a page in your browser.
 
     Only this computer can reach the page, and nothing leaves it. Ctrl-C stops it.
     """

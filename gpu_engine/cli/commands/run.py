@@ -106,7 +106,7 @@ def toll(
     plot: Path = options.plot(Path("colony-toll.png")),
     no_plot: bool = options.NO_PLOT,
 ) -> None:
-    """Show the impact of a range of yearly deaths, and the most that a limit allows."""
+    """Find the most deaths a year that a limit allows."""
     delivery = Delivery(out, overwrite, options.picture_place(plot, no_plot))
     result = ge.toll(
         subject.model, scenario=scenario, measure=measure, limit=limit, most=most, points=points,

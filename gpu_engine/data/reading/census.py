@@ -38,18 +38,38 @@ def read_census(
     leave_out: Sequence[object] = (),
     season_start: int | None = None,
 ) -> Dataset:
-    """Read counts of pairs from a CSV, TSV or xlsx file, long or wide. NaN is not counted.
+    """Read counts of pairs from a spreadsheet, long or wide, and say what was understood.
 
-    `sites` is a table of coordinates or a labelled matrix of distances in km, joined by name.
-    `columns` gives the headings of "site" (one or several), "year", "count", "latitude",
-    "longitude", "grid" (a British grid reference) or "persistent". `where` keeps rows, as in
-    {"species": "ROST"}, and `leave_out` names sites to drop, such as a subtotal.
+    Most files need no more than `path`. Where one is unclear, the error names the argument that
+    settles it.
 
-    The rest settle what a file leaves open. `repeats` combines counts of one site and year: "sum",
-    "max", "mean", "first" or "last". `absent` says whether a site and year with no row, or an
-    empty cell of a wide table, is "zero" or "missing". `missing` lists further markers for not
-    counted. `layout` is "long", "years-across" or "years-down", and `decimal` "." or ",".
-    `season_start` is the month in which a season begins, for dates that run over the New Year.
+    Args:
+        path: A CSV, TSV or xlsx file.
+        sites: A table of coordinates, or a labelled matrix of distances in km. It is joined by
+            name.
+        columns: The heading of "site" (one or several), "year", "count", "latitude", "longitude",
+            "grid" (a British grid reference) or "persistent".
+        where: The rows to keep, as in {"species": "ROST"}.
+        layout: "long", "years-across" or "years-down".
+        repeats: How to combine several counts of one site and year: "sum", "max", "mean", "first"
+            or "last".
+        absent: Whether a site and year with no row, or an empty cell of a wide table, is "zero" or
+            "missing".
+        missing: Further markers that mean not counted.
+        sheet: The workbook's sheet, if several hold such a table.
+        encoding: The code page of a file that is not Unicode, such as "cp1250".
+        decimal: The decimal mark, "." or ",".
+        leave_out: The sites to drop, such as a subtotal.
+        season_start: The month in which a season begins, for dates that run over the New Year.
+
+    Returns:
+        A Dataset with `pairs` by site and year, in which NaN is not counted.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> census = ge.read_census("examples/data/counts.csv")
+        >>> census.pairs.sel(site="The Stack", year=[2019, 2020]).values.tolist()
+        [816.0, nan]
     """
     choices = Choices(
         columns or {}, where or {}, layout, repeats, absent, missing, sheet, encoding, decimal,

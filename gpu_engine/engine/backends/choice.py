@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 
-from gpu_engine.core import BackendError, notice, require_known
+from gpu_engine.core import BackendError, InputError, notice, require_known
 from gpu_engine.core.errors import KernelError
 from gpu_engine.engine.backends.cpu import CpuBackend
 from gpu_engine.engine.backends.cuda import CudaBackend
@@ -27,6 +27,8 @@ CUPY_START, CUPY_RESTART = 3.0, 0.05
 def kind_of(name: str) -> str:
     """A name without the devices, which may follow `cuda:`."""
     kind = "cuda" if isinstance(name, str) and re.fullmatch("cuda:.+", name) else name
+    if str(name).lower() == "gpu":  # whose nearest spelling is the wrong one
+        raise InputError("There is no back end 'gpu'; the one for a GPU is 'cuda'.")
     require_known("back end", kind, ["auto", *BACKENDS])
     return kind
 

@@ -27,12 +27,14 @@ USUAL_GROWTH_SD = 0.03
 
 @dataclass(frozen=True, repr=False)
 class Calibration:
-    """Made by `calibrate`.
+    """A model fitted to its counts. `calibrate` makes it.
 
-    `model` starts at the last count and carries `draws`, the sample of the fitted parameters.
-    `estimates` has each one's median and 90% interval beside its prior's, whether the counts
-    `moved` it, and a `flag` if it sits on a bound. `diagnostics` says whether the fit `converged`,
-    and holds its `warnings`.
+    Attributes:
+        model: The fitted model, which starts at the last count and carries the draws.
+        estimates: Each parameter's median and 90% interval beside its prior's, whether the counts
+            `moved` it, and a `flag` if it sits on a bound.
+        draws: The sample of the fitted parameters.
+        diagnostics: Whether the fit `converged`, its `warnings`, and the figures behind them.
     """
 
     model: Model
@@ -57,15 +59,34 @@ def calibrate(
     client: Any = None,
     progress: bool = False,
 ) -> Calibration:
-    """Fit a model to the counts of its census, by how well it predicts each from those before.
+    """Fit a model to its counts, by how well it predicts each from those before.
 
-    `vary` maps the parameters to fit to their (low, high) bounds, to a SciPy distribution, or to
-    None for the usual prior. Left out, it is the model's own list. Other parameters stay as given,
-    except that `count_error` is always fitted unless it is set.
+    Parameters that are not fitted stay as given, except that `count_error` is always fitted unless
+    it is set.
 
-    `draws` is the size of the sample that carries the fit's doubt, and `replicates` the runs from
-    each year that judge one candidate. The same `seed` gives the same fit. The other
-    arguments are as for `simulate`.
+    Args:
+        model: A model with a census.
+        vary: The parameters to fit, each mapped to its (low, high) bounds, to a SciPy distribution,
+            or to None for its usual prior. Left out, it is the model's own list.
+        draws: The size of the sample that carries the fit's doubt, which is 256 by default.
+        replicates: How many runs from each year judge one candidate. More than the usual 96 make
+            the fit depend less on its seed.
+        seed: The same seed gives the same result.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference".
+        threads: How many threads to use. All cores are used if it is left out.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A `Calibration`, whose `model` is ready to forecast.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> census = ge.read_census("examples/data/counts.csv")
+        >>> model = ge.model("age-structured", census=census, species="kittiwake")
+        >>> fit = ge.calibrate(model, vary={"adult_survival": (0.7, 0.95)})
+        >>> fit.model.parameters["start_year"]
+        2025
     """
     counted, seed = with_counts(spec_of(model)), whole_number("seed", seed, 0, LARGEST_SEED)
     with Execution(backend, threads, client) as execution:

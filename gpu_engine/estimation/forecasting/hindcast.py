@@ -49,14 +49,36 @@ def hindcast(
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Forecast from earlier years with only the counts known then, and score against a random walk.
+    """Forecast from earlier years with only the counts known then, and score the forecasts.
 
-    `origins` are those years: by default from the census's 13th to `horizon` years before its
-    last. At each the model is calibrated afresh on `vary`, unless `calibrate` is false, and
-    `replicates` are run for `horizon` years. The other arguments are as for `simulate`.
+    Args:
+        model: A model with a census.
+        origins: The years to forecast from. Left out, they run from the census's 13th year to
+            `horizon` years before its last.
+        horizon: How many years ahead each forecast runs, which is 5 by default.
+        calibrate: Whether to fit the model afresh at each origin.
+        vary: The parameters to fit, as for `calibrate`.
+        replicates: How many runs make each forecast.
+        seed: The same seed gives the same result.
+        backend: Where it runs: "auto", "cuda", "cpu" or "reference".
+        threads: How many threads to use. All cores are used if it is left out.
+        store: A path, a URL or a zarr store to save to. The same call resumes from it.
+        overwrite: Whether to replace an earlier result in the store.
+        client: A dask Client, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a progress bar.
 
-    In the result, `total_ratio` and `site_ratio` are under 1 where the model beats the random walk,
-    and `total_coverage` and `site_coverage` are the shares of counts inside its 90% bands.
+    Returns:
+        A Dataset in which `total_ratio` and `site_ratio` are under 1 where the model beats a random
+        walk, and `total_coverage` and `site_coverage` are the shares of counts inside its 90%
+        bands.
+
+    Examples:
+        >>> import gpu_engine as ge
+        >>> census = ge.read_census("examples/data/counts.csv")
+        >>> model = ge.model("age-structured", census=census, species="kittiwake")
+        >>> skill = ge.hindcast(model, origins=[2021, 2022], horizon=3, calibrate=False)
+        >>> skill.total_coverage.item()
+        1.0
     """
     spec = spec_of(model)
     counted = calibration.with_counts(spec)

@@ -118,6 +118,6 @@ def _check_correlation(values: Values, data: Data) -> None:
         )
     if values["rate_correlation"] < -1 / (rates - 1):
         raise InputError(
-            f"{rates} rates cannot all have a correlation of {values['rate_correlation']:g}; the "
-            f"lowest possible is {math.ceil(-1e3 / (rates - 1)) / 1e3:g}."
+            f"rate_correlation is {values['rate_correlation']:g}, which {rates} rates cannot all "
+            f"have; the lowest possible is {math.ceil(-1e3 / (rates - 1)) / 1e3:g}."
         )

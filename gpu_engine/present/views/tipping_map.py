@@ -61,7 +61,11 @@ class View(Shown[TippingMap]):
         axes.plot([], [], color=colour, label="Tipping point")
         axes.fill_between([], [], color=colour, alpha=0.3, lw=0, label="95% Monte Carlo interval")
         axes.set(xlabel=axis_label(result[across]), ylabel=axis_label(result["value"]))
-        mark_present(axes, record.present[across], record.present[record.parameter])
+        now = record.present[across], record.present[record.parameter]
+        if now[1] is not None and record.bounds[0] <= now[1] <= record.bounds[1]:
+            axes.update_datalim([(result[across].values[0], now[1])])  # to show how far off it is
+            axes.autoscale_view()
+        mark_present(axes, *now)
         return f"where {record.criterion}"
 
     def command(self, study: str) -> str:
