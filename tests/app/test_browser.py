@@ -98,7 +98,7 @@ def test_a_workbook_with_a_title_row(visit, colony):
     visit.fill({"Share of chicks lost (%)": 20, "First year": 2040})
     visit.mistake("First year", "The forecast ends in 2031")
     visit.fill({"First year": 2025})
-    visit.answer("from 2025")
+    assert "Productivity is multiplied by 0.8 " in visit.answer("from 2025")
     assert "--seed 7" in visit.answer()
     visit.assert_repeats(colony, skip=1)
 
@@ -191,13 +191,17 @@ def test_an_assessment(visit, colony):
     visit.mistake("Chicks fledged a pair", "At 'The Stack'", place=1)
     visit.fill({"Chicks fledged a pair": 0.5}, place=1)
     visit.choose("Ages killed", "All from age 1")
+    visit.unfold("Falls in the rates")
+    visit.fill({"Fall in immature survival": 0.01})
+    visit.answer("added to immature survival")
     visit.choose("Give results in", "Breeding adults")
     visit.answer("Size in adults")
     visit.look("pva-3-result")
     visit.assert_repeats(colony, skip=1)
 
     census = pd.DataFrame({2023: [None, 2600], 2025: [9200, None]}, ["North Cliffs", "The Stack"])
-    farm = {"remove_birds": 60, "ages": "all", "first_year": 2030, "last_year": 2064}
+    effects = {"remove_birds": 60, "ages": "all"}, {"rate": "immature_survival", "add": -0.01}
+    farm = [own | {"first_year": 2030, "last_year": 2064} for own in effects]
     model = ge.model(
         "pva", species="kittiwake", adult_survival=0.85, adult_survival_sd=0.05,
         immature_survival=[0.7, 0.8, 0.85, 0.85], result_unit="adults", scenarios={"impact": farm},
@@ -323,7 +327,7 @@ def test_the_whole_way_by_keyboard(visit, tmp_path):
     reach(visit.field("Fall in adult survival: slider"))
     for _ in range(5):
         keys.press("ArrowRight")
-    visit.answer("0.01")
+    visit.answer("-0.01 is added to adult survival")
     with visit.page.expect_download():
         press("Report", "link")
     reach(visit.page.get_by_role("tab", name="Impact"))
