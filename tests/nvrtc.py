@@ -29,9 +29,10 @@ def _compile(source, options):
     from cuda.bindings import nvrtc
 
     def fetch(what):
-        buffer = b" " * getattr(nvrtc, f"nvrtcGet{what}Size")(program)[1]
+        # Not bytes: an empty log would be written over the one b" " that the whole process shares.
+        buffer = bytearray(getattr(nvrtc, f"nvrtcGet{what}Size")(program)[1])
         getattr(nvrtc, f"nvrtcGet{what}")(program, buffer)
-        return buffer
+        return bytes(buffer)
 
     _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernel.cu", 0, [], [])
     options = [option.encode() for option in (*options, *ADDED_BY_CUPY)]
