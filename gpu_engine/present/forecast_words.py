@@ -23,8 +23,7 @@ MANY_TOTALS = 30
 YEARS_SHOWN = (0, 1, 5, 10, 25, 50, 100)
 BAND = [0.5, 0.05, 0.95]
 OF_THE_SEED = (
-    "The fit has random error of its own, which no interval here includes. Another seed can move a "
-    "chance by ten points or more, so try a few before you quote one."
+    "The chances are rounded, because a fit with another seed can move them by about five points."
 )
 
 

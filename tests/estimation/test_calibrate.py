@@ -10,7 +10,9 @@ import xarray as xr
 from scipy import stats
 
 import gpu_engine as ge
-from gpu_engine.estimation.forecasting import posterior, predictions
+from gpu_engine.engine import Execution
+from gpu_engine.estimation.forecasting import calibration, posterior, predictions
+from gpu_engine.models import spec_of
 from tests.support import STEADY, census, colonies, simulated_counts
 
 RICKER = Path(__file__).parents[2] / "examples" / "as_a_kernel" / "ricker.py"
@@ -225,14 +227,14 @@ def test_the_sampler_matches_a_posterior_found_on_a_grid():
     """Five observations of unknown mean and spread, whose posterior is far from normal."""
     observed = np.array([0.3, 1.1, 0.8, 2.0, 0.6])
 
-    def predict(scores):
+    def predict(scores, streams):
         return np.tile(3 * scores[:, :1], 5), np.tile(np.exp(1.5 * scores[:, 1:]), 5)
 
     found = posterior.find_posterior(
         posterior.Problem(observed, predict, 2), 4000, np.random.default_rng(1), lambda share: None
     )
     grid = np.stack(np.meshgrid(*[np.linspace(-3, 3, 400)] * 2), axis=-1).reshape(-1, 2)
-    mean, sd = predict(grid)
+    mean, sd = predict(grid, None)
     likelihood = stats.t(posterior.FREEDOM, mean, posterior.T_SCALE * sd).pdf(observed).prod(axis=1)
     weights = likelihood * stats.norm.pdf(grid).prod(axis=1)
     exact = np.quantile(grid, [0.05, 0.5, 0.95], axis=0, weights=weights, method="inverted_cdf")
@@ -240,6 +242,35 @@ def test_the_sampler_matches_a_posterior_found_on_a_grid():
         np.quantile(found.scores, [0.05, 0.5, 0.95], axis=0), exact, atol=0.05
     )
     assert found.converged
+
+
+def test_the_error_of_simulating_widens_a_posterior_and_does_not_shift_it(monkeypatch):
+    """One observation of 0, whose prediction each stream misses by as much as its own spread."""
+
+    def sample(seed, error):
+        misses = np.random.default_rng(seed).normal(0, error, 2000)
+
+        def predict(scores, streams):
+            return 10 * scores + misses[streams, None], np.ones_like(scores)
+
+        problem, rng = posterior.Problem(np.zeros(1), predict, 1), np.random.default_rng(1)
+        return 10 * posterior.find_posterior(problem, 1000, rng, lambda share: None).scores
+
+    assert np.std([sample(seed, 1).mean() for seed in range(8)]) < 0.25  # one stream would give 1
+    monkeypatch.setattr(posterior, "SWEEPS", 200)  # the full width takes longer to reach
+    widening = np.mean([sample(seed, 1).var() for seed in range(8)]) - sample(0, 0).var()
+    assert widening == pytest.approx(1, abs=0.3)
+
+
+def test_candidates_share_random_numbers_only_within_a_stream(growing, monkeypatch):
+    monkeypatch.setattr(predictions, "CELLS_AT_ONCE", 2 * 32 * 3)  # two candidates
+    model = calibration.with_counts(spec_of(colonies(growing)))
+    with Execution("cpu") as execution:
+        calibrator = calibration.Calibrator(model, None, 16, 32, execution)
+        problem = calibration._Candidates(calibrator, model, 1).problem
+        mean, _ = problem.predict(np.zeros((3, problem.size)), np.array([5, 6, 6]))
+    np.testing.assert_allclose(mean[1], mean[2], rtol=1e-6)
+    assert (mean[0] != mean[1]).all()
 
 
 def test_normal_errors_are_fitted_best_by_their_own_spread():

@@ -68,9 +68,9 @@ def calibrate(
         model: A model with a census.
         vary: The parameters to fit, each mapped to its (low, high) bounds, to a SciPy distribution,
             or to None for its usual prior. Left out, it is the model's own list.
-        draws: The size of the sample that carries the fit's doubt, which is 256 by default.
-        replicates: How many runs from each year judge one candidate. More than the usual 96 make
+        draws: The size of the sample that carries the fit's doubt. More than the usual 256 make
             the fit depend less on its seed.
+        replicates: How many runs from each year judge one candidate, which is 96 by default.
         seed: The same seed gives the same result.
         backend: Where it runs: "auto", "cuda", "cpu" or "reference".
         threads: How many threads to use. All cores are used if it is left out.
@@ -131,7 +131,8 @@ class Calibrator:
         rng = np.random.default_rng(own_seed(seed, 2))
         posterior = find_posterior(candidates.problem, self.draws, rng, lambda x: advance(work * x))
 
-        columns = {k: _rounded(x) for k, x in candidates.columns(posterior.scores).items()}
+        found = candidates.columns(posterior.scores, posterior.streams)
+        columns = {name: _rounded(column) for name, column in found.items()}
         estimates = candidates.estimates(columns, posterior.scores)
         diagnostics: dict[str, Any] = {
             "converged": posterior.converged,
@@ -182,21 +183,21 @@ class _Candidates:
         self.problem = Problem(observed, self._predict, len(self._priors))
         self.tried = 0
 
-    def columns(self, scores: Array) -> dict[str, Array]:
+    def columns(self, scores: Array, streams: Array) -> dict[str, Array]:
         columns = {
             name: within_range(self._model, name, prior.value_at(own))
             for (name, prior), own in zip(self._priors.items(), scores.T, strict=True)
         }
         if self._growth:
             columns[USUAL_GROWTH] = within_range(
-                self._model, USUAL_GROWTH, self._growth.of(columns)
+                self._model, USUAL_GROWTH, self._growth.of(columns, streams)
             )
         return columns
 
-    def _predict(self, scores: Array) -> tuple[Array, Array]:
+    def _predict(self, scores: Array, streams: Array) -> tuple[Array, Array]:
         self.tried += len(scores)
-        columns = self.columns(scores)
-        mean, sd = self._predictions.of(columns)
+        columns = self.columns(scores, streams)
+        mean, sd = self._predictions.of(columns, streams)
         if not self._doubts_growth:
             return mean, sd
         belief = np.full(len(scores), USUAL_GROWTH_SD)
@@ -210,6 +211,6 @@ class _Candidates:
         return findings.estimate_table(columns, shown, by_name)
 
     def errors_of_totals(self, scores: Array) -> Array:
-        mean, sd = self._predict(scores[None])
+        mean, sd = self.problem.pooled(scores[None])
         errors: Array = ((self.problem.observed - mean[0]) / sd[0])[self._predictions.totals]
         return errors

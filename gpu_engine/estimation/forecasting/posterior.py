@@ -3,6 +3,9 @@
 Parameters are standard normal scores of their priors. The predictions are linearised about the
 best values so far until those settle, which gives a normal approximation. Metropolis steps on the
 real predictions then correct a sample of that.
+
+Predictions carry the random error of their simulations, which shifts the posterior. So each draw is
+judged on a stream of random numbers of its own, and the shifts become part of the sample's spread.
 """
 
 from collections.abc import Callable
@@ -13,13 +16,14 @@ from scipy import optimize, stats
 
 from gpu_engine.core import Array
 
-# From scores by candidate, to the means and standard deviations of the observations.
-Predict = Callable[[Array], tuple[Array, Array]]
+# From scores and a stream by candidate, to the means and standard deviations of the observations.
+Predict = Callable[[Array, Array], tuple[Array, Array]]
 
 # Errors follow Student's t, so that one wild count does not steer a fit. At this scale the
 # standard deviation that fits normal errors best is still their own.
 FREEDOM, T_SCALE = 6, 0.8753
 FIRST_CANDIDATES, MOST_ROUNDS, SWEEPS = 32, 25, 6
+SEARCH_STREAMS = 2  # a few Metropolis steps undo most of the search's own error, but not all
 STEP_SHARES = np.array([1.5, 1, 0.6, 0.3, 0.1])
 SETTLED = 0.3  # a gain in log posterior under this ends the search
 FEWEST_MOVED = 0.5
@@ -28,6 +32,7 @@ FEWEST_MOVED = 0.5
 @dataclass(frozen=True)
 class Posterior:
     scores: Array  # by draw and parameter
+    streams: Array  # by draw
     best: Array
     rounds: int
     settled: bool
@@ -44,9 +49,16 @@ class Problem:
     predict: Predict
     size: int  # the number of parameters
 
-    def cost(self, scores: Array) -> Array:
-        """The negative log posterior of each candidate."""
-        mean, sd = self.predict(scores)
+    def pooled(self, scores: Array) -> tuple[Array, Array]:
+        """The predictions over several streams, which all candidates share."""
+        streams = np.repeat(np.arange(SEARCH_STREAMS), len(scores))
+        found = self.predict(np.tile(scores, (SEARCH_STREAMS, 1)), streams)
+        mean, sd = (own.reshape(SEARCH_STREAMS, len(scores), -1) for own in found)
+        return mean.mean(axis=0), np.sqrt((sd**2).mean(axis=0))
+
+    def cost(self, scores: Array, streams: Array | None = None) -> Array:
+        """The negative log posterior of each candidate, on its own stream if it is given one."""
+        mean, sd = self.pooled(scores) if streams is None else self.predict(scores, streams)
         costs: Array = _misfit(self.observed - mean, np.log(sd))[0] + (scores**2).sum(axis=1) / 2
         return costs
 
@@ -78,14 +90,15 @@ def find_posterior(
             best, lowest = candidates[costs.argmin()], costs.min()
         rounds, axes = rounds + 1, axes @ rescaled
         advance(0.3 / MOST_ROUNDS * (1 + settled * (MOST_ROUNDS - rounds)))
-    scores, moved = _sample(problem, best, axes, draws, rng, advance)
-    return Posterior(scores, best, rounds, settled, float(moved.mean()))
+    streams = SEARCH_STREAMS + np.arange(draws)
+    scores, moved = _sample(problem, best, axes, streams, rng, advance)
+    return Posterior(scores, streams, best, rounds, settled, float(moved.mean()))
 
 
 def _linearised(problem: Problem, centre: Array, axes: Array) -> tuple[Array, Array]:
     """The best step along the axes, and the change of axes that makes each one standard deviation
     long. Slopes are taken across that distance, which smooths over the roughness of whole birds."""
-    mean, sd = problem.predict(np.vstack([centre, centre + axes.T, centre - axes.T]))
+    mean, sd = problem.pooled(np.vstack([centre, centre + axes.T, centre - axes.T]))
     log_sd = np.log(sd)
     mean_slopes, sd_slopes = (np.subtract(*np.split(x[1:], 2)) / 2 for x in (mean, log_sd))
 
@@ -107,18 +120,18 @@ def _sample(
     problem: Problem,
     centre: Array,
     axes: Array,
-    draws: int,
+    streams: Array,
     rng: np.random.Generator,
     advance: Callable[[float], None],
 ) -> tuple[Array, Array]:
     """Each draw is a chain whose proposals leave the approximation as it is (Cotter et al. 2013),
     so only what that gets wrong decides a step. It is given the tails of a t, to reach the real
     ones."""
-    size, freedom = problem.size, problem.size + 3
+    draws, size, freedom = len(streams), problem.size, problem.size + 3
 
     def excess(places: Array) -> Array:
         approximate = (freedom + size) / 2 * np.log1p((places**2).sum(axis=1) / freedom)
-        costs: Array = problem.cost(centre + places @ axes.T) - approximate
+        costs: Array = problem.cost(centre + places @ axes.T, streams) - approximate
         advance(0.7 / (SWEEPS + 1))
         return costs
 

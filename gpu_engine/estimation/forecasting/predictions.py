@@ -126,10 +126,10 @@ class Predictions:
         self.observed: Array = np.concatenate([[], *observed])
         self.totals = np.cumsum([0, *map(len, observed)])[:-1]  # their places in `observed`
 
-    def of(self, columns: Columns) -> tuple[Array, Array]:
+    def of(self, columns: Columns, streams: Array) -> tuple[Array, Array]:
         """The means and standard deviations of `observed`, by candidate."""
-        none = np.empty((len(next(iter(columns.values()))), 0))
-        task = partial(_predict, columns)
+        none = np.empty((len(streams), 0))
+        task = partial(_predict, columns, streams)
         with closing(self._execution.map(task, enumerate(self._steps), self._model)) as done:
             found = [moments for _, *moments in sorted(done, key=lambda own: own[0])]
         mean, variance = map(np.hstack, zip((none, none), *found, strict=True))
@@ -137,14 +137,15 @@ class Predictions:
 
 
 def _predict(
-    columns: Columns, execution: Execution, numbered: tuple[int, Step]
+    columns: Columns, streams: Array, execution: Execution, numbered: tuple[int, Step]
 ) -> tuple[int, Array, Array]:
     place, step = numbered
     plan, table = step.plan, step.plan.model.table(columns)
     size = max(1, CELLS_AT_ONCE // (plan.replicates * len(step.targets) * plan.job.sites))
     parts = []
     for first in range(0, len(table), size):
-        counted = execution.evaluate(plan, table[first : first + size])["counted_pairs"]
+        rows = slice(first, first + size)
+        counted = execution.evaluate(plan, table[rows], streams=streams[rows])["counted_pairs"]
         parts.append([*map(np.hstack, zip(*_moments(step, counted), strict=True))])
     mean, variance = map(np.vstack, zip(*parts, strict=True))
     return place, mean, variance

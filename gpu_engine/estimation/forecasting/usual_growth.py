@@ -25,10 +25,12 @@ class UsualGrowth:
             )
             self._plans.append(plan)
 
-    def of(self, columns: Columns) -> Array:
-        size = len(next(iter(columns.values())))
-        rates = {**columns, **dict.fromkeys(SIZES, np.zeros(size))}
-        runs = (self._execution.evaluate(own, own.model.table(rates)) for own in self._plans)
+    def of(self, columns: Columns, streams: Array) -> Array:
+        rates = {**columns, **dict.fromkeys(SIZES, np.zeros(len(streams)))}
+        runs = (
+            self._execution.evaluate(own, own.model.table(rates), streams=streams)
+            for own in self._plans
+        )
         totals = np.array([run["pairs"].sum(axis=-1) for run in runs])
         growth: Array = np.diff(np.log1p(totals))[..., 0].mean(axis=(0, 2)) / YEARS
         return growth
