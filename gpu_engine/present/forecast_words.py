@@ -23,7 +23,8 @@ MANY_TOTALS = 30
 YEARS_SHOWN = (0, 1, 5, 10, 25, 50, 100)
 BAND = [0.5, 0.05, 0.95]
 OF_THE_SEED = (
-    "The chances are rounded, because a fit with another seed can move them by about five points."
+    "A fit with another seed can move a chance by about five points. "
+    "No Monte Carlo interval includes that error."
 )
 
 
