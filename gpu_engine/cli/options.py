@@ -50,7 +50,7 @@ def assignments(option: str, texts: list[str] | None, form: str) -> dict[str, st
     found: dict[str, str] = {}
     for text in texts or []:
         name, equals, value = (part.strip() for part in text.partition("="))
-        if not (name and equals and value):
+        if not (name and equals and (value or option == "--where")):
             raise InputError(f"{option} takes {form}, not {text!r}.")
         if name in found:
             raise InputError(f"{option} names {name!r} twice; give it once.")

@@ -53,13 +53,15 @@ READING_OPTIONS: Declared = {
     "columns": (Texts, option("KIND=HEADING", "The column of site (A+B for several), year, count, "
                               "latitude, longitude, grid or persistent.", flag="--column")),
     "where": (Texts, option("HEADING=VALUE", "Keep only these rows, such as one species'.")),
-    "leave_out": (Texts, option("SITE", "Leave out this site, such as a subtotal.")),
+    "leave_out": (Texts, option("SITE", "Leave out this site, such as a subtotal, or this "
+                                "column.")),
     "season_start": (int | None, option("MONTH", "The month, from 1 to 12, in which a season "
                                         "begins.")),
     "repeats": (Text, option("HOW", "Combine a site's counts of one year: sum, max, mean, first "
                              "or last.")),
     "absent": (Text, option("WHAT", "A site and year with no row is: zero or missing.")),
-    "missing": (Texts, option("TEXT", "A further marker for not counted.")),
+    "missing": (Texts, option("TEXT", "A further marker for not counted, or HEADING=VALUE for "
+                              "the rows that were not.")),
     "layout": (Text, option("KIND", "long, years-across or years-down, if that is not clear.")),
     "sheet": (Text, option("NAME", "The workbook's sheet of counts.")),
     "encoding": (Text, option("NAME", "The code page of a file that is not Unicode, such as "
@@ -145,7 +147,8 @@ def open_subject(name: str, options: dict[str, Any]) -> Subject:
                 f"{options['model_file']} has the model {own.name}, and {name} is of "
                 f"{definition.name}; leave --model out, or give the right file."
             )
-        return Subject(make_study(content, definition), content, tuple(settings))
+        study = make_study(content, definition, is_of_study=not options.get("census"))
+        return Subject(study, content, tuple(settings))
 
 
 def _stored_subject(store: str, model_file: str | None, context: typer.Context) -> Subject:

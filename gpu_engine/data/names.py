@@ -39,13 +39,17 @@ class SiteNames:
         matches = (self._spelt.get(spelling, []) for spelling in self._spellings(name))
         return next((found[0] for found in matches if len(found) == 1), None)
 
-    def require(self, name: str) -> str:
+    def called(self, name: str) -> list[str]:
         """As `find`, and also by a name's part before a comma, as in "Bird Island, MA"."""
         if (found := self.find(name)) is not None:
-            return found
+            return [found]
         begun = [own for own in self.names if site_key(own).startswith(f"{site_key(name)},")]
         if len(begun) > 1:
             raise InputError(f"{name!r} could be {begun[0]!r} or {begun[1]!r}; say which.")
+        return begun
+
+    def require(self, name: str) -> str:
+        begun = self.called(name)
         if not begun:
             short = {own.partition(",")[0].lower(): own for own in self.names}
             nearest = difflib.get_close_matches(name.partition(",")[0].lower(), short, 1)

@@ -11,12 +11,13 @@ from gpu_engine.core import Array, InputError, notice
 GROUPS = ("young", "adult_unmarked", "adult_marked")
 YOUNG, UNMARKED, MARKED = range(3)
 MOST_YEARS = 150
+Sightings = tuple[tuple[int, str], ...]  # each an occasion, counted from 0, and a code
 
 
 @dataclass(frozen=True)
 class History:
     where: str  # the file and line
-    sightings: tuple[tuple[int, str], ...]  # occasion, counted from 0, and code
+    sightings: Sightings
     birds: int
     lost: bool  # not released after the last sighting
     as_chick: bool | None  # when ringed; None if the file does not say
@@ -75,6 +76,11 @@ class Marray:
     years: tuple[int, ...]
     released: Array  # by group and year
     seen: Array  # by group, year of release, and year next seen
+
+    @property
+    def had_fieldwork(self) -> Array:
+        """By year. Where no bird was ringed or seen, nobody is taken to have looked."""
+        return np.asarray(self.released.any(axis=0) | self.seen.any(axis=(0, 1)))
 
     @property
     def has_young(self) -> bool:

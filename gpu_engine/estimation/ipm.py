@@ -15,7 +15,8 @@ from gpu_engine.core import Figure, File, InputError, notice, require_memory, wh
 from gpu_engine.core.paths import require_file_place, writing_file
 from gpu_engine.data.census import Census
 from gpu_engine.data.reading.census import as_path
-from gpu_engine.data.reading.choices import Choices, texts
+from gpu_engine.data.reading.choices import Choices
+from gpu_engine.data.reading.doubts import texts
 from gpu_engine.data.reading.histories import RingingChoices, read_ringing
 from gpu_engine.data.ringing import Histories
 from gpu_engine.estimation.integrated.data import IpmData, chick_codes, join, site_of_code

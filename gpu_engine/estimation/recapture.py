@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gpu_engine.core import Dataset, Figure, File, InputError, require_known, whole_number
+from gpu_engine.core import Dataset, Figure, File, InputError, notice, require_known, whole_number
+from gpu_engine.core.wording import listing
 from gpu_engine.data.reading.census import as_path
-from gpu_engine.data.reading.choices import Choices, texts
+from gpu_engine.data.reading.choices import Choices
+from gpu_engine.data.reading.doubts import texts
 from gpu_engine.data.reading.histories import RingingChoices, as_marray, read_ringing
 from gpu_engine.data.ringing import MARKED, UNMARKED, Marray
 from gpu_engine.estimation.likelihood import Maximum, maximise
@@ -201,6 +203,8 @@ def fit_recapture(
     choices = Choices(where=where or {}, sheet=sheet, encoding=encoding)
     how = RingingChoices(choices, start, codes, chick_group, groups)
     data = as_marray(read_ringing(as_path(path), how, first), how, first, drop_early)
+    if idle := np.array(data.years)[~data.had_fieldwork].tolist():
+        notice(f"No bird was ringed or seen in {listing(idle, 10)}, so capture is 0 there.")
     by_year = frozenset(name for name, choice in variation.items() if choice == "year")
     form = _form(data, first, last, by_year, transients, trap_dependence)
     form = replace(form, logistic=bool(logistic), fix_last_capture=fix_last_capture)

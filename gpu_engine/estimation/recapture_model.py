@@ -1,5 +1,6 @@
 """The capture-recapture model of Spendelow et al. (2002): its parameters and cell probabilities."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from gpu_engine.core import Array
 from gpu_engine.data.ringing import MARKED, UNMARKED, YOUNG, Marray
 
+CAPTURES = ("capture", "capture_if_missed")
 STEP = 1e-30  # of a complex-step derivative, which is exact however small it is
 
 
@@ -50,10 +52,10 @@ class RecaptureModel:
     form: Form
 
     @cached_property
-    def _occasions(self) -> dict[tuple[str, int | None], range]:
+    def _occasions(self) -> dict[tuple[str, int | None], Sequence[int]]:
         """When each parameter applies. Outside that, it is 1."""
         form, size = self.form, len(self.data.years)
-        found: dict[tuple[str, int | None], range] = {}
+        found: dict[tuple[str, int | None], Sequence[int]] = {}
         if self.data.has_young:
             found["survival_to_breeding", None] = range(size - form.first_breeding)
         found["adult_survival", None] = range(size - 1)
@@ -67,6 +69,8 @@ class RecaptureModel:
             found["recruitment", age] = range(age, size)
         if form.logistic and len(ages) > 1:
             found["recruitment_slope", None] = range(size)
+        for key in found.keys() & {(name, None) for name in CAPTURES}:
+            found[key] = [t for t in found[key] if self.data.had_fieldwork[t]]
         return {key: occasions for key, occasions in found.items() if occasions}
 
     @cached_property
@@ -114,9 +118,9 @@ class RecaptureModel:
         the first year, in which none can be, holds the chance of never being seen again."""
         size, first = len(self.data.years), self.form.first_breeding
         survival, capture, if_missed = (
-            self.by_occasion(values, name)
-            for name in ("adult_survival", "capture", "capture_if_missed")
+            self.by_occasion(values, name) for name in ("adult_survival", *CAPTURES)
         )
+        capture, if_missed = capture * self.data.had_fieldwork, if_missed * self.data.had_fieldwork
         cells = np.zeros((*values.shape[:-1], 3, size, size), values.dtype)
         adults, waiting = survival, self.by_occasion(values, "survival_to_breeding")
         recruited = np.zeros_like(waiting)

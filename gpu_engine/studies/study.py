@@ -71,7 +71,7 @@ def read_study(path: File) -> Study:
     """
     content = read_content(path)
     with blaming(path):
-        study = make_study(content, definition_of(content))
+        study = make_study(content, definition_of(content), is_of_study=True)
     announced(spec_of(study.model))
     return study
 
@@ -97,9 +97,10 @@ def read_content(name: File) -> Content:
     return content
 
 
-def make_study(content: Content, definition: ModelDefinition) -> Study:
+def make_study(content: Content, definition: ModelDefinition, is_of_study: bool) -> Study:
+    """`is_of_study` is whether a study file named the counts, and not an option."""
     data = content.get("data", {})
-    census = census_of(data, definition)
+    census = census_of(data, definition, is_of_study)
     given = dict(content.get("parameters", {}))
     own_places = {*definition.tables, "scenarios", "draws"}
     for name in given.keys() & own_places - {parameter.name for parameter in definition.parameters}:
@@ -145,10 +146,13 @@ def make_study(content: Content, definition: ModelDefinition) -> Study:
     )
 
 
-def census_of(data: Mapping[str, Any], definition: ModelDefinition) -> Census | None:
+def census_of(
+    data: Mapping[str, Any], definition: ModelDefinition, is_of_study: bool
+) -> Census | None:
     choices = {own.name: data[own.name] for own in fields(Choices) if own.name in data}
     if "census" in data:
-        census = load_census(data["census"], data.get("sites"), Choices(**choices))
+        how = Choices(**choices, is_of_study=is_of_study)
+        census = load_census([data["census"]], data.get("sites"), how)
     else:
         for key in data.keys() & {"sites", *choices} - {"encoding"}:
             raise InputError(f"{key} says how to read your counts, so it needs a census; give one.")

@@ -168,8 +168,10 @@ def test_a_subtotal(follow_the_first_remedy, parts):
 
 def test_a_subtotal_of_round_numbers_names_its_parts(read):
     content = "year,East,West,Marshes,Coast\n2018,300,120,420,900\n2019,280,150,430,760\n"
-    with pytest.warns(UserWarning, match="'Marshes' equals the sum of 'East', 'West' in every"):
+    with pytest.raises(ge.InputError, match="'Marshes' equals the sum of 'East', 'West' in every"):
         read(content)
+    with pytest.warns(UserWarning, match="'Marshes' equals the sum"):
+        read(content, layout="years-down", columns={"site": ["East", "West", "Marshes"]})
     assert totals(read(content, leave_out=["Marshes"])[0])[2019] == 1190
 
 
@@ -224,7 +226,7 @@ def test_a_key_of_two_columns(follow_the_first_remedy, key):
 
 def test_colonies_of_one_name_that_were_counted_in_different_years(read):
     rows = (f"{2001 + (a == 'BET')},{a},{b},{n}\n" for a, b, n in COLONIES)
-    with pytest.warns(UserWarning, match='--column "site=Island\\+Colony"'):
+    with pytest.raises(ge.InputError, match=r"--column site=Island\+Colony"):
         read("Year,Island,Colony,Pairs\n" + "".join(rows))
 
 

@@ -99,6 +99,9 @@ def test_what_the_data_cannot_tell_is_flagged(tmp_path):
         "not identifiable",
         "includes capture",
     ]
+    assert ("capture", 3) not in flags  # nobody looked, so it is 0
+    (tmp_path / "m.csv").write_text((tmp_path / "m.csv").read_text() + "3,50,,,20,5\n")
+    flags = ge.fit_recapture(tmp_path / "m.csv").estimates.set_index(["parameter", "year"]).flag
     assert flags["capture", 3] == "on a boundary"
 
 

@@ -174,11 +174,12 @@ def _census(counts: str | None, data: dict[str, Any]) -> "Census":
     from gpu_engine.models.built_in.age_structured import AGE_STRUCTURED
     from gpu_engine.studies.study import census_of, read_content
 
-    if counts and is_study(counts):
+    is_of_study = bool(counts and is_study(counts))
+    if counts and is_of_study:
         data = read_content(counts).get("data", {}) | data
     elif counts:
         data = data | {"census": Path(counts)}
-    if "census" not in data or (census := census_of(data, AGE_STRUCTURED)) is None:
+    if "census" not in data or (census := census_of(data, AGE_STRUCTURED, is_of_study)) is None:
         raise InputError(
             "Give the counts, as in `colony fit ipm counts.csv --histories rings.csv`."
         )

@@ -9,20 +9,19 @@ import numpy as np
 
 from gpu_engine.core import Array, InputError
 from gpu_engine.core.wording import listing
-from gpu_engine.data.reading.choices import KEY_JOINER
-from gpu_engine.data.reading.headings import usual_names
+from gpu_engine.data.reading.choices import KEY_JOINER, Choices
 from gpu_engine.data.reading.numbers import looks_numeric
-from gpu_engine.data.reading.positions import Attribute
+from gpu_engine.data.reading.positions import Attribute, attribute_columns
 from gpu_engine.data.reading.rows import Coded, Row, Rows
 from gpu_engine.data.reading.table import Table
+from gpu_engine.data.reading.words import known
 
 SUMMARY = re.compile(
-    r"((grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|totalt|totale|mean|average|overall)"
+    rf"((grand |sub-? ?)totals?|{known('total')[0].pattern})"
     r"([ ._](pairs|nests|counts?|(of |for )?all.*|\(.*\)))?:?"
     r"|all([ ._](sites|colonies|years))?|.* total:?",
     re.IGNORECASE,
 )
-REMARKS = usual_names("note notes comment comments remarks source observer method unit units")
 
 
 def quoted_if_odd(site: str) -> str:
@@ -43,19 +42,21 @@ class Entry(NamedTuple):
 
 @dataclass
 class Passed:
-    """What was passed over."""
+    """What was passed over, or not taken as it was written."""
 
     lines: list[int] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
     names: list[str] = field(default_factory=list)  # of rows that are not sites
+    remarks: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
         parts: dict[str, Sequence[object]] = {
             "passed over as totals or notes: line": sorted(self.lines),
-            "passed over: column": [*map(repr, self.columns)],
+            "passed over: column": [*map(repr, dict.fromkeys(self.columns))],
             "left out:": [*map(repr, self.names)],
         }
-        return "; ".join(f"{words} {listing(own)}" for words, own in parts.items() if own)
+        listed = [f"{words} {listing(items, 12)}" for words, items in parts.items() if items]
+        return "; ".join([*self.remarks, *listed])
 
 
 @dataclass
@@ -71,9 +72,9 @@ class Cells:
     lines: Array
     passed: Passed
     attributes: list[Attribute]
+    value_columns: Sequence[int]  # each row has a value in each
     site_columns: Sequence[int] = ()
     year_column: int | None = None
-    value_column: int | None = None
 
     def __getitem__(self, item: int) -> Entry:
         return Entry(self.sites[item], self.years[item], self.texts[item], int(self.lines[item]))
@@ -81,9 +82,26 @@ class Cells:
     def __iter__(self) -> Iterator[Entry]:
         return map(self.__getitem__, range(len(self.lines)))
 
-    @property
-    def value_heading(self) -> str:
-        return "" if self.value_column is None else self.table.header[self.value_column]
+    def beside(self, place: int) -> Coded[str]:
+        """For each value, the cell of its row in that column."""
+        column = self.rows.column(place)
+        return Coded(column.values, column.codes.repeat(len(self.value_columns)))
+
+    def above(self, labels: list[str]) -> Coded[str]:
+        """For each value, the label of its column."""
+        return Coded(labels, np.tile(np.arange(len(labels), dtype=np.int32), len(self.rows)))
+
+    def other_columns(self, choices: Choices) -> list[int]:
+        """Those that give no site, year, value or position, and were not left out."""
+        table = self.table
+        used = {self.year_column, table.row_numbers, *self.site_columns, *self.value_columns}
+        used.update(attribute_columns(table, choices).values())
+        headings = [*map(table.heading, range(len(table.header)))]
+        left_out = choices.left_out(headings)
+        return [k for k, name in enumerate(headings) if k not in used and name not in left_out]
+
+    def case(self, item: int) -> str:
+        return f"{self.sites[item]!r} in {self.years[item][0]}"
 
     def columns_chosen(self, value: str) -> str:
         shown = self.table.shown
@@ -91,9 +109,9 @@ class Cells:
         if self.year_column is None:
             return f"years across, {sites}"
         years = f"years under {shown(self.year_column)}"
-        if self.value_column is None:
+        if self.layout == "years-down":
             return f"years down, {years}, sites {listing(map(repr, self.sites.values))}"
-        parts = ["long", f"{value} under {shown(self.value_column)}", years]
+        parts = ["long", f"{value} under {shown(self.value_columns[0])}", years]
         return ", ".join(parts + [sites] * bool(self.site_columns))
 
 

@@ -1,30 +1,31 @@
-"""Reads a census from a table of counts and, perhaps, one of sites."""
+"""Reads a census from tables of counts and, perhaps, one of sites."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_engine.core import Dataset, File, InputError, notice
+from gpu_engine.core import Array, DataFrame, Dataset, File, InputError, blaming, notice
 from gpu_engine.core.limits import MOST_SITES
 from gpu_engine.core.wording import counted, listing, span
 from gpu_engine.data.census import Census
-from gpu_engine.data.names import site_key
+from gpu_engine.data.names import SiteNames, site_key
 from gpu_engine.data.reading.cells import Cells, unquoted
 from gpu_engine.data.reading.choices import Choices
-from gpu_engine.data.reading.headings import is_named, usual_names
+from gpu_engine.data.reading.doubts import REPEATS, question, texts
 from gpu_engine.data.reading.layouts import find_table, read_cells
+from gpu_engine.data.reading.other_columns import account_for_columns
+from gpu_engine.data.reading.site_evidence import limits_among, require_sites
 from gpu_engine.data.reading.sites import locate, read_site_table, warn_of_far_sites
-from gpu_engine.data.reading.subtotals import warn_of_subtotals
+from gpu_engine.data.reading.table import Source
 from gpu_engine.data.reading.units import settle_unit
-
-WIDER_PLACE = usual_names("(island|region|country|county|state|archipelago|isla)(name|code)?")
 
 
 def read_census(
-    path: File,
-    sites: File | None = None,
+    path: "File | DataFrame | Sequence[File | DataFrame]",
+    sites: "File | DataFrame | None" = None,
     *,
     columns: Mapping[str, str | Sequence[str]] | None = None,
     where: Mapping[str, object] | None = None,
@@ -44,7 +45,8 @@ def read_census(
     settles it.
 
     Args:
-        path: A CSV, TSV or xlsx file.
+        path: A CSV, TSV or xlsx file, or a DataFrame. Given a list of them, it joins their sites
+            and years.
         sites: A table of coordinates, or a labelled matrix of distances in km. It is joined by
             name.
         columns: The heading of "site" (one or several), "year", "count", "latitude", "longitude",
@@ -55,11 +57,12 @@ def read_census(
             or "last".
         absent: Whether a site and year with no row, or an empty cell of a wide table, is "zero" or
             "missing".
-        missing: Further markers that mean not counted.
+        missing: Further markers that mean not counted. One such as "method=drone" means that of
+            every row with that value under that heading.
         sheet: The workbook's sheet, if several hold such a table.
         encoding: The code page of a file that is not Unicode, such as "cp1250".
         decimal: The decimal mark, "." or ",".
-        leave_out: The sites to drop, such as a subtotal.
+        leave_out: The sites to drop, such as a subtotal, or the columns to pay no heed to.
         season_start: The month in which a season begins, for dates that run over the New Year.
 
     Returns:
@@ -75,9 +78,14 @@ def read_census(
         columns or {}, where or {}, layout, repeats, absent, missing, sheet, encoding, decimal,
         leave_out, season_start,
     )  # fmt: skip
-    return load_census(
-        as_path(path), None if sites is None else as_path(sites), choices
-    ).to_dataset()
+    sources = [*map(_as_source, path if isinstance(path, list | tuple) and path else [path])]
+    return load_census(sources, None if sites is None else _as_source(sites), choices).to_dataset()
+
+
+def _as_source(given: Any) -> Source:
+    import pandas as pd
+
+    return given if isinstance(given, pd.DataFrame) else as_path(given)
 
 
 def as_path(given: object) -> Path:
@@ -86,25 +94,93 @@ def as_path(given: object) -> Path:
     return Path(given).expanduser()
 
 
-def load_census(path: Path, site_table: Path | None, choices: Choices) -> Census:
-    from gpu_engine.data.reading.counts import count_table, read_counts
+class Counts(NamedTuple):
+    """What one table gave."""
 
-    cells = read_cells(find_table(path, choices, "pairs"), choices, path.stem)
-    names: dict[str, str] = {}  # each site keeps its first spelling
-    spelt = {raw: names.setdefault(site_key(raw), raw) for raw in cells.sites.values}
-    sites = tuple(names.values())
+    cells: Cells
+    sites: list[str]
+    years: tuple[int, ...]
+    pairs: Array
+    unit: str
+    of_unit: str  # in words
+
+
+def _read_counts(source: Source, choices: Choices) -> Counts:
+    from gpu_engine.data.reading.counts import count_table, read_counts
+    from gpu_engine.data.reading.parts import require_whole_sites
+
+    only_site = source.stem if isinstance(source, Path) else "colony"
+    cells = read_cells(find_table(source, choices, "pairs"), choices, only_site)
+    sites = _distinct(cells.sites.values)
     if len(sites) > MOST_SITES:
         raise InputError(
             f"{cells.table.name} has {len(sites):,} sites, over the limit of {MOST_SITES:,}; "
             "keep fewer with --where."
         )
     counts = read_counts(cells, choices)
-    unit, of_unit = settle_unit(cells, counts > 0)
+    unit = settle_unit(cells, counts > 0, choices)
+    require_whole_sites(cells, choices)
+    account_for_columns(cells, counts, choices)
     years, pairs = count_table(cells, counts, sites, choices)
+    if cells.layout != "long" and "site" not in choices.columns:
+        limits = limits_among(sites, pairs)
+        cells.passed.names += [sites[place] for place in limits]
+        sites, pairs = (
+            [x for x in sites if x not in cells.passed.names],
+            np.delete(pairs, limits, 0),
+        )
+    require_sites(cells, sites, pairs, choices)
+    return Counts(cells, sites, years, pairs, *unit)
 
-    attributes = [a._replace(site=spelt[a.site]) for a in cells.attributes]
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """Each site keeps its first spelling."""
+    spelt = {site_key(name): name for name in reversed(names)}
+    return [spelt[key] for key in dict.fromkeys(map(site_key, names))]
+
+
+def _joined(tables: Sequence[Counts], choices: Choices) -> tuple[list[str], list[int], Array]:
+    import pandas as pd
+
+    from gpu_engine.data.reading.counts import require_absences_settled
+
+    name = listing(table.cells.table.name for table in tables)
+    if len({table.unit for table in tables}) > 1:
+        units = listing(f"{table.cells.table.name} has {table.unit}" for table in tables)
+        raise InputError(f"The counts are in different units ({units}); convert them all to one.")
+    sites = _distinct([site for table in tables for site in table.sites])
+    years = sorted({year for table in tables for year in table.years})
+    keys = [*map(site_key, sites)]
+    frames = (pd.DataFrame(x.pairs, [*map(site_key, x.sites)], [*x.years]) for x in tables)
+    cells = pd.concat(frame.stack(future_stack=True) for frame in frames).groupby(level=[0, 1])
+    if not choices.repeats and (is_disputed := cells.nunique() > 1).any():
+        site, year = is_disputed.idxmax()
+        raise question(f"{name} differ on {sites[keys.index(site)]!r} in {year}", REPEATS)
+    is_complete = cells.count() >= (cells.size() if choices.repeats == "sum" else 1)
+    combined = cells.agg(choices.repeats or "first").where(is_complete).add(0.5) // 1
+    is_absent = cells.size().unstack().reindex(keys, columns=years).isna().to_numpy()
+    require_absences_settled(f"The table made of {name}", sites, years, is_absent, choices)
+    pairs = combined.unstack().reindex(keys, columns=years).to_numpy()
+    return sites, years, np.where(is_absent & (choices.absent == "zero"), 0, pairs)
+
+
+def load_census(sources: Sequence[Source], site_table: "Source | None", choices: Choices) -> Census:
+    tables = [_read_counts(source, choices) for source in sources]
+    every = [x for t in tables for x in (*t.cells.table.header, *t.cells.passed.names, *t.sites)]
+    for name in (name for name in texts(choices.leave_out) if not name.isdecimal()):
+        with blaming(tables[0].cells.table.name):
+            SiteNames({*every}).require(name)
+    sites, years, pairs = _joined(tables, choices) if len(tables) > 1 else tables[0][1:4]
+
+    spelt = {site_key(site): site for site in sites}
+    attributes = [
+        attribute._replace(site=spelt[site_key(attribute.site)])
+        for table in tables
+        for attribute in table.cells.attributes
+        if site_key(attribute.site) in spelt
+    ]
     distances = None
-    if site_table:
+    if site_table is not None:
         listed, distances = read_site_table(site_table, sites, choices)
         replaced = {attribute.name for attribute in listed}
         replaced |= {"latitude", "longitude"} if "grid" in replaced else set()
@@ -112,20 +188,16 @@ def load_census(path: Path, site_table: Path | None, choices: Choices) -> Census
     by_site, located = locate(attributes, sites, choices)
     persistent = by_site.get("persistent", np.zeros(len(sites), bool))
     position = by_site.get("latitude"), by_site.get("longitude")
-    census = Census(
-        tuple(map(unquoted, sites)), years, pairs, *position, persistent, distances, unit=unit
-    )
-    if site_table and census.is_located:
+    names, unit = tuple(map(unquoted, sites)), tables[0].unit
+    census = Census(names, tuple(years), pairs, *position, persistent, distances, unit=unit)
+    if isinstance(site_table, Path) and census.is_located:
         located = f"{located if distances is None else 'distances'} from {site_table}"
-    notice(_understood(cells, census, of_unit, located))
+    notice(_understood(tables, census, located))
     warn_of_far_sites(census)
-    warn_of_subtotals(census)
-    if not (choices.repeats or "site" in choices.columns):
-        _warn_of_shared_names(cells)
     return census
 
 
-def _understood(cells: Cells, census: Census, unit: str, located: str) -> str:
+def _understood(tables: Sequence[Counts], census: Census, located: str) -> str:
     latest, sites = census.counted_years[-1], counted(len(census.sites), "site")
     counts = census.in_year(latest)
     total = counted(int(np.nansum(counts)), "pair")
@@ -133,27 +205,9 @@ def _understood(cells: Cells, census: Census, unit: str, located: str) -> str:
         f"{sites}, {span(census.years)}",
         f"{total} in {latest}, at {np.count_nonzero(~np.isnan(counts)):,} of {sites}",
         f"{counted(int(np.isnan(census.pairs).sum()), 'site-year')} not counted",
-        unit,
+        tables[0].of_unit,
         located,
-        str(cells.passed),
+        *dict.fromkeys(str(table.cells.passed) for table in tables),
     ]
-    chosen = cells.columns_chosen("counts")
-    return f"Read {cells.table.name} ({chosen}): {'; '.join(filter(None, parts))}."
-
-
-def _warn_of_shared_names(cells: Cells) -> None:
-    """As where each island numbers its colonies from 1, and they are counted in different years."""
-    table, key = cells.table, cells.site_columns
-    for place, heading in enumerate(table.header if key else ()):
-        if is_named(heading, WIDER_PLACE) and place not in key:
-            wider: dict[str, set[str]] = {}
-            for row in (row for row in cells.rows.alike([key[0], place]).values if row[place]):
-                wider.setdefault(row[key[0]], set()).add(site_key(row[place]))
-            shared = [site for site, places in wider.items() if len(places) > 1]
-            if 2 * len(shared) > len(wider):
-                notice(
-                    f"In {table.name}, {listing(map(repr, shared))} have more than one {heading}; "
-                    f'if those are different sites, give --column "site={heading}+'
-                    f'{table.heading(key[0])}".',
-                    UserWarning,
-                )
+    read = (f"{x.cells.table.name} ({x.cells.columns_chosen('counts')})" for x in tables)
+    return f"Read {listing(read)}: {'; '.join(filter(None, parts))}."

@@ -1,4 +1,4 @@
-"""What a user can say about how to read a table, and the usual names of its columns."""
+"""What a user can say about how to read a table."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,38 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from gpu_engine.core import InputError, blaming, require_known, whole_number
+from gpu_engine.core import InputError, notice, require_known, whole_number
 from gpu_engine.core.wording import listing
 from gpu_engine.data.names import SiteNames, site_key
-from gpu_engine.data.reading.doubts import unclear
-from gpu_engine.data.reading.headings import heading_key, places_named, usual_names
+from gpu_engine.data.reading.doubts import UnclearFileError, texts
 from gpu_engine.data.reading.numbers import NOT_MEASURED
 from gpu_engine.data.reading.rows import Rows
 from gpu_engine.data.reading.seasons import year_column
 from gpu_engine.data.reading.table import Table
+from gpu_engine.data.reading.words import heading_key, is_named, known, places_named
 from gpu_engine.data.reading.years import YEAR_NAMES
 
-USUAL = {
-    "site": usual_names(
-        "site colony colonysite sitename colonyname; location locality island name station "
-        "kolonie colonie colonia lokalitet; siteid colonyid sitecode colonycode; "
-        "isla île ilha insel sitio localidad locationname verbatimlocality; locationid; id"
-    ),
-    "year": YEAR_NAMES,
-    "count": usual_names(
-        "pairs breedingpairs npairs numberofpairs noofpairs nopairs; "
-        "count counts nests nestcount aon aot aob aos; n number abundance total size value"
-    ),
-    "latitude": usual_names("latitude lat decimallatitude latdd latituden latitudes latn"),
-    "longitude": usual_names(
-        "longitude lon long lng decimallongitude londd longdd longitudee longitudew lonw longw"
-    ),
-    "grid": usual_names("(os|start|site|colony)?grid(ref|reference)? osgr osref ngr"),
-    "persistent": usual_names("persistent"),
-}
-SPECIES = usual_names(
-    "species commonname speciescode speciesname spp sp taxon scientificname; vernacularname"
-)
+ROLES = ("site", "year", "count", "latitude", "longitude", "grid", "persistent")
+USUAL = {role: known(role) for role in ROLES} | {"year": YEAR_NAMES}
 ALLOWED = {
     "layout": ("long", "years-across", "years-down"),
     "repeats": ("sum", "max", "mean", "first", "last"),
@@ -45,10 +26,6 @@ ALLOWED = {
     "decimal": (".", ","),
 }
 KEY_JOINER = " / "
-
-
-def texts(given: object) -> tuple[str, ...]:
-    return tuple(map(str, given)) if isinstance(given, list | tuple | set) else (str(given),)
 
 
 @dataclass(frozen=True)
@@ -66,6 +43,7 @@ class Choices:
     decimal: str | None = None
     leave_out: Sequence[object] = ()
     season_start: int | None = None
+    is_of_study: bool = False
 
     def __post_init__(self) -> None:
         for name, example in (("columns", "{'site': 'Colony'}"), ("where", "{'species': 'ROST'}")):
@@ -86,9 +64,15 @@ class Choices:
         return set(map(site_key, texts(self.missing)))
 
     def is_missing(self, cell: str) -> bool:
-        return bool(NOT_MEASURED.fullmatch(cell)) or bool(
-            self._markers and site_key(cell) in self._markers
-        )
+        if NOT_MEASURED.fullmatch(cell) or is_named(cell, "status.uncounted"):
+            return True
+        return bool(self._markers) and site_key(cell) in self._markers
+
+    def ask(self, doubt: UnclearFileError) -> None:
+        """A study that opened once must always open, so there a doubt is only a warning."""
+        if not self.is_of_study:
+            raise doubt
+        notice(str(doubt), UserWarning)
 
     def has(self, header: list[str], role: str) -> bool:
         """Whether a row that may be the header names such a column."""
@@ -116,12 +100,10 @@ class Choices:
         place = table.column("site", USUAL["site"], remedy or "choose with --column site=HEADING")
         return [] if place is None else [place]
 
-    def left_out(self, table: Table, names: Sequence[str]) -> set[str]:
-        """Those of the sites that the user does not want."""
-        known, unwanted = SiteNames({site_key(name) for name in names}), set()
-        for name in texts(self.leave_out):
-            with blaming(table.name):
-                unwanted.add(known.require(name))
+    def left_out(self, names: Sequence[str]) -> set[str]:
+        """Those of the sites or headings that the user does not want."""
+        present = SiteNames({site_key(name) for name in names})
+        unwanted = {key for name in texts(self.leave_out) for key in present.called(name)[:1]}
         return {name for name in names if site_key(name) in unwanted}
 
     def found_in(self, table: Table) -> "Choices":
@@ -143,16 +125,3 @@ class Choices:
             keys = set(map(site_key, texts(wanted)))
             rows = rows.take(np.array([site_key(x) in keys for x in column.values])[column.codes])
         return rows
-
-    def require_one_species(self, table: Table, rows: Rows, sites: Sequence[int]) -> None:
-        settled = {*map(table.named, self.where), *sites}
-        places = places_named(table.header, SPECIES)
-        for place in places[:1] if settled.isdisjoint(places) else []:
-            species = sorted({site_key(x): x for x in rows.column(place).values if x}.values())
-            if len(species) > 1:
-                heading = table.header[place]
-                raise unclear(
-                    f"{table.name} has {len(species)} species ({listing(species, 30)})",
-                    f'choose with --where "{heading}={species[0]}"',
-                    {f"Keep only {name}": {"where": {heading: name}} for name in species},
-                )

@@ -1,5 +1,7 @@
 """A file that could be read in several ways, with the choices that would settle it."""
 
+import re
+import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -23,6 +25,36 @@ def unclear(cause: str, remedy: str, answers: Answers) -> UnclearFileError:
     error = UnclearFileError(f"{cause}; {remedy}.")
     error.remedy, error.answers = remedy, answers
     return error
+
+
+def question(cause: str, answers: Answers) -> UnclearFileError:
+    """Its remedy names the options of the first answer, which is the likeliest, and of the last."""
+    ends = dict.fromkeys([next(iter(answers)), [*answers][-1]])
+    offers = (f"{as_options(answers[words])} ({words[0].lower()}{words[1:]})" for words in ends)
+    return unclear(cause, f"give {', or '.join(offers)}", answers)
+
+
+def as_options(answer: Mapping[str, Any]) -> str:
+    """As they are typed after a command."""
+    options = []
+    for name, given in answer.items():
+        if name == "columns":
+            given = [f"{role}={'+'.join(texts(headings))}" for role, headings in given.items()]
+        elif name == "where":
+            given = [f"{heading}={x}" for heading, kept in given.items() for x in texts(kept)]
+        flag = "--column" if name == "columns" else f"--{name.replace('_', '-')}"
+        options += [f"{flag} {_quoted(value)}" for value in texts(given)]
+    return " ".join(options)
+
+
+def _quoted(value: str) -> str:
+    if re.search(r'[$`"!\\]', value):  # which a shell would act on even in double quotes
+        return shlex.quote(value)
+    return value if re.fullmatch(r"[\w=+-]+", value) else f'"{value}"'
+
+
+def texts(given: object) -> tuple[str, ...]:
+    return tuple(map(str, given)) if isinstance(given, list | tuple | set) else (str(given),)
 
 
 def columns_for(role: str, headings: Iterable[str]) -> Answers:

@@ -9,8 +9,9 @@ from gpu_engine.core import InputError, notice
 from gpu_engine.core.wording import counted, listing
 from gpu_engine.data.names import site_key
 from gpu_engine.data.reading.cells import SUMMARY
-from gpu_engine.data.reading.choices import USUAL, Choices, texts
-from gpu_engine.data.reading.headings import places_named, plain_name, usual_names
+from gpu_engine.data.reading.choices import USUAL, Choices
+from gpu_engine.data.reading.doubts import texts
+from gpu_engine.data.reading.encounters import live_rows, without_dead_codes
 from gpu_engine.data.reading.mark import read_headless, warn_of_live_and_dead
 from gpu_engine.data.reading.marray import (
     ADULT,
@@ -18,6 +19,7 @@ from gpu_engine.data.reading.marray import (
     CHICK,
     RELEASED,
     count_of_birds,
+    is_marray,
     read_marray,
     require_span,
     year_columns,
@@ -26,12 +28,10 @@ from gpu_engine.data.reading.numbers import Numbers
 from gpu_engine.data.reading.rows import Row, Rows
 from gpu_engine.data.reading.seasons import required_year, years_of_rows
 from gpu_engine.data.reading.table import Table, read_table
-from gpu_engine.data.ringing import Histories, History, Marray
+from gpu_engine.data.reading.words import known, places_named, plain_name
+from gpu_engine.data.ringing import Histories, History, Marray, Sightings
 
-HISTORY = usual_names("ch history capturehistory encounterhistory histories eh")
-FREQUENCY = usual_names("freq frequency; count n birds number")
-BIRD = usual_names("ring band ringnumber bandnumber ringno; bird individual id birdid")
-Sightings = tuple[tuple[int, str], ...]
+HISTORY, FREQUENCY, BIRD = known("history"), known("frequency"), known("bird")
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def read_ringing(path: Path, how: RingingChoices, first_breeding: int | None) ->
     table = read_headless(path, how.groups, choices.encoding) or read_table(
         path, _score, expected, choices.sheet, choices.encoding
     )
-    if places_named(table.header, RELEASED[:1]):
+    if is_marray(table):
         marray = read_marray(table, choices, first_breeding)
         notice(
             f"Read {table.name} (an m-array): {marray.released.sum():,} releases and "
@@ -85,16 +85,20 @@ def _read_histories(table: Table, how: RingingChoices) -> Histories:
         notice(f"Passed over as notes in {table.name}: line {listing(table.notes)}.")
     rows = how.choices.filter(table)
     rows = rows.take(~rows.column(0).each(SUMMARY.fullmatch))
-    if (place := table.column("histories", HISTORY)) is not None:
+    place, columns = table.column("histories", HISTORY), year_columns(table)
+    frequency = table.column("frequency", FREQUENCY)
+    used = [place] if place is not None else [*columns.values()] if len(columns) > 1 else []
+    rows, passed = live_rows(table, rows, [*used, frequency], not used, how.choices)
+    if place is not None:
         years, found = _from_strings(table, list(rows), place, how)
         layout = f"histories under {table.shown(place)}"
-    elif len(year_columns(table)) > 1:
+    elif used:
         (years, found), layout = _from_columns(table, list(rows), how), "histories, years across"
     else:
         (years, found), layout = _from_encounters(table, rows), "a row for each encounter"
+    found = without_dead_codes(table.name, found) if used else found
     require_span(table.name, years)
 
-    frequency = table.column("frequency", FREQUENCY)
     cells = [] if frequency is None else table.cells(frequency)
     numbers = Numbers.used_in(cells, table.delimiter, whole=True)
     histories = []
@@ -121,9 +125,9 @@ def _read_histories(table: Table, how: RingingChoices) -> Histories:
         layout += f", birds under {table.shown(frequency)}"
     notice(
         "Read {} ({}): {:,} birds, {:,} marked as chicks and {:,} lost on capture; {}, {} to "
-        "{}.".format(
+        "{}{}.".format(
             table.name, table.described or layout, *counts, counted(len(years), "occasion"),
-            years[0], years[-1],
+            years[0], years[-1], str(passed) and f"; {passed}",
         )
     )  # fmt: skip
     return Histories(tuple(years), tuple(histories))

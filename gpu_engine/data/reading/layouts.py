@@ -1,19 +1,20 @@
 """Finds a table of values by site and year, and tells whether it is long or wide."""
 
 import re
+from functools import partial
 from itertools import pairwise
-from pathlib import Path
 
+from gpu_engine.core import InputError
 from gpu_engine.data.reading.cells import SUMMARY, Cells
 from gpu_engine.data.reading.choices import USUAL, Choices
 from gpu_engine.data.reading.doubts import LAYOUT, unclear
-from gpu_engine.data.reading.headings import is_named, places_named
 from gpu_engine.data.reading.long_tables import read_long, text_columns
 from gpu_engine.data.reading.numbers import looks_numeric
 from gpu_engine.data.reading.positions import ATTRIBUTES
 from gpu_engine.data.reading.rows import Row
-from gpu_engine.data.reading.table import Table, read_table
+from gpu_engine.data.reading.table import Source, Table, read_table
 from gpu_engine.data.reading.wide_tables import read_years_across, read_years_down, year_places
+from gpu_engine.data.reading.words import is_named, places_named
 from gpu_engine.data.reading.years import YEAR, read_year_cell, read_years
 
 NAMED, IN_WORDS = 1000, 900  # a header's points for each known heading, and for being all words
@@ -25,35 +26,41 @@ def _all_years(cells: list[str]) -> bool:
 
 
 def _is_label(cell: str) -> bool:
-    return bool(SUMMARY.fullmatch(cell) or any(is_named(cell, USUAL[k]) for k in ATTRIBUTES))
+    return bool(SUMMARY.fullmatch(cell) or is_named(cell, *ATTRIBUTES))
+
+
+def _is_data(cells: list[str], below: list[Row]) -> bool:
+    """A heading does not come again in its own column, unless the whole header does."""
+    others = [row for row in below if row[0] != cells[0] or row.cells[1:] != cells[1:]]
+    words = [k for k, cell in enumerate(cells) if len(cell) > 1 and not looks_numeric(cell)]
+    return any(row[k] == cells[k] and not read_years(cells[k]) for row in others for k in words)
 
 
 def header_score(choices: Choices, header: list[str], below: list[Row]) -> int:
     named = sum(choices.has(header, role) for role in USUAL)
     if len(header) < 2 or SUMMARY.fullmatch(header[0]):
         return 0
+    dated = [
+        _all_years([row[k] for row in below if len(row.cells) > 1]) for k in range(len(header))
+    ]
     if choices.has(header, "year"):
-        return NAMED * named
+        return NAMED * named + (IN_WORDS if any(dated) else 0)
     if re.fullmatch(YEAR, header[0]) and not named:  # a row of counts, with years down the side
         return 0
     if years := [read_years(header[place]) for place in year_places(header)]:
         steps = [abs(a[0] - b[0]) for a, b in pairwise(years) if a and b]
+        if 1 not in steps and _is_data(header, below):
+            return 0
         return 1 + NAMED * named + steps.count(1)
-    dated = [
-        _all_years([row[k] for row in below if len(row.cells) > 1]) for k in range(len(header))
-    ]
     in_words = all(header[1:]) and not any(map(looks_numeric, header))
     return IN_WORDS + NAMED * named if in_words and any(dated) else int(dated[0])
 
 
-def find_table(path: Path, choices: Choices, value: str) -> Table:
+def find_table(path: Source, choices: Choices, value: str) -> Table:
     """`value` is the usual heading of a long table's values."""
-    expected = (
-        f"columns of site, year and {value}, or sites down one side and years along the other"
-    )
-    return read_table(
-        path, lambda *row: header_score(choices, *row), expected, choices.sheet, choices.encoding
-    )
+    expected = f"columns of site, year and {value}, or sites down the side and years along the top"
+    score, sought = partial(header_score, choices), "column of years, and no header of years"
+    return read_table(path, score, expected, choices.sheet, choices.encoding, sought)
 
 
 def read_cells(table: Table, choices: Choices, only_site: str, periods: bool = False) -> Cells:
@@ -61,13 +68,10 @@ def read_cells(table: Table, choices: Choices, only_site: str, periods: bool = F
     years."""
     layout, rows = layout_of(table, choices), choices.filter(table)
     if layout == "long":
-        cells = read_long(table, choices, rows, year_of(table, choices), only_site, periods)
-    elif layout == "years-across":
-        cells = read_years_across(table, choices, rows, periods)
-    else:
-        cells = read_years_down(table, choices, rows, year_of(table, choices), periods)
-    choices.require_one_species(table, cells.rows, cells.site_columns)
-    return cells
+        return read_long(table, choices, rows, year_of(table, choices), only_site, periods)
+    if layout == "years-across":
+        return read_years_across(table, choices, rows, periods)
+    return read_years_down(table, choices, rows, year_of(table, choices), periods)
 
 
 def year_of(table: Table, choices: Choices) -> int:
@@ -75,6 +79,8 @@ def year_of(table: Table, choices: Choices) -> int:
     if (place := choices.column(table, "year")) is not None:
         return place
     dated = [k for k in range(len(table.header)) if _all_years(table.distinct(k))]
+    if not (dated or choices.layout or table.has_numbers(0)):
+        raise InputError(f"{table.name} has no column of years; add one, or give --column year=.")
     is_wide = choices.layout == "years-down" or not any(k not in dated for k in text_columns(table))
     return 0 if is_wide and (0 in dated or not dated) else table.one_of("year", dated or [0])
 
@@ -99,11 +105,13 @@ def layout_of(table: Table, choices: Choices) -> str:
 
 def _is_long(table: Table, choices: Choices, year: int) -> bool:
     """In a wide table, a site may itself be called N, Island or Total."""
-    header = table.header
-    if choices.columns.keys() & {"site", "count"} or places_named(header, USUAL["count"][:2]):
+    header = ["" if place == year else cell for place, cell in enumerate(table.header)]
+    sites = [place for place in choices.site_places(table) if place != year]
+    is_named_long = "count" in choices.columns or (sites and "site" in choices.columns)
+    if is_named_long or places_named(header, USUAL["count"][:2]):
         return True
     years_repeat = len(table.distinct(year)) < len(table.rows)
-    if sites := choices.site_places(table):
+    if sites:
         cells = table.distinct(sites[0])
         is_name = not all(looks_numeric(cell) or choices.is_missing(cell) for cell in cells)
         return is_name or years_repeat or bool(places_named(header, USUAL["site"][:1]))

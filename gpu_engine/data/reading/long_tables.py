@@ -2,49 +2,33 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
 from gpu_engine.core import Array
-from gpu_engine.data.reading.cells import (
-    REMARKS,
-    SUMMARY,
-    Cells,
-    Passed,
-    site_names,
-    without_totals,
-)
-from gpu_engine.data.reading.choices import SPECIES, USUAL, Choices
-from gpu_engine.data.reading.doubts import Answers, UnclearFileError
-from gpu_engine.data.reading.headings import is_named, places_named, usual_names
+from gpu_engine.data.reading.cells import SUMMARY, Cells, Passed, site_names, without_totals
+from gpu_engine.data.reading.choices import ROLES, Choices
+from gpu_engine.data.reading.doubts import Answers, columns_for, question
 from gpu_engine.data.reading.positions import attribute_columns, attributes_in
 from gpu_engine.data.reading.rows import Coded, Rows, first_of_each
 from gpu_engine.data.reading.seasons import BY_OPTION, follows_years, years_of_rows
 from gpu_engine.data.reading.table import Table
-from gpu_engine.data.reading.units import PAIRS, unit_column, unit_in
+from gpu_engine.data.reading.units import PAIRS, kinds_in
+from gpu_engine.data.reading.words import is_named, known, meaning, places_named
 from gpu_engine.data.reading.years import read_year_cell
 
-# Where no column has a usual name for counts.
-COUNT_LIKE = usual_names("organismquantity; individualcount; .+count count.+")
-PLACE = usual_names(
-    "(sub|master)?(site|colony|location|locality|island|region|area|plot|section|sector|station|"
-    "country|county|state|archipelago|coast|stack|islet|isla|colonia)(name|id|code|no|number)?"
-)
 MOST_KEY_COLUMNS = 3
 
 
 def text_columns(table: Table) -> list[int]:
     """Those that could name sites."""
-    described = {
-        place
-        for names in (SPECIES, REMARKS, *USUAL.values())
-        for place in places_named(table.header, names)
-    }
+    described = (*ROLES, "date", "species", "stage", "remarks", "method")
     return [
         place
-        for place in range(len(table.header))
-        if place not in described and all(table.distinct(place)) and not table.has_numbers(place)
+        for place, heading in enumerate(table.header)
+        if not is_named(heading, *described)
+        and all(table.distinct(place))
+        and not table.has_numbers(place)
     ]
 
 
@@ -59,52 +43,51 @@ def value_columns(table: Table, choices: Choices, year: int, sites: Sequence[int
     ]
 
 
-class SiteKey(NamedTuple):
-    """The columns that together name a site."""
-
-    headings: list[str]
-
-    @property
-    def option(self) -> str:
-        named = f"site={'+'.join(self.headings)}"
-        return f'--column "{named}"' if " " in named else f"--column {named}"
-
-    @property
-    def answers(self) -> Answers:
-        words = f"Each row is a site of its own, named by {' and '.join(self.headings)}"
-        return {words: {"columns": {"site": self.headings}}}
-
-
-def telling_apart(table: Table, rows: Rows, sites: Sequence[int], when: Array) -> SiteKey | None:
-    """Columns of places that leave one row for each of `when`."""
-    places = {k for k, heading in enumerate(table.header) if is_named(heading, PLACE)} - {*sites}
+def telling_apart(table: Table, rows: Rows, sites: Sequence[int], when: Array) -> Answers:
+    """The choice of columns of places that leaves one row for each of `when`, if there is one."""
+    places = [k for k, x in enumerate(table.header) if is_named(x, "site", "wider_place", "part")]
+    places += [k for k in text_columns(table) if not is_named(table.header[k], "visit")]
+    places = [
+        k for k in dict.fromkeys(places) if k not in sites and table.header[k].lower() != "id"
+    ]
     for size in range(not sites, MOST_KEY_COLUMNS - len(sites) + 1):
-        for more in combinations(sorted(places)[:8], size):
+        for more in combinations(places[:8], size):
             key = sorted([*sites, *more])
             if len(first_of_each(when, *map(rows.codes_at, key))[0]) == len(rows):
-                return SiteKey([*map(table.heading, key)])
-    return None
+                return sites_by(table, key)
+    return {}
+
+
+def sites_by(table: Table, key: Sequence[int]) -> Answers:
+    headings = [*map(table.heading, sorted(key))]
+    words = f"Each row is a site of its own, named by {' and '.join(headings)}"
+    return {words: {"columns": {"site": headings}}}
 
 
 def _site_columns(table: Table, choices: Choices, rows: Rows, year: int) -> list[int]:
-    candidates = choices.site_places(table)
-    if not candidates:
-        candidates = [k for k in text_columns(table) if k not in (year, unit_column(table))]
-        candidates = [k for k in candidates if not follows_years(table, year, k)]
-    if len(candidates) < 2 or "site" in choices.columns:
-        return candidates
+    named = [place for place in choices.site_places(table) if place != year]
+    if "site" in choices.columns:
+        return named
+    if len(named) == 1 or len({tuple(table.cells(place)) for place in named}) == 1:
+        return named[:1]
+    left_out = choices.left_out(table.header)
+    candidates = named or [
+        place
+        for place in text_columns(table)
+        if place != year
+        and table.header[place] not in left_out
+        and not (follows_years(table, year, place) or kinds_in(table, place, table.distinct(place)))
+    ]
     when = rows.column(year).each(lambda x: min(read_year_cell(x, table.header[year]) or [0]), int)
-    key = telling_apart(table, rows, [], when)
-    if not key:
-        return choices.site_columns(table) or [table.one_of("site", candidates)]
-    remedy = f"give {key.option}, which tells all the rows apart, or another heading"
-    try:
-        return choices.site_columns(table, remedy) or [
-            table.one_of("site", candidates, f"with {key.option}")
-        ]
-    except UnclearFileError as doubt:
-        doubt.answers = {**key.answers, **doubt.answers}
-        raise
+    headings = [*map(table.heading, candidates)]
+    answers = {**telling_apart(table, rows, [], when), **columns_for("site", headings)}
+    if len(candidates) > 1:
+        raise question(f"It is not clear which column of {table.name} holds the site", answers)
+    is_one_a_year = len(np.unique(when)) == len(rows) and not choices.absent
+    if candidates and is_one_a_year and len(rows.column(candidates[0]).values) > 1:
+        answers = {"It is one site": {"leave_out": headings}, **answers}
+        raise question(f"In {table.name}, {headings[0]!r} may not name sites", answers)
+    return candidates
 
 
 def _count_column(table: Table, choices: Choices, year: int, sites: list[int]) -> int:
@@ -112,8 +95,9 @@ def _count_column(table: Table, choices: Choices, year: int, sites: list[int]) -
         return place
     free = value_columns(table, choices, year, sites)
     headings = [table.header[place] for place in free]
-    in_pairs = [k for k, heading in enumerate(headings) if unit_in(heading) == PAIRS]
-    likely = [k for k in places_named(headings, COUNT_LIKE) if unit_in(headings[k]) != "chicks"]
+    units = [meaning(heading, "unit") for heading in headings]
+    in_pairs = [k for k, unit in enumerate(units) if unit == PAIRS]
+    likely = [k for k in places_named(headings, known("like_a_count")) if units[k] != "chicks"]
     return table.one_of("count", [free[k] for k in in_pairs or likely] or free)
 
 
@@ -130,11 +114,11 @@ def read_long(
         rows = without_totals(table, rows, places, passed)
     if choices.leave_out:
         sites = site_names(rows, places)
-        passed.names += sorted(choices.left_out(table, sites.values))
+        passed.names += sorted(choices.left_out(sites.values))
         rows = rows.take(~sites.each(passed.names.__contains__))
     sites = site_names(rows, places) if places else Coded([only_site], np.zeros(len(rows), int))
     years = years_of_rows(table, rows, year, choices.season_start, BY_OPTION, periods)
     return Cells(
         table, "long", rows, sites, years, rows.column(value), rows.lines, passed,
-        attributes_in(table, choices, rows, sites), places, year, value,
+        attributes_in(table, choices, rows, sites), [value], places, year,
     )  # fmt: skip

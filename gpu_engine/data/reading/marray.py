@@ -1,31 +1,38 @@
 """Reads an m-array: a row for each release, and a column for each year of first re-encounter."""
 
 import re
+from statistics import mode
 
 import numpy as np
 
 from gpu_engine.core import InputError
 from gpu_engine.data.reading.cells import SUMMARY
 from gpu_engine.data.reading.choices import Choices
-from gpu_engine.data.reading.headings import plain_name, usual_names
 from gpu_engine.data.reading.numbers import Numbers
 from gpu_engine.data.reading.rows import Row
 from gpu_engine.data.reading.seasons import years_of_rows
 from gpu_engine.data.reading.table import Table
-from gpu_engine.data.reading.years import read_year_cell
+from gpu_engine.data.reading.units import require_one_kind
+from gpu_engine.data.reading.words import known, places_named, plain_name
+from gpu_engine.data.reading.years import read_years
 from gpu_engine.data.ringing import GROUPS, MARKED, MOST_YEARS, UNMARKED, YOUNG, Marray
 
-RELEASED = usual_names("released releases numberreleased nreleased r ri")
-RELEASE_YEAR = usual_names("releaseyear yearofrelease yearreleased; year occasion cohort release")
-AGE = usual_names("age ageclass ageatringing ageatmarking stage ringedas; group class")
+RELEASED, RELEASE_YEAR, AGE = known("released"), known("release_year"), known("age")
 CHICK = re.compile(r"young|y|chicks?|nestlings?|juv(enile)?s?|j|pull(us|i)|fledglings?|0")
 ADULT = re.compile(r"ad(ult)?s?|a|breeders?")
 
 
 def year_columns(table: Table) -> dict[int, int]:
     """Each year's place in the header. Occasions may be numbered, as in 2, X2 or t2."""
-    headings = (re.sub(r"^[a-zA-Z_. ]+(?=\d+$)", "", cell) for cell in table.header)
-    found = {k: years for k, cell in enumerate(headings) if (years := read_year_cell(cell, ""))}
+    stems = [re.sub(r"\d+$", "", cell) for cell in table.header]
+    found = {k: years for k, cell in enumerate(table.header) if (years := read_years(cell))}
+    numbered = [
+        k for k, cell in enumerate(table.header) if re.fullmatch(r"[a-zA-Z_. ]*\d{1,3}", cell)
+    ]
+    if not found and numbered:  # those of one stem, so that mass1 is no occasion
+        stem = mode(stems[place] for place in numbered)
+        numbers = {k: int(table.header[k][len(stem) :]) for k in numbered if stems[k] == stem}
+        found = {place: range(number, number + 1) for place, number in numbers.items()}
     places: dict[int, int] = {}
     for place, years in found.items():
         if places.setdefault(years[0], place) != place:
@@ -56,10 +63,33 @@ def _group(cell: str) -> int:
     raise InputError(f"{cell!r} is not a group; write one of {', '.join(GROUPS)}, or adult.")
 
 
+def is_marray(table: Table) -> bool:
+    """By its heading of releases, or by its shape: nothing is seen until after a row's own year."""
+    if places_named(table.header, RELEASED[:1]):
+        return True
+    columns = year_columns(table)
+    when = (places_named(table.header, RELEASE_YEAR) or [0])[0]
+    if len(columns) < 2 or when in columns.values() or len(table.rows) > 3 * MOST_YEARS:
+        return False
+    dated = [(years[0], row) for row in table.rows if (years := read_years(row[when]))]
+    cells = [(year > released, row[k]) for released, row in dated for year, k in columns.items()]
+    seen = [(is_later, int(cell)) for is_later, cell in cells if cell.isdecimal() and int(cell)]
+    return all(is_later for is_later, _ in seen) and any(birds > 9 for _, birds in seen)
+
+
 def read_marray(table: Table, choices: Choices, first_breeding: int | None) -> Marray:
-    count, when = table.required("released", RELEASED), table.required("release_year", RELEASE_YEAR)
+    when = (places_named(table.header, RELEASE_YEAR) or [0])[0]
+    never = places_named(table.header, known("never_seen"))
+    has_releases = bool(places_named(table.header, RELEASED))
+    if not (has_releases or never):
+        raise InputError(
+            f"{table.name} is an m-array that does not say how many birds were released; head that "
+            "column 'released', or head the column of birds not seen again 'never'."
+        )
+    count = table.required("released", RELEASED) if has_releases else never[0]
     age, columns = table.column("group", AGE), year_columns(table)
     rows = choices.filter(table)
+    require_one_kind(table, rows, places_named(table.header, known("species")), choices)
     for place in (0, when):
         rows = rows.take(~rows.column(place).each(SUMMARY.fullmatch))
     release_years = years_of_rows(table, rows, when).each(min, int).tolist()
@@ -67,7 +97,7 @@ def read_marray(table: Table, choices: Choices, first_breeding: int | None) -> M
         raise InputError(f"{table.name} has no years of re-encounter along its header; add them.")
     years = range(min(release_years), max(columns) + 1)
     require_span(table.name, years)
-    for year in (year for year in range(min(columns), years[-1]) if year not in columns):
+    for year in sorted({*range(min(columns), years[-1])} - {*columns} & {*release_years}):
         raise InputError(f"{table.name} has no column for {year}; add one, of zeros if need be.")
     cells = (row[place] for row in rows for place in (count, *columns.values()))
     numbers = Numbers.used_in(cells, table.delimiter, whole=True)
@@ -85,6 +115,7 @@ def read_marray(table: Table, choices: Choices, first_breeding: int | None) -> M
                 if not choices.is_missing(row[place])
             }
             again = {later: n for later, n in again.items() if n}
+            birds += 0 if has_releases else sum(again.values())
             _require_possible(year, birds, again, (first_breeding or 1) if group == YOUNG else 1)
         if year < years[-1]:
             released[group, years.index(year)] = birds

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from gpu_engine.data.reading.doubts import Answers, unclear
 from gpu_engine.data.reading.rows import Exact
+from gpu_engine.data.reading.words import known
 
 NUMERIC = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # As 1,500 or 1.500.000: the separator may group thousands.
@@ -15,6 +16,12 @@ NOT_MEASURED = re.compile(
     r"|n[./ ]?[acds]\.?|#n/a|<na>|nan|null|x{2,}|[-\u2010-\u2015\u2212?.]+|missing|unknown"
     r"|no (data|count|survey)|not (counted|surveyed|visited|recorded|available)",
     re.IGNORECASE,
+)
+_FIGURE = r"\d(?:[\d.,]*\d)?"
+_ABOUT = rf"(?:(?:{known('word.about')[0].pattern})\.? ?|[~≈<>≥≤±] ?)"
+_DOUBT = rf"[+?*]|(?:±|\+/-) ?{_FIGURE}|\((?:{_ABOUT}|{_FIGURE} ?[-\u2013] ?{_FIGURE})\)|{_ABOUT}"
+ESTIMATE = re.compile(  # as c. 1200, 300-500, 500+, 1200 (est) or 1200 ± 50
+    rf"(?i){_ABOUT}?({_FIGURE})(?: ?(?:[-\u2010-\u2015]|to|bis|à) ?({_FIGURE}))? ?(?:{_DOUBT})?"
 )
 
 
@@ -27,6 +34,14 @@ def looks_numeric(cell: str) -> bool:
     return cell.isdecimal() or bool(
         re.fullmatch(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)? ?%?", _tidy(cell))
     )
+
+
+def figures_of(cell: str) -> list[str]:
+    """The number that a count or an estimate gives, or the two ends of its range."""
+    if looks_numeric(cell):
+        return [cell]
+    found = ESTIMATE.fullmatch(_tidy(cell))
+    return [figure for figure in found.groups() if figure] if found else []
 
 
 @dataclass(frozen=True)

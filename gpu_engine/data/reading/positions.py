@@ -4,17 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gpu_engine.data.reading.choices import Choices
-from gpu_engine.data.reading.headings import places_named, usual_names
 from gpu_engine.data.reading.rows import Coded, Rows, first_of_each
 from gpu_engine.data.reading.table import Table
+from gpu_engine.data.reading.words import known, places_named
 
 ATTRIBUTES = ("latitude", "longitude", "grid", "persistent")
-BEFORE = "(site|colony|cent(roid|re|er)|start|verbatim|gps|wgs84|dec|decimal)?"
-AFTER = "(epsg4326|4326|wgs84|dd|dec|decimal|decimaldegrees)*"
-LONGER_NAMES = {
-    "latitude": usual_names(f"{BEFORE}(latitud[eo]?|lat){AFTER} breite breitengrad"),
-    "longitude": usual_names(f"{BEFORE}(longitud[eo]?|long?){AFTER} länge längengrad"),
-}
+LONGER_NAMES = {axis: known(f"like_{axis}") for axis in ("latitude", "longitude")}
 
 
 class Attribute(NamedTuple):

@@ -36,7 +36,8 @@ class Coded(Generic[T]):
         return self.values[int(self.codes[item])]
 
     def each(self, function: Callable[[T], Any], kind: type = bool) -> Array:
-        found: Array = np.fromiter(map(kind, map(function, self.values)), kind, len(self.values))
+        results = map(function, self.values)
+        found: Array = np.fromiter(results if kind is object else map(kind, results), kind)
         return np.asarray(found[self.codes])
 
 

@@ -6,13 +6,11 @@ from collections.abc import Sequence
 
 from gpu_engine.core import InputError
 from gpu_engine.data.reading.doubts import SEASON_START, unclear
-from gpu_engine.data.reading.headings import is_named, places_named, usual_names
 from gpu_engine.data.reading.numbers import NOT_MEASURED
 from gpu_engine.data.reading.rows import Coded, Rows
 from gpu_engine.data.reading.table import Table
+from gpu_engine.data.reading.words import is_named, known, places_named, words_of
 from gpu_engine.data.reading.years import (
-    DATE_NAMES,
-    SEASON_NAMES,
     SPREADSHEET_EPOCH,
     YEAR,
     YEAR_NAMES,
@@ -21,11 +19,6 @@ from gpu_engine.data.reading.years import (
     read_years,
 )
 
-MONTH_NAMES = usual_names("month mon monat mois mes")
-MONTHS = usual_names(
-    "jan ene; feb f[eé]v; m[aä]r; apr abr avr; ma[yi]; jun juin; jul juil; aug ago ao[uû]; sep; "
-    "o[ck]t; nov; d[eé][cz] dic"
-)
 BY_OPTION = (
     "give the month in which a season begins, as in --season-start 7, or --season-start 1 to keep "
     "the years as they are written"
@@ -35,16 +28,22 @@ BY_COLUMN = "add a column headed season, with the year in which each began"
 
 def year_column(table: Table, remedy: str = "") -> int | None:
     """A column of seasons wins, unless the years beside it only call each by another name."""
-    calendar = places_named(table.header, YEAR_NAMES[:1])
-    calendar = [k for k in calendar if not is_named(table.header[k], SEASON_NAMES)]
-    seasons = places_named(table.header, SEASON_NAMES)
-    for season in (k for k in seasons if holds_years(table.distinct(k))):
-        if is_named(table.header[season], YEAR_NAMES) or _lags(table, calendar[:1], season):
-            is_renaming = calendar and len(_lags(table, calendar[:1], season)) == 1
-            return calendar[0] if is_renaming else season
+    header = table.header
+    calendar = [k for k in places_named(header, known("year")) if not is_named(header[k], "season")]
+    beside = (calendar or places_named(header, known("date")))[:1]
+    for place in (k for k in range(len(header)) if k not in beside and _has_seasons(table, k)):
+        lags = _lags(table, beside, place)
+        if lags or places_named([header[place]], YEAR_NAMES):
+            return calendar[0] if calendar and len(lags) == 1 else place
     if len(calendar) == 1:  # any season is then one such as "summer"
         return calendar[0]
     return table.column("year", YEAR_NAMES, remedy)
+
+
+def _has_seasons(table: Table, place: int) -> bool:
+    if is_named(table.header[place], "season"):
+        return holds_years(table.distinct(place))
+    return bool(re.fullmatch(rf"{YEAR}/(\d\d){{1,2}}", table.rows[0][place]))
 
 
 def required_year(table: Table) -> int:
@@ -102,7 +101,7 @@ def years_of_rows(
         if len(found) > 1 and not periods:
             raise InputError(f"{table.at(row)}, is for several years; give each row one.")
         years.append(found)
-    if not periods and not (is_named(heading, SEASON_NAMES) and month != place):
+    if not periods and not (is_named(heading, "season") and month != place):
         dates = [row[month] for row in alike.values]
         years = in_seasons(table.name, years, dates, table.header[month], start, remedy)
     return Coded(years, alike.codes)
@@ -112,9 +111,9 @@ def _month_column(table: Table, year: int) -> int:
     """The one that tells the month, where the years are those of the calendar."""
     if not all(re.fullmatch(rf"({YEAR})?(\.0)?|\D*", cell) for cell in table.distinct(year)):
         return year
-    for date in places_named(table.header, DATE_NAMES)[:1]:
+    for date in places_named(table.header, known("date"))[:1]:
         return date if _lags(table, [year], date) == {0} else year
-    return next(iter(places_named(table.header, MONTH_NAMES)), year)
+    return next(iter(places_named(table.header, known("month"))), year)
 
 
 def in_seasons(
@@ -156,10 +155,11 @@ def _spans_new_year(months: Sequence[int]) -> bool:
 def _month(cell: str, heading: str, day_first: bool) -> int:
     """0 if the cell has none."""
     text = cell.lower()
-    for word in re.findall(r"[^\W\d_]{3,}", text):
-        for number in (k for k, name in enumerate(MONTHS, start=1) if name.match(word)):
-            return number
-    if is_named(heading, MONTH_NAMES):
+    for word in re.findall(r"[a-z]{3,}", " ".join(words_of(text))):
+        for number, name in enumerate(known("date.month"), start=1):
+            if name.match(word):
+                return number
+    if is_named(heading, "month"):
         return int(text) if text.isdecimal() else 0
     if found := re.match(r"[12]\d{3}([-/.]?)(\d\d?)\1\d\d?(?!\d)", text):
         return int(found[2]) if found[1] or len(found[0]) == 8 else 0

@@ -1,10 +1,8 @@
 """Reads where sites are: by coordinates, or by a labelled matrix of distances."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from math import radians
-from pathlib import Path
 
 import numpy as np
 
@@ -13,9 +11,8 @@ from gpu_engine.core.wording import listing
 from gpu_engine.data.census import EARTH_RADIUS_KM, Census
 from gpu_engine.data.names import SiteNames, site_key
 from gpu_engine.data.reading.cells import site_names
-from gpu_engine.data.reading.choices import USUAL, Choices
+from gpu_engine.data.reading.choices import Choices
 from gpu_engine.data.reading.coordinates import read_degrees, read_grid_reference
-from gpu_engine.data.reading.headings import is_named
 from gpu_engine.data.reading.matrix import matrix_cells, matrix_score
 from gpu_engine.data.reading.numbers import Numbers
 from gpu_engine.data.reading.positions import (
@@ -26,16 +23,21 @@ from gpu_engine.data.reading.positions import (
     names_a_position,
 )
 from gpu_engine.data.reading.rows import Row
-from gpu_engine.data.reading.table import Table, read_table
+from gpu_engine.data.reading.table import Source, Table, read_table
+from gpu_engine.data.reading.words import is_named
+
+
+class UnplacedSiteError(InputError):
+    """Most models can do without positions, so this need not stop the counts."""
+
 
 AXES = ("latitude", "longitude")
-YES, NO = re.compile(r"y|yes|t|true|1(\.0)?|x"), re.compile(r"n|no|f|false|0(\.0)?")
 SAME_PLACE_KM = 25  # as far as a colony's recorded position may wander
 FAR_FACTOR, FAR_KM = 10, 200
 
 
 def read_site_table(
-    path: Path, sites: Sequence[str], choices: Choices
+    path: Source, sites: Sequence[str], choices: Choices
 ) -> tuple[list[Attribute], Array | None]:
     """What the file says of the given sites, or their distances."""
 
@@ -77,7 +79,7 @@ def _key_columns(table: Table, sites: Sequence[str], choices: Choices) -> list[i
 
     def merit(place: int) -> tuple[int, bool]:
         names = SiteNames(set(map(site_key, table.distinct(place))))
-        usual = is_named(table.header[place], USUAL["site"])
+        usual = is_named(table.header[place], "site")
         return sum(names.find(site) is not None for site in sites), usual
 
     merits = {place: merit(place) for place in range(len(table.header))}
@@ -114,7 +116,9 @@ def locate(
         used = _in_degrees(attributes, choices)
         settled = _settled(used, sites, choices)
     except InputError as error:
-        if len(named) == len(attributes):
+        if isinstance(error, UnplacedSiteError):
+            named = [attribute for attribute in named if attribute.name == "persistent"]
+        elif len(named) == len(attributes):
             raise
         reason = str(error).partition(";")[0]
         return _settled(_in_degrees(named, choices), sites, choices), f"no coordinates ({reason})"
@@ -154,7 +158,7 @@ def _settled(
     for axis in AXES if values else ():
         own = values.get(axis, [[]] * len(sites))
         if absent := [site for site, found in zip(sites, own, strict=True) if not found]:
-            raise InputError(f"There is no {axis} for {listing(map(repr, absent))}; add it.")
+            raise UnplacedSiteError(f"there is no {axis} for {listing(map(repr, absent))}")
         # Of a site's differing positions, the one nearest to the other sites is the least suspect.
         centre = np.median([found[0] for found in own])
         settled[axis] = np.array([_middle(found, centre) for found in own])
@@ -182,9 +186,9 @@ def _value(attribute: Attribute) -> float:
     with blaming(attribute.where):
         if attribute.name != "persistent":
             return read_degrees(attribute.text, attribute.name, attribute.heading)
-        if not (YES.fullmatch(text := attribute.text.lower()) or NO.fullmatch(text)):
+        if not is_named(attribute.text, "word.yes", "word.no"):
             raise InputError(f"{attribute.text!r} is neither yes nor no; write one of those.")
-        return bool(YES.fullmatch(text))
+        return is_named(attribute.text, "word.yes")
 
 
 def warn_of_far_sites(census: Census) -> None:

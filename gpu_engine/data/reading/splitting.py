@@ -1,4 +1,4 @@
-"""Splits delimited text, or the sheets of a workbook, into rows."""
+"""Splits delimited text, the sheets of a workbook or a DataFrame into rows."""
 
 import csv
 import datetime
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.core import InputError
+from gpu_engine.core import DataFrame, InputError
 from gpu_engine.data.reading.decoding import require_size, visible
 from gpu_engine.data.reading.rows import Coded, Exact, Row, Rows, RowsBuilder, factorize
 
@@ -130,6 +130,25 @@ def _sheet_rows(sheet: Any, formulas: Any) -> Rows:
         Row(line, [cells.get(k, "") for k in range(1, max(cells) + 1)])
         for line, cells in sorted(lines.items())
     )
+
+
+def split_frame(frame: DataFrame) -> Rows:
+    """An index that does more than number the rows is a column like the others."""
+    import pandas as pd
+
+    if frame.index.name or not pd.api.types.is_integer_dtype(frame.index) or _by_year(frame.index):
+        frame = frame.rename_axis([x or "" for x in frame.index.names]).reset_index(
+            allow_duplicates=True
+        )
+    levels = (label if isinstance(label, tuple) else [label] for label in frame.columns)
+    header = [" ".join(map(_cell_text, level)) for level in levels]
+    cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
+    lines = chain([header], ([*map(_cell_text, row)] for row in cells))
+    return Rows.of(Row(line, row) for line, row in enumerate(lines, start=1))
+
+
+def _by_year(index: Any) -> bool:
+    return bool(len(index) and index.min() > 1600 and index.max() < 2200)
 
 
 def _cell_text(value: object) -> str:

@@ -3,29 +3,32 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from statistics import median_high
+from typing import TypeAlias
 
 import numpy as np
 
-from gpu_engine.core import InputError, blaming, require_known
+from gpu_engine.core import DataFrame, InputError, blaming, require_known
 from gpu_engine.core.wording import listing
 from gpu_engine.data.reading.decoding import decode, read_bytes
 from gpu_engine.data.reading.doubts import columns_for, each_of, unclear
-from gpu_engine.data.reading.headings import Names, heading_key, places_named, plain_name
 from gpu_engine.data.reading.numbers import looks_numeric
 from gpu_engine.data.reading.rows import Row, Rows
 from gpu_engine.data.reading.splitting import (
     DELIMITERS,
     OLD_EXCEL_MARK,
     ZIP_MARK,
+    split_frame,
     split_text,
     split_workbook,
 )
+from gpu_engine.data.reading.words import Names, heading_key, is_named, places_named, plain_name
 
 SEARCHED_LINES, ROWS_BELOW = 60, 20
+Source: TypeAlias = "Path | DataFrame"
 # How much a row, given some rows below it, is like the header sought; 0 if not at all.
 HeaderScore = Callable[[list[str], list[Row]], int]
 
@@ -38,6 +41,12 @@ class Table:
     notes: list[int]  # lines of one cell among or under the rows
     delimiter: str | None
     described: str = ""  # how a file with no header was read
+    title: str = ""  # with any comments and notes
+    beside_header: Sequence[Row] = ()  # rows that say more of each column, such as its unit
+
+    def label(self, place: int) -> str:
+        """All that is written at the head of a column."""
+        return " ".join([self.header[place], *(row[place] for row in self.beside_header)])
 
     def at(self, row: Row) -> str:
         return f"{self.name}, line {row.line}"
@@ -113,18 +122,23 @@ class Table:
 
 
 def read_table(
-    path: Path,
+    path: Source,
     score: HeaderScore,
     expected: str,
     sheet: str | None = None,
     encoding: str | None = None,
+    sought: str = "header that can be understood",
 ) -> Table:
-    """`expected` says what the header should hold, for when there is none."""
-    content = read_bytes(path)
+    """`sought` and `expected` say what the header should hold, for when there is none."""
+    if not isinstance(path, Path):
+        if path.empty:
+            raise InputError(f"The DataFrame is empty; give {expected}.")
+        return _table("the DataFrame", split_frame(path), 1, "\t")
+    content, lacking = read_bytes(path), f"{path} has no {sought}; give {expected}."
     if content.startswith(OLD_EXCEL_MARK):
         raise InputError(f"{path} is an old or protected workbook; save it as xlsx or CSV.")
     if content.startswith(ZIP_MARK):
-        return _from_workbook(path, split_workbook(path, content), score, expected, sheet)
+        return _from_workbook(path, split_workbook(path, content), score, lacking, sheet)
     text = decode(path, content, encoding)
     del content  # it may be large
     if not text.strip():
@@ -135,12 +149,13 @@ def read_table(
     delimiter = max(found, key=lambda d: (found[d][0][0] > 0, d != " ", found[d][0]))
     (best, *_), line = found[delimiter]
     if not best:
-        raise InputError(f"{path} has no header that can be understood; give {expected}.")
-    return _table(str(path), split_text(path, text, delimiter), line, delimiter)
+        raise InputError(lacking)
+    table = _table(str(path), split_text(path, text, delimiter), line, delimiter)
+    return replace(table, title=" ".join([table.title, *re.findall(r"(?m)^# (.*)", start)]))
 
 
 def _from_workbook(
-    path: Path, sheets: dict[str, Rows], score: HeaderScore, expected: str, sheet: str | None
+    path: Path, sheets: dict[str, Rows], score: HeaderScore, lacking: str, sheet: str | None
 ) -> Table:
     if sheet is not None:
         sheet = next((name for name in sheets if plain_name(name) == plain_name(sheet)), sheet)
@@ -149,7 +164,7 @@ def _from_workbook(
     found = {name: _best_header(rows, score) for name, rows in sheets.items()}
     fitting = [name for name, ((best, *_), _) in found.items() if best]
     if not fitting:
-        raise InputError(f"{path} has no header that can be understood; give {expected}.")
+        raise InputError(lacking)
     if len(fitting) > 1:
         raise unclear(
             f"{path} has such a table on each of the sheets {listing(map(repr, fitting))}",
@@ -205,9 +220,14 @@ def _table(name: str, rows: Rows, line: int, delimiter: str | None) -> Table:
     below = below.take(np.delete(np.arange(len(below)), again))
     is_note = (below.widths == 1) & (len(cells) > 1)
     is_note[is_note] = ~below.take(is_note).column(0).each(looks_numeric)
+    above = list(rows.take(slice(at)))
+    beside = [row for row in above[-1:] if len(row.cells) == len(cells) > 2]
+    titles = [row for row in above if row not in beside] + list(below.take(is_note).take(slice(5)))
     for row in below.take(slice(1)):  # of units
-        if not row[0] and all(re.fullmatch(r"[(\[].*[)\]]|[^\d]*", cell) for cell in row.cells):
+        is_in_words = all(re.fullmatch(r"[(\[].*[)\]]|[^\d]*", cell) for cell in row.cells)
+        if is_in_words and (not row[0] or is_named(row[0], "unit")):
             is_note[0] = True
+            beside.append(row)
     notes, below = below.lines[is_note].tolist(), below.take(~is_note)
     if not below:
         raise InputError(f"{name} has no rows under its header; add some.")
@@ -217,4 +237,5 @@ def _table(name: str, rows: Rows, line: int, delimiter: str | None) -> Table:
             f"{name}, line {row.line}, has {len(row.cells)} values under {len(header)} "
             "headings; give each a heading, and put quotes round any that holds a comma."
         )
-    return Table(name, header, below, notes, delimiter)
+    title = " ".join(cell for row in titles for cell in row.cells)
+    return Table(name, header, below, notes, delimiter, title=title, beside_header=beside)

@@ -1,8 +1,8 @@
-"""Finds what was counted: pairs, nests and territories, which are all pairs, or something else."""
+"""Finds what was counted, wherever the table says it, and asks if that is several things."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,99 +10,165 @@ from gpu_engine.core import Array, notice
 from gpu_engine.core.wording import listing
 from gpu_engine.data.names import site_key
 from gpu_engine.data.reading.cells import Cells
-from gpu_engine.data.reading.choices import USUAL, Choices
-from gpu_engine.data.reading.doubts import unclear
-from gpu_engine.data.reading.headings import is_named, usual_names, words_of
+from gpu_engine.data.reading.choices import Choices
+from gpu_engine.data.reading.doubts import question
 from gpu_engine.data.reading.numbers import NOT_MEASURED
-from gpu_engine.data.reading.table import ROWS_BELOW, Table
-
-PAIRS = "pairs"
-UNITS = {  # the first that one of its words fits
-    "chicks": re.compile("chicks?|eggs?|fledg(ed|lings?)|pull(i|us)|nestlings?|juveniles?|young"),
-    PAIRS: re.compile(
-        "ao[nstbl]s?|bp|prs?|ter|pairs?|nests?|territor(y|ies)|burrows?|sites|(brut)?paare|nester|"
-        "couples?|nids?|nidos?|parejas?|ninhos?|casais|broedparen|paren|par|reir"
-    ),
-    "individuals": re.compile(
-        "ind[sv]?|indiv|individuals?|individu(s|en|os)|birds?|adults?|ad|ins|iol|ios|sea"
-    ),
-}
-UNIT_NAMES = usual_names(
-    "(count(ing)?|survey|census|measurement)?units? unit(ofcount|ofmeasure|counted|type|code) "
-    "organismquantitytype einheit unité unidad"
+from gpu_engine.data.reading.rows import Coded, Rows
+from gpu_engine.data.reading.table import Table
+from gpu_engine.data.reading.words import (
+    WORDS,
+    entries_of,
+    is_named,
+    is_only,
+    meaning,
+    mentions,
+    species_in,
+    without,
+    words_of,
 )
-OTHER_WORDS = re.compile("apparently|occupied|active|breeding|mature|total|on|at|land|of|number|")
+
+PAIRS = "pairs"  # as nests and territories are
+MOST_KINDS = 300
 
 
-def unit_in(text: str) -> str | None:
-    words = words_of(text)
-    return next((unit for unit, own in UNITS.items() if any(map(own.fullmatch, words))), None)
+class Labels(NamedTuple):
+    """Something that is written of each value, and the unit that each text states."""
+
+    texts: Coded[str]
+    units: list[str | None]
+    names: list[str]  # by which each can be left out
 
 
-def _is_only_a_unit(text: str) -> bool:
-    words = [word for word in words_of(text) if not OTHER_WORDS.fullmatch(word)]
-    return bool(words) and all(map(unit_in, words))
+def kinds_in(table: Table, place: int, cells: Sequence[str]) -> dict[str, str]:
+    """The species, stage or unit of each cell, if the column is one of those."""
+    heading = table.header[place]
+    if len(cells) > MOST_KINDS and not is_named(heading, "species"):
+        return {}
+    cells = [cell for cell in cells if not NOT_MEASURED.fullmatch(cell)]
+    units = {cell: meaning(cell, "unit") or site_key(cell) for cell in cells}
+    if is_named(heading, "species") or (cells and all(map(species_in, cells))):
+        return {cell: site_key(cell) for cell in cells}
+    is_stated = is_named(heading, "unit") and not WORDS["unit"].keys().isdisjoint(units.values())
+    is_evident = all(is_only(cell, *entries_of("unit")) for cell in cells)
+    return units if is_stated or is_named(heading, "stage") or is_evident else {}
 
 
-def unit_column(table: Table) -> int | None:
-    """By its heading or, whatever that is, because it holds nothing but units."""
-    first = table.rows.take(slice(ROWS_BELOW))
+def require_one_kind(table: Table, rows: Rows, places: Sequence[int], choices: Choices) -> None:
+    """No column may show those rows to be of several species, stages or units."""
+    chosen = {table.named(heading) for heading in choices.where}
+    is_species_chosen = any(is_named(table.header[place], "species") for place in chosen)
+    for place in places:
+        heading, is_of_species = table.heading(place), is_named(table.header[place], "species")
+        is_of_units = is_named(heading, "unit")
+        if (place in chosen and not is_of_units) or (is_of_species and is_species_chosen):
+            continue
+        kinds = kinds_in(table, place, rows.column(place).values)
+        order = sorted({*kinds.values()}, key=lambda kind: (_rank(kind), kind))
+        if len(order) > 1:
+            alike = ([cell for cell in kinds if kinds[cell] == kind] for kind in order)
+            answers = {f"Keep only {listing(x)}": {"where": {heading: x}} for x in alike}
+            noun = "species" if is_of_species else "kinds of count"
+            doubt = question(
+                f"{table.name} has {len(order)} {noun} under {table.shown(place)} "
+                f"({listing(sorted(kinds), 30)})",
+                answers,
+            )
+            if is_of_species or is_of_units:
+                raise doubt
+            choices.ask(doubt)
 
-    def is_one(place: int) -> bool:
-        heading = table.header[place]
-        if is_named(heading, UNIT_NAMES):
-            return any(map(unit_in, table.distinct(place)))
-        if is_named(heading, USUAL["site"]) or not any(map(unit_in, first.column(place).values)):
-            return False
-        return all(_is_only_a_unit(x) or NOT_MEASURED.fullmatch(x) for x in table.distinct(place))
 
-    places = sorted(
-        range(len(table.header)), key=lambda k: not is_named(table.header[k], UNIT_NAMES)
-    )
-    return next(filter(is_one, places), None)
+def _rank(unit: str) -> int:
+    """Of several kinds, the one that a census most likely means comes first."""
+    return {PAIRS: 0, "individuals": 1, "females": 2}.get(unit, 3)
 
 
-def settle_unit(cells: Cells, has_birds: Array) -> tuple[str, str]:
+def _unit_in_name(name: str) -> str | None:
+    """Of `Adults` and `Holm (birds)`, but not of `Bird Island`."""
+    words = without(name, "word.also_a_name")
+    last = re.findall(r"[(\[](.*)[)\]]", name) or [x for x in words if x == words_of(name)[-1]]
+    if words and is_only(name, *entries_of("unit")):
+        return meaning(" ".join(words), "unit")
+    return meaning(" ".join(last), "unit")
+
+
+def _labels(cells: Cells, choices: Choices) -> Iterator[Labels]:
+    """The nearest to the values first."""
+    table, sites = cells.table, cells.sites
+    for place in cells.other_columns(choices):
+        column = cells.beside(place)
+        if kinds := kinds_in(table, place, column.values):
+            units = [kinds.get(cell) for cell in column.values]
+            yield Labels(column, [x if x in WORDS["unit"] else None for x in units], [])
+    headings = [table.header[place] for place in cells.value_columns]
+    labels = [table.label(place) for place in cells.value_columns]
+    if cells.layout == "years-down":  # where a heading is a name, and the rest a unit
+        rest = [label[len(name) :] for name, label in zip(headings, labels, strict=True)]
+        yield Labels(cells.above(rest), [meaning(text, "unit") for text in rest], headings)
+    else:
+        yield Labels(cells.above(labels), [meaning(text, "unit") for text in labels], headings)
+    if cells.layout != "long" and (cells.layout == "years-down" or not choices.columns):
+        yield Labels(sites, [*map(_unit_in_name, sites.values)], sites.values)
+    corner = [table.header[place] for place in cells.site_columns if cells.layout != "long"]
+    title = " ".join(without(" ".join([table.title, *corner]), "word.also_a_name"))
+    title = re.sub(r"(?<!of )\bbirds\b", "", title)  # as in "Breeding birds of Shetland"
+    unit = PAIRS if mentions(title, "unit.pairs") else meaning(title, "unit")
+    yield Labels(Coded([table.title], np.zeros(len(cells.lines), np.int8)), [unit], [])
+
+
+def scale_of(cells: Cells, choices: Choices) -> Array:
+    """For each value, 1000 if it is given in thousands."""
+    scale = np.ones(len(cells.lines), np.int32)
+    for labels in reversed([*_labels(cells, choices)]):
+        stated = labels.texts.each(_stated_scale, int)
+        scale = np.where(stated > 0, stated, scale)
+    return scale
+
+
+def _stated_scale(text: str) -> int:
+    text = re.sub(r"1[,. ]000", "1000", text)
+    return int(meaning(re.sub(r"[(\[]\W?1?000[)\]]", " thousands ", text), "scale") or 0)
+
+
+def settle_unit(cells: Cells, has_birds: Array, choices: Choices) -> tuple[str, str]:
     """What the counts are of, and a phrase on that. `has_birds` is for each value: none are 0 in
     any unit."""
-    table, place = cells.table, unit_column(cells.table)
-    given = []
-    if place is not None and place not in cells.site_columns:
-        rows = cells.rows.take(np.isin(cells.rows.lines, cells.lines[has_birds]))
-        spelt = {site_key(cell): cell for cell in rows.column(place).values}
-        given = [cell for cell in spelt.values() if not NOT_MEASURED.fullmatch(cell)]
-    units = {cell: unit_in(cell) or cell for cell in given}
-    if place is not None and len({*units.values()}) > 1:
-        wanted = [cell for cell in given if units[cell] == PAIRS] or given[:1]
-        heading, kinds = table.heading(place), dict.fromkeys(units[x] for x in [*wanted, *given])
-        alike = ([cell for cell in given if units[cell] == kind] for kind in kinds)
-        raise unclear(
-            f"{table.name} has counts in different units under {table.shown(place)} "
-            f"({listing(given, 10)})",
-            f"keep one kind with {' '.join(_where(heading, wanted))}, or convert them all to pairs",
-            {f"Keep only {listing(own)}": {"where": {heading: own}} for own in alike},
-        )
-    unit = next(iter(units.values()), unit_in(cells.value_heading))
-    if unit not in (None, PAIRS):
-        notice(
-            f"{table.name} counts {unit}, not pairs. The models take each as a pair, so convert "
-            "the counts to pairs, or the results will not be right. Only `pva` takes them as they "
-            "are, with its census_unit.",
-            UserWarning,
-        )
-    if unit is None:
-        return PAIRS, "no unit given, so taken as pairs"
-    taken = ", taken as pairs" * bool(given or unit != PAIRS)
-    return unit, f"unit {listing(given) or unit}{taken}"
+    table, places = cells.table, cells.other_columns(choices)
+    rows = cells.rows.take(has_birds.reshape(len(cells.rows), -1).any(axis=1))
+    require_one_kind(table, cells.rows, [k for k in places if _is_of_species(table, k)], choices)
+    require_one_kind(table, rows, [k for k in places if not _is_of_species(table, k)], choices)
+    every = [*_labels(cells, choices)]
+    for rank, labels in enumerate(every):
+        present = np.unique(labels.texts.codes[has_birds]).tolist()
+        if not (stated := [code for code in present if labels.units[code]]):
+            continue
+        usual = next((x.units[0] for x in every[rank + 1 :] if len(x.units) == 1), None) or PAIRS
+        units = {code: labels.units[code] or usual for code in present}
+        if labels.names and len({*units.values()}) > 1:
+            _ask_which(cells, {labels.names[code]: x for code, x in units.items()}, choices)
+        unit = min((units[code] for code in stated), key=_rank)
+        if unit != PAIRS:
+            notice(
+                f"{table.name} counts {unit}, not pairs. The models take each as a pair, so "
+                "convert the counts to pairs, or the results will not be right. Only `pva` takes "
+                "them as they are, with its census_unit.",
+                UserWarning,
+            )
+        if labels.names or labels is every[-1]:
+            return unit, f"unit {unit}" if unit == PAIRS else f"unit {unit}, taken as pairs"
+        return unit, f"unit {listing(labels.texts.values[code] for code in stated)}, taken as pairs"
+    return PAIRS, "no unit given, so taken as pairs"
 
 
-def _where(heading: str, values: list[str]) -> Iterator[str]:
-    for option in (f"{heading}={value}" for value in values):
-        yield f'--where "{option}"' if re.search(r"[^\w=]", option) else f"--where {option}"
+def _is_of_species(table: Table, place: int) -> bool:
+    return is_named(table.header[place], "species")
 
 
-def in_any_unit(table: Table, choices: Choices) -> Choices | None:
-    """The same choices without that of a unit, if one was chosen."""
-    place = unit_column(table) if choices.where else None
-    where = {k: x for k, x in choices.where.items() if table.named(k) != place}
-    return None if len(where) == len(choices.where) else replace(choices, where=where)
+def _ask_which(cells: Cells, units: Mapping[str, str], choices: Choices) -> None:
+    answers = {
+        f"Keep only the {kept}": {"leave_out": [x for x, unit in units.items() if unit != kept]}
+        for kept in sorted({*units.values()}, key=lambda unit: (_rank(unit), unit))
+    }
+    examples = {unit: f"{unit} at {name!r}" for name, unit in units.items()}
+    cause = f"{cells.table.name} has counts in different units ({listing(examples.values())})"
+    choices.ask(question(cause, answers))

@@ -7,7 +7,6 @@ import numpy as np
 
 from gpu_engine.core import InputError
 from gpu_engine.data.reading.cells import (
-    REMARKS,
     SUMMARY,
     Cells,
     Passed,
@@ -15,11 +14,9 @@ from gpu_engine.data.reading.cells import (
     site_names,
     without_totals,
 )
-from gpu_engine.data.reading.choices import SPECIES, USUAL, Choices, texts
-from gpu_engine.data.reading.doubts import REPEATS, columns_for, unclear
-from gpu_engine.data.reading.headings import heading_key, is_named, places_named
-from gpu_engine.data.reading.measures import is_a_measure, require_alike
-from gpu_engine.data.reading.numbers import looks_numeric
+from gpu_engine.data.reading.choices import USUAL, Choices
+from gpu_engine.data.reading.doubts import REPEATS, columns_for, texts, unclear
+from gpu_engine.data.reading.numbers import figures_of
 from gpu_engine.data.reading.positions import (
     ATTRIBUTES,
     Attribute,
@@ -28,7 +25,9 @@ from gpu_engine.data.reading.positions import (
 )
 from gpu_engine.data.reading.rows import Coded, Rows
 from gpu_engine.data.reading.seasons import BY_OPTION, follows_years, in_seasons, years_of_rows
+from gpu_engine.data.reading.site_evidence import measures_among
 from gpu_engine.data.reading.table import Table
+from gpu_engine.data.reading.words import heading_key, is_named, known, places_named
 from gpu_engine.data.reading.years import read_periods, read_years
 
 BARE = re.compile(r"x?([\d\W]|to)*", re.IGNORECASE)
@@ -43,7 +42,13 @@ def year_places(header: Sequence[str]) -> list[int]:
 def years_along(table: Table, choices: Choices, periods: bool) -> dict[int, range]:
     """By their places in the header."""
     header = table.header
-    places = [k for k in year_places(header) if not is_named(re.sub(r"\d", "", header[k]), REMARKS)]
+    left_out = choices.left_out(header)
+    places = [
+        place
+        for place in year_places(header)
+        if header[place] not in left_out
+        and not is_named(re.sub(r"\d", "", header[place]), "remarks", "method")
+    ]
     if "count" in choices.columns:  # the word that marks it, as in `pairs 1998`
         word = heading_key(texts(choices.columns["count"])[0])
         places = [place for place in places if word in heading_key(header[place])]
@@ -74,7 +79,7 @@ def _block(rows: Rows, places: Sequence[int]) -> Coded[str]:
 
 
 def _side_columns(table: Table, choices: Choices, others: list[int], first_year: int) -> list[int]:
-    settled = {*places_named(table.header, SPECIES), *map(table.named, choices.where)}
+    settled = {*places_named(table.header, known("species")), *map(table.named, choices.where)}
     labels = [k for k in others if k < first_year and k not in settled and any(table.distinct(k))]
     labels = [place for place in labels if place != table.row_numbers] or labels
     in_words = [place for place in labels if not table.has_numbers(place)]
@@ -93,16 +98,15 @@ def read_years_across(table: Table, choices: Choices, rows: Rows, periods: bool)
     others = [place for place in range(len(header)) if place not in used]
     places = _side_columns(table, choices, others, min(years))
     for place in (k for k in others if k not in (*places, table.row_numbers)):
-        numeric = table.has_numbers(place)
+        numeric = table.has_numbers(place) and not choices.left_out([table.heading(place)])
         if numeric and BARE.fullmatch(header[place]) and (header[place] or place > min(years)):
             raise InputError(
                 f"In {table.name}, column {place + 1} has numbers under {header[place]!r}, "
                 "which is not a year; mend its heading, or remove the column."
             )
-        passed.columns += [header[place]] * numeric
     rows = without_totals(table, rows, places, passed)
     sites = site_names(rows, places)
-    passed.names += sorted(_not_sites(table, choices, sites.values))
+    passed.names += sorted(choices.left_out(sites.values) | measures_among(sites.values))
     rows = rows.take(~sites.each(passed.names.__contains__))
     sites, across = site_names(rows, places), np.arange(len(years), dtype=np.int32)
     return Cells(
@@ -110,35 +114,30 @@ def read_years_across(table: Table, choices: Choices, rows: Rows, periods: bool)
         Coded(sites.values, sites.codes.repeat(len(years))),
         Coded([*years.values()], np.tile(across, len(rows))),
         _block(rows, [*years]), rows.lines.repeat(len(years)), passed,
-        attributes_in(table, choices, rows, sites), places,
+        attributes_in(table, choices, rows, sites), [*years], places,
     )  # fmt: skip
 
 
-def _not_sites(table: Table, choices: Choices, names: Sequence[str]) -> set[str]:
-    measures = set(filter(is_a_measure, names))
-    return choices.left_out(table, names) | (measures if measures != {*names} else set())
-
-
-def _columns_of_sites(table: Table, choices: Choices, year: int, passed: Passed) -> list[int]:
+def _columns_of_sites(table: Table, choices: Choices, year: int) -> list[int]:
     if "site" in choices.columns and year not in (named := choices.site_places(table)):
         return named
     header, places = table.header, []
     described = {year, table.row_numbers, *map(table.named, choices.where)}
-    for names in (SPECIES, REMARKS, *((rank,) for rank in USUAL["year"])):
-        described.update(places_named(header, names))
-    for place in (k for k in range(len(header)) if k not in described):
+    for place, heading in enumerate(header):
         column = list(filter(None, table.distinct(place)))
-        is_text = column and not any(looks_numeric(x) or choices.is_missing(x) for x in column)
-        if is_text or SUMMARY.fullmatch(header[place]) or follows_years(table, year, place):
-            passed.columns.append(header[place])
-        elif header[place]:
+        is_text = column and not any(figures_of(x) or choices.is_missing(x) for x in column)
+        is_other = is_named(heading, "species", "remarks", "method") or places_named(
+            [heading], USUAL["year"]
+        )
+        if place in described or is_text or is_other or SUMMARY.fullmatch(heading):
+            continue
+        if heading and not follows_years(table, year, place):
             places.append(place)
-        elif column:
+        elif column and not heading:
             raise InputError(f"In {table.name}, column {place + 1} has no heading; name its site.")
-    unwanted = _not_sites(table, choices, [header[place] for place in places])
-    passed.columns += [header[place] for place in places if header[place] in unwanted]
+    names = [header[place] for place in places]
+    unwanted = choices.left_out(names) | measures_among(names)
     places = [place for place in places if header[place] not in unwanted]
-    require_alike(table.name, [header[place] for place in places])
     if not places:
         raise InputError(f"{table.name} has no counts; check its layout and --column count.")
     return places
@@ -146,11 +145,11 @@ def _columns_of_sites(table: Table, choices: Choices, year: int, passed: Passed)
 
 def read_years_down(table: Table, choices: Choices, rows: Rows, year: int, periods: bool) -> Cells:
     passed, attributes = Passed(list(table.notes)), []
-    places = _columns_of_sites(table, choices, year, passed)
+    places = _columns_of_sites(table, choices, year)
     labels, is_dated = rows.column(year), np.ones(len(rows), bool)
     for at in np.flatnonzero(~labels.each(read_years)):
         row, label = rows[at], labels[at]
-        if name := next((k for k in ATTRIBUTES if is_named(label, USUAL[k])), None):
+        if name := next((k for k in ATTRIBUTES if is_named(label, k)), None):
             attributes += [
                 Attribute(table.header[k], name, row[k], label, table.at(row)) for k in places
             ]
@@ -165,5 +164,5 @@ def read_years_down(table: Table, choices: Choices, rows: Rows, year: int, perio
         table, "years-down", rows,
         Coded([table.header[place] for place in places], np.tile(across, len(rows))),
         Coded(years.values, years.codes.repeat(len(places))),
-        _block(rows, places), rows.lines.repeat(len(places)), passed, attributes, (), year,
+        _block(rows, places), rows.lines.repeat(len(places)), passed, attributes, places, (), year,
     )  # fmt: skip

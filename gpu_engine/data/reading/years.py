@@ -5,20 +5,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from gpu_engine.data.reading.headings import usual_names
+from gpu_engine.data.reading.words import known
 
-SEASON_NAMES = usual_names(".*(season|saison|temporada|sesong|säsong|seizoen).* breedingyear")
-DATE_NAMES = usual_names(
-    "date surveydate countdate startdate eventdate period datum; visitdate fecha dato"
-)
-YEAR_NAMES = (
-    usual_names(
-        "year yr years season breedingseason surveyyear censusyear countyear jahr annee année año "
-        "ano år jaar"
-    )
-    + DATE_NAMES
-    + usual_names("season(start|starting|beginning|year|ending) breedingyear saison temporada")
-)
+YEAR_NAMES = known("year") + known("date") + known("first_year_of_season")
 YEAR = r"(?<!\d)(?:1[6-9]|2[01])\d\d(?!\d)"
 MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)

@@ -10,12 +10,12 @@ import pandas as pd
 from gpu_engine.core import blaming
 from gpu_engine.data.names import SiteNames
 from gpu_engine.data.reading.choices import Choices
-from gpu_engine.data.reading.headings import places_named, usual_names
 from gpu_engine.data.reading.matrix import label_column, matrix_cells, matrix_score
 from gpu_engine.data.reading.rows import Row
 from gpu_engine.data.reading.seasons import year_column, years_of_rows
 from gpu_engine.data.reading.table import Table, read_table
 from gpu_engine.data.reading.wide_tables import year_places, years_along
+from gpu_engine.data.reading.words import places_named, usual_names
 from gpu_engine.models.parameters import probability
 from gpu_engine.models.tables.estimates import checked, rate_numbers, said, whole
 

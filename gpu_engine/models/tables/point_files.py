@@ -9,10 +9,10 @@ import numpy as np
 
 from gpu_engine.core import InputError, blaming, notice
 from gpu_engine.core.wording import counted, listing
-from gpu_engine.data.reading.headings import plain_name
 from gpu_engine.data.reading.numbers import Numbers
 from gpu_engine.data.reading.rows import Row, first_of_each
 from gpu_engine.data.reading.table import read_table
+from gpu_engine.data.reading.words import plain_name
 from gpu_engine.models import counting
 from gpu_engine.models.actions import EFFECTS
 from gpu_engine.models.definition import ModelDefinition

@@ -11,7 +11,7 @@ from gpu_engine.core.wording import listing
 from gpu_engine.data.names import SiteNames
 from gpu_engine.data.reading.cells import SUMMARY
 from gpu_engine.data.reading.choices import USUAL, Choices
-from gpu_engine.data.reading.headings import is_named, places_named, plain_name, usual_names
+from gpu_engine.data.reading.doubts import UnclearFileError
 from gpu_engine.data.reading.layouts import find_table, layout_of, read_cells, year_of
 from gpu_engine.data.reading.long_tables import value_columns
 from gpu_engine.data.reading.marray import count_of_birds
@@ -19,46 +19,36 @@ from gpu_engine.data.reading.numbers import Numbers
 from gpu_engine.data.reading.rows import Row
 from gpu_engine.data.reading.seasons import required_year, years_of_rows
 from gpu_engine.data.reading.table import Table, read_table
+from gpu_engine.data.reading.units import require_one_kind
+from gpu_engine.data.reading.words import is_named, known, places_named, plain_name
 from gpu_engine.models.built_in.age_structured import RATE_COLUMNS
 from gpu_engine.models.parameters import Parameter
 from gpu_engine.models.tables.estimates import checked, rate_numbers, said, whole
 from gpu_engine.models.tables.movement_files import read_movement
 
-MONITORED = usual_names(
-    "monitored (n|no|noof|numberof)?(monitored(pairs|nests)|(pairs|nests)monitored) broods; "
-    "pairs nests; (n|no|noof|numberof)(pairs|nests) count nestcount aon aos aot aob"
-)
-FLEDGLINGS = usual_names(
-    "fledglings fledged chicksfledged; chicks young; "
-    "(n|no|noof|number|numberof|total)?(chicks|young)?(fledged|fledglings|chicks|young)(count)?"
-)
-RATE_NAMES = {  # by the last word of the rate's name
-    "productivity": "(mean)?productivity (breeding|fledging|reproductive)success "
-    "(chicks|young)?(fledged|fledglings|chicks|young)per(pair|nest|aon|site)",
-    "survival": "(adult|juvenile|apparent|annual)?survival(rate|probability)? phi s",
-}
-ESTIMATE = "estimate est mean value rate"
-DOUBT = usual_names("s[de] stderr (std|standard)(error|dev|deviation) [lu]c[li] (lower|upper).* cv")
+MONITORED, FLEDGLINGS = known("monitored"), known("fledglings")
 MOST_PER_PAIR = 20
 
 
-def _rate_columns(table: Table, rate: Parameter) -> list[int]:
+def _rate_columns(table: Table, rate: Parameter, sites: SiteNames) -> list[int]:
     """Of a long table: that of the rate, or those of fledglings and monitored pairs."""
     kind, choices = rate.name.rpartition("_")[2], Choices()
     if table.has(rate.name):
         return [table.named(rate.name)]
-    if layout_of(table, choices) != "long":
+    layout = layout_of(table, choices)
+    has_sites_along_header = any(heading and sites.called(heading) for heading in table.header)
+    if layout == "years-across" or (layout == "years-down" and has_sites_along_header):
         return []
     free = value_columns(table, choices, year_of(table, choices), choices.site_places(table))
     headings = [table.header[place] for place in free]
-    named = places_named(headings, usual_names(f"{RATE_NAMES[kind]}; {ESTIMATE}"))
+    named = places_named(headings, known(kind))
     young, pairs = places_named(headings, FLEDGLINGS), places_named(headings, MONITORED)
     if kind == "productivity" and not named and len(young) == len(pairs) == 1:
         return [free[young[0]], free[pairs[0]]]
     likely = [free[k] for k in named] or [
         place
         for place, heading in zip(free, headings, strict=True)
-        if not is_named(heading, DOUBT)
+        if not is_named(heading, "doubt")
         and not all(cell.isdecimal() for cell in table.distinct(place) if cell[:1].isdecimal())
     ]
     return [table.one_of(rate.name.replace("_", " "), likely, f"by heading it {rate.name}")]
@@ -69,8 +59,9 @@ def read_site_rates(path: Path, sites: Sequence[str], rate: Parameter) -> pd.Dat
     each of its years."""
     table, names = find_table(path, Choices(), rate.name), SiteNames(sites)
     only_site = sites[0] if len(sites) == 1 else path.stem
-    columns = [{"count": table.heading(place)} for place in _rate_columns(table, rate)] or [{}]
+    columns = [{"count": table.heading(k)} for k in _rate_columns(table, rate, names)] or [{}]
     cells, *per = (read_cells(table, Choices(own), only_site, periods=True) for own in columns)
+    _require_one_species(table)
     numbers, rows = rate_numbers(table, cells.texts.values), []
     for item, entry in enumerate(cells):
         texts = [entry.text, *(own.texts[item] for own in per)]
@@ -80,9 +71,20 @@ def read_site_rates(path: Path, sites: Sequence[str], rate: Parameter) -> pd.Dat
                 site = names.require(entry.site)
             rows += [(site, year, value) for year in entry.years if value is not None]
     chosen = cells.columns_chosen(rate.name)
-    chosen += "".join(f", divided by the pairs under {own.value_heading!r}" for own in per)
+    chosen += "".join(
+        f", divided by the pairs under {table.shown(own.value_columns[0])}" for own in per
+    )
     found = pd.DataFrame(rows, columns=["site", "year", "value"])
     return said(table, chosen, found, "value", "yearly estimate")
+
+
+def _require_one_species(table: Table) -> None:
+    try:
+        require_one_kind(table, table.rows, places_named(table.header, known("species")), Choices())
+    except UnclearFileError as doubt:  # whose options are for the counts
+        raise InputError(
+            f"{doubt.cause[:-1]}; save the rows of one in a file of their own."
+        ) from None
 
 
 def _per_pair(cells: Sequence[str], table: Table, rate: Parameter) -> Any:
@@ -143,6 +145,7 @@ def read_broods(path: Path, sites: Sequence[str]) -> pd.DataFrame:
         )
 
     table = read_table(path, score, "columns of site, year, pairs and fledglings")
+    _require_one_species(table)
     site = (
         table.column("site", USUAL["site"])
         if len(sites) == 1
