@@ -105,6 +105,15 @@ template <int COUNT> struct Faults {
     if (SELDOM(any_lane(!is_set(x)))) note_nan(x, fault);
   }
 
+  // A constant too large for a float has become the largest one. Dividing by 0 is no overflow.
+  DEVICE void watch_size(Real x, Real a, Real b, int fault) {
+    const float largest = 0x1.fffffep127f;
+    const Mask reaches = (abs(x) >= largest) | (abs(a) == largest) | (abs(b) == largest);
+    if (!SELDOM(any_lane(reaches))) return;
+    const Mask are_ordinary = (abs(a) <= largest) & (abs(b) <= largest) & (a != 0.0f) & (b != 0.0f);
+    happened[fault] = happened[fault] | (reaches & are_ordinary);
+  }
+
   OUTLINED Real mended(Real x, bool is_whole, Real low, Real high, Real slack, int nan_fault, int fault) {
     note_nan(x, nan_fault);
     const Real allowed = clamp(value_or(is_whole ? np_rint(x) : x, 0.0f), low, high);

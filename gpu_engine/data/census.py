@@ -12,6 +12,7 @@ from gpu_engine.core import Array, Dataset, InputError
 from gpu_engine.core.limits import LARGEST_COLONY, MOST_SITES
 
 EARTH_RADIUS_KM = 6371.0
+USUAL_VARIABLES = {"pairs", "latitude", "longitude", "persistent", "distance"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,7 +214,7 @@ def great_circle(latitude: Array, longitude: Array) -> Array:
 
 
 def _further_variables(dataset: Dataset) -> dict[str, Any]:
-    known = {"pairs", "latitude", "longitude", "persistent", "distance", "site", "year", "to_site"}
+    known = {*USUAL_VARIABLES, "site", "year", "to_site"}
     return {
         str(name): {
             "dims": list(own.dims),

@@ -28,7 +28,7 @@ def require_same_results(
     if not used or not (has_work or (definition.own_code and code is None)):
         return
     if release and not (
-        code in (None, definition.code_hash) and _repeats(stored, planned, execution, backend)
+        definition.has_hash(code, exactly=False) and _repeats(stored, planned, execution, backend)
     ):
         raise InputError(_refusal(stored, asked, bool(definition.own_code and code is None)))
     if has_work and any((own == "reference") != (backend == "reference") for own in used):

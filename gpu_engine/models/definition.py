@@ -13,7 +13,7 @@ from gpu_engine.core import Array, InputError, require_known
 from gpu_engine.core.release import KERNELS, digest
 from gpu_engine.data.census import Census
 from gpu_engine.data.species import Species
-from gpu_engine.models.own_code import OwnCode
+from gpu_engine.models.own_code import OwnCode, is_same_hash
 from gpu_engine.models.parameters import Parameter
 from gpu_engine.models.priors import Prior
 
@@ -160,6 +160,7 @@ class ModelDefinition:
     own_kernel: str = ""  # the file that the kernel came from, if it is a user's
     own_code: OwnCode | None = None  # the Python of any model that is a user's
     is_traced: bool = False  # whether its kernel was written from its user's Python
+    trace_hash: str = ""  # of what that Python works out, with every number that it read
     # Its definition for some values and data, if that depends on them.
     tailor: Callable[[Values, Data], "ModelDefinition"] | None = None
     faults: tuple[str, ...] = ()  # what its kernel and reference count as going wrong in a run
@@ -213,7 +214,11 @@ class ModelDefinition:
     def code_hash(self) -> str:
         measures = [(own.name, own.scale) for own in self.measures]
         kernel = "" if self.is_traced else self.kernel  # which follows from the Python and the data
-        return digest(kernel, measures, self.own_code and self.own_code.digest)
+        code = digest(kernel, measures, self.own_code and self.own_code.digest)
+        return f"{code}.{self.trace_hash}" if self.trace_hash else code
+
+    def has_hash(self, stored: str | None, exactly: bool) -> bool:
+        return is_same_hash(stored, self.code_hash, exactly)
 
     @property
     def listed_parameters(self) -> list[Parameter]:

@@ -1,13 +1,14 @@
 """A model as its user holds it. The rest of the package works on the `ModelSpec` inside."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
 from gpu_engine.core import DataFrame, Dataset, InputError, notice
-from gpu_engine.data.census import Census
-from gpu_engine.models.definition import Values
+from gpu_engine.core.wording import listing
+from gpu_engine.data.census import USUAL_VARIABLES, Census
+from gpu_engine.models.definition import ModelDefinition, Values
 from gpu_engine.models.parameters import Value
 from gpu_engine.models.registry import find_definition
 from gpu_engine.models.spec import ModelSpec, assemble
@@ -111,7 +112,18 @@ def model(
     parameters |= {k: x for k, x in (("species", species), ("draws", draws)) if x is not None}
     definition = find_definition(name)
     own = None if census is None else Census.from_dataset(census, bool(definition.own_code))
+    if census is not None:
+        warn_of_unused(definition, set(map(str, census.data_vars)) - USUAL_VARIABLES)
     return announced(assemble(definition, preset, own, {**parameters, "scenarios": scenarios}))
+
+
+def warn_of_unused(definition: ModelDefinition, variables: Collection[str]) -> None:
+    if variables and not definition.own_code:
+        notice(
+            f"{definition.name} does not use {listing(sorted(variables))} of the census; only a "
+            "model of your own can read further variables.",
+            UserWarning,
+        )
 
 
 def announced(made: ModelSpec) -> Model:
@@ -123,4 +135,4 @@ def announced(made: ModelSpec) -> Model:
 def spec_of(candidate: object) -> ModelSpec:
     if not isinstance(candidate, Model):
         raise InputError(f"{candidate!r} is not a model; make one with gpu_engine.model('tern').")
-    return candidate._spec  # noqa: SLF001
+    return candidate._spec.refreshed()  # noqa: SLF001

@@ -32,15 +32,25 @@ def own_code(main: object, *others: object) -> OwnCode:
     return OwnCode(found, tuple(sorted(walk.modules - {"__main__"})))
 
 
+def is_same_hash(stored: str | None, present: str, exactly: bool) -> bool:
+    """Each is of a model's code and, after a point, of any trace. The trace decides. But it also
+    depends on the release and the census, so unless the match must be exact, the same code does."""
+    old_code, _, old_trace = (stored or present).partition(".")
+    code, _, trace = present.partition(".")
+    if old_trace and trace:
+        return old_trace == trace or (old_code == code and not exactly)
+    return old_code == code
+
+
 def is_installed(module: str) -> bool:
     folders = Path(getattr(sys.modules.get(module), "__file__", None) or "").parts
     return "site-packages" in folders or "dist-packages" in folders
 
 
-def _names(code: CodeType) -> Iterator[str]:
+def names_in(code: CodeType) -> Iterator[str]:
     yield from code.co_names
     for inner in code.co_consts:
-        yield from _names(inner) if isinstance(inner, CodeType) else ()
+        yield from names_in(inner) if isinstance(inner, CodeType) else ()
 
 
 class _Walk:
@@ -103,7 +113,7 @@ class _Walk:
 
     def _of_function(self, function: FunctionType) -> Iterator[object]:
         yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
-        names = list(dict.fromkeys(_names(function.__code__)))
+        names = list(dict.fromkeys(names_in(function.__code__)))
         used = [function.__globals__[name] for name in names if name in function.__globals__]
         for cell in function.__closure__ or ():
             try:

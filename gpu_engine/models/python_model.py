@@ -1,7 +1,7 @@
 """The definition of a model that its user wrote as `start` and `step`.
 
-What those functions do can depend on the census, so they are traced afresh for each. The kernel
-is built again only if its text differs.
+What those functions do can depend on the census, and on anything else that they read, so they are
+traced afresh whenever the model is used. The kernel is built again only if its text differs.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -38,7 +38,7 @@ class PythonModel:
         census: Census | None,
     ) -> None:
         self._functions, self._census = functions, census
-        self._kept: dict[str, tuple[ModelDefinition, Program]] = {}
+        self._kept: dict[str, ModelDefinition] = {}
         own = [replace(p, scannable=False) if p.choices else p for p in parameters]
         self._scales_start = all(p.name != START_SCALE for p in own)
         engines = [start_scale()] * self._scales_start + [
@@ -96,21 +96,29 @@ class PythonModel:
             moves_birds=any(kind in action for action in actions for kind in BIRDS),
             scales_start=self._scales_start,
         )
-        key = digest(data.census and data.census.to_json(), replace(setting, census=None))
+        program, traced = trace(self._functions, setting)
+        key = digest(
+            traced,
+            program.faults,
+            program.measures,
+            data.site_names(1),
+            replace(setting, census=None),
+        )
         if not (found := self._kept.get(key)):
             self._kept = dict(list(self._kept.items())[-MOST_KEPT:])
-            found = self._kept[key] = self._traced(setting, data)
-        definition, program = found
+            found = self._kept[key] = self._defined(program, traced, setting, data)
         if program.counts_years_blindly and data.census and self._census:
             self._warn_of_another_start(values["start_year"], self._census.counted_years[0])
-        return definition
+        return found
 
-    def _traced(self, setting: Setting, data: Data) -> tuple[ModelDefinition, Program]:
-        program = trace(self._functions, setting)
+    def _defined(
+        self, program: Program, traced: str, setting: Setting, data: Data
+    ) -> ModelDefinition:
         named = replace(
             self._untraced,
             measures=tuple(program.measures.values()),
             faults=program.faults,
+            trace_hash=traced,
             escaped_names=self._untraced.escaped_names.union(program.measures),
             own_code=own_code(*self._functions.values()),
         )
@@ -127,7 +135,7 @@ class PythonModel:
             scratch_size=partial(always, kernel.scratch_size),
             adjustments=partial(_of_scaling, missed) if program.scales_only_pairs else NO_NOTES,
             notes=partial(_of_moving, missed) if setting.moves_birds else NO_NOTES,
-        ), program
+        )
 
     def _warn_of_another_start(self, year: int, usual: int) -> None:
         if year != usual:

@@ -83,6 +83,14 @@ class ModelSpec:
         values = {**self.parameters, **changes}
         return build(self.definition, self.preset, values, data or self.data)
 
+    def refreshed(self) -> "ModelSpec":
+        """A model in Python may read something that has changed since it was made."""
+        if not self.definition.is_traced:
+            return self
+        with warnings.catch_warnings(action="ignore"):  # they were given when it was made
+            now = self.rebuilt({})
+        return self if now.definition.trace_hash == self.definition.trace_hash else now
+
     def with_scenarios(self, given: object) -> "ModelSpec":
         """For a model that has none yet."""
         return self.rebuilt({}, _with_scenarios(self.definition, self.data, given))
@@ -172,7 +180,7 @@ def assemble(
 
 
 def _with_scenarios(definition: ModelDefinition, data: Data, given: object) -> Data:
-    if not definition.changeable_rates:
+    if not (definition.changeable_rates or definition.is_traced):
         raise InputError(f"{definition.name} takes no scenarios; use tern, age-structured or pva.")
     checked = check_scenarios(given, data.require_census(), definition.changeable_rates)
     data = Data(data.census, {**data.tables, "scenarios": checked})

@@ -1,5 +1,6 @@
 """Runs again what a store records."""
 
+import json
 from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from gpu_engine.core import Destination, InputError
+from gpu_engine.core.release import this_release
 from gpu_engine.models import Model
 from gpu_engine.results.kinds import record_of
 from gpu_engine.results.stores.addresses import place_of
@@ -45,10 +47,11 @@ def replay(
     """
     record = record_of(open_store(place := place_of(source)))
     definition = record.model.definition
-    if definition.own_code and record.attrs.get("model_hash") not in (None, definition.code_hash):
+    is_our_own = json.loads(record.attrs["versions"]).get("build") == this_release()["build"]
+    if definition.own_code and not definition.has_hash(record.attrs.get("model_hash"), is_our_own):
         raise InputError(
-            f"{place} was made with other code for the model {definition.name}, or another version "
-            "of Python; register it as it was then, or run the new one afresh."
+            f"{place} was made with other code for the model {definition.name}, or with other data "
+            "that it reads; register it as it was then, or run the new one afresh."
         )
     arguments = record.arguments() | ({"backend": backend} if backend else {})
     verb: Callable[..., xr.Dataset] = resolve_name(f"gpu_engine:{record.verb}")

@@ -20,6 +20,7 @@ from gpu_engine.models import (
     assemble,
     spec_of,
 )
+from gpu_engine.models.model import warn_of_unused
 from gpu_engine.models.registry import DEFINITIONS, MAIN_MODEL, find_named_by
 from gpu_engine.studies.shipped import shipped_studies
 
@@ -123,10 +124,10 @@ def make_study(content: Content, definition: ModelDefinition, is_of_study: bool)
             data["draws"], definition, given["scenarios"] or (), data.get("encoding")
         )
     model = assemble(definition, content.get("preset"), census, given)
-    if content.get("model_hash") not in (None, model.definition.code_hash):
+    if not model.definition.has_hash(content.get("model_hash"), exactly=False):
         raise InputError(
-            f"The study was written for other code of the model {model.name}, or another version "
-            "of Python; use that, or delete its line model_hash to go on with this."
+            f"The study was written for other code of the model {model.name}; use that, or "
+            "delete its line model_hash to go on with this."
         )
 
     run = {key: content[key] for key in ("years", "seed") if key in content}
@@ -158,6 +159,7 @@ def census_of(
             raise InputError(f"{key} says how to read your counts, so it needs a census; give one.")
         census = None
     if "variables" in data:
+        warn_of_unused(definition, data["variables"])
         census = replace(
             census or definition.default_data().require_census(), variables=data["variables"]
         )

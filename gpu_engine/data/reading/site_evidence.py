@@ -65,10 +65,10 @@ def _by_name(names: Sequence[str], pairs: Array) -> Iterator[tuple[str, list[int
     species = [k for k, name in enumerate(names) if species_in(name)]
     if len({species_in(names[k]) for k in species}) > 1 and 2 * len(species) > len(names):
         yield "species", species
-    ends = [k for k, name in enumerate(names) if not without(name, *OF_AN_ESTIMATE)]
-    ends = [k for entry in entries_of("limit") for k in ends if mentions(names[k], entry)]
-    if len(ends) == 2 and _is_rising(pairs[ends]):
-        yield "the limits of a range", ends
+    bare = [k for k, name in enumerate(names) if not without(name, *OF_AN_ESTIMATE)]
+    sides = {k: mentions(names[k], "limit.upper") - mentions(names[k], "limit.lower") for k in bare}
+    if len({*sides.values()}) > 1 and _is_rising(pairs[sorted(bare, key=sides.__getitem__)]):
+        yield "an estimate or its limits", sorted(bare, key=lambda place: abs(sides[place]))
 
 
 def _by_shape(names: Sequence[str], pairs: Array) -> Iterator[tuple[str, list[int]]]:

@@ -25,7 +25,15 @@ from gpu_engine.data.reading.splitting import (
     split_text,
     split_workbook,
 )
-from gpu_engine.data.reading.words import Names, heading_key, is_named, places_named, plain_name
+from gpu_engine.data.reading.words import (
+    Names,
+    entries_of,
+    heading_key,
+    is_named,
+    is_only,
+    places_named,
+    plain_name,
+)
 
 SEARCHED_LINES, ROWS_BELOW = 60, 20
 Source: TypeAlias = "Path | DataFrame"
@@ -225,7 +233,8 @@ def _table(name: str, rows: Rows, line: int, delimiter: str | None) -> Table:
     titles = [row for row in above if row not in beside] + list(below.take(is_note).take(slice(5)))
     for row in below.take(slice(1)):  # of units
         is_in_words = all(re.fullmatch(r"[(\[].*[)\]]|[^\d]*", cell) for cell in row.cells)
-        if is_in_words and (not row[0] or is_named(row[0], "unit")):
+        are_units = all(is_only(cell, *entries_of("unit")) for cell in row.cells if cell)
+        if is_in_words and (not row[0] or is_named(row[0], "unit") or are_units):
             is_note[0] = True
             beside.append(row)
     notes, below = below.lines[is_note].tolist(), below.take(~is_note)

@@ -37,7 +37,7 @@ def within(value: Any, demand: Demand) -> Traced:
     known = np.asarray(value, float)
     allowed = np.clip(np.rint(known) if demand.is_whole else known, demand.low, demand.high)
     for wrong in known[~np.isclose(known, allowed, 0, demand.slack)]:
-        raise InputError(f"Here {demand.failure.partition(',')[0]}: it is {wrong:g}; correct it.")
+        raise InputError(f"Here {demand.failure.partition(', ')[0]}: it is {wrong:g}; correct it.")
     return value if (known == allowed).all() else lift(allowed)
 
 
@@ -199,7 +199,9 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     x, xp, fp = lift(x), lift(xp), lift(fp)
-    shares = np.clip((x[..., None] - xp[:-1]) / (xp[1:] - xp[:-1]), 0, 1)
+    widths = xp[1:] - xp[:-1]
+    shares = np.clip((x[..., None] - xp[:-1]) / where(widths > 0, widths, 1), 0, 1)
+    shares = where(widths > 0, shares, x[..., None] >= xp[1:])  # a repeated x is a step
     result = fp[0] + shares @ (fp[1:] - fp[:-1])
     result = result if left is None else where(x < xp[0], left, result)
     return result if right is None else where(x > xp[-1], right, result)

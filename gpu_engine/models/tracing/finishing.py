@@ -1,6 +1,7 @@
 """Drops what no result needs, moves to the start what never changes, and places the checks."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +15,9 @@ MAKING_NAN = {
     ),
     **dict.fromkeys(("where", "pick"), "the value chosen is NaN"),
 }
+GROWING = ("add", "subtract", "multiply", "divide", "power", "prod", "cumprod")
+TOO_LARGE = "a number passed 3e38, the most that a kernel holds; divide before you raise to a power"
+MOST_DIGITS, DIGITS_OF_A_COUNT = 38, 8
 # A NaN in these operands is no fault, since the user may be dealing with it.
 GUARDED = {
     "where": (1, 2),
@@ -33,8 +37,10 @@ def reached_from(nodes: Iterable[Node]) -> set[Node]:
     return reached
 
 
-def finished(recorded: Sequence[Node]) -> tuple[tuple[Node, ...], tuple[str, ...]]:
-    """The nodes to run, and the faults that they can have."""
+def finished(
+    recorded: Sequence[Node], largest: Mapping[str, float]
+) -> tuple[tuple[Node, ...], tuple[str, ...]]:
+    """The nodes to run, and the faults that they can have. `largest` is of each parameter."""
     needed = reached_from(node for node in recorded if node.op in OUTPUTS)
     nodes = tuple(node for node in recorded if node in needed or node.op == "state")
     for node in nodes:
@@ -54,7 +60,37 @@ def finished(recorded: Sequence[Node]) -> tuple[tuple[Node, ...], tuple[str, ...
             node.nan_fault = fault(node, f"the state {node.detail!r} is NaN")
         elif node.op in MAKING_NAN and node in exposed:
             node.nan_fault = fault(node, MAKING_NAN[node.op])
+    digits: dict[Node, float] = {}
+    for node in nodes:
+        operands = [max(digits[source] for source in x.nodes) for x in node.operands]
+        digits[node] = _most_digits(node, operands, largest)
+        if node.op in GROWING and node in exposed and max(digits[node], *operands) > MOST_DIGITS:
+            node.size_fault = fault(node, TOO_LARGE)
     return nodes, tuple(faults)
+
+
+def _most_digits(node: Node, operands: list[float], largest: Mapping[str, float]) -> float:
+    """A rough bound, so that ordinary arithmetic pays for no check."""
+    match node.op:
+        case "constant":
+            return math.log10(np.abs(node.detail[0][np.isfinite(node.detail[0])]).max(initial=1))
+        case "parameter":
+            return min(math.log10(max(1, largest[node.detail])), DIGITS_OF_A_COUNT)
+        case "multiply" | "sum":
+            return sum(operands)
+        case "divide" | "binomial" | "take":
+            return operands[0]
+        case "power":
+            return float(max(operands[0], 1) * 10 ** min(operands[1], 3))
+        case "prod" | "cumprod":
+            return operands[0] * node.domain[-1]
+        case "state":
+            return DIGITS_OF_A_COUNT
+        case "exp" | "log" | "normal" | "year":
+            return 2
+        case "less" | "less_equal" | "equal" | "not_equal" | "beta" | "share":
+            return 0
+    return max(operands, default=0)
 
 
 def _is_fixed(node: Node) -> bool:

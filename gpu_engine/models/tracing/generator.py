@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gpu_engine.core import InputError
+from gpu_engine.core.limits import LARGEST_COLONY
 from gpu_engine.models.tracing.arithmetic import where, within
 from gpu_engine.models.tracing.program import Demand, Shape
 from gpu_engine.models.tracing.recorder import recorder
@@ -15,7 +16,8 @@ ROUNDING, HUGE = 1e-6, 1e30
 NEAREST = "so the nearest allowed value was used"
 CHANCE = Demand(0, 1, f"a probability is outside 0 to 1, {NEAREST}", slack=ROUNDING)
 SOME_CHANCE = Demand(1 / HUGE, 1, f"the probability of a negative binomial is 0, {NEAREST}")
-TRIALS = Demand(0, math.inf, f"a number of trials is fractional or negative, {NEAREST}", True)
+WRONG_TRIALS = f"a number of trials is fractional or negative or over {LARGEST_COLONY:,}"
+TRIALS = Demand(0, LARGEST_COLONY, f"{WRONG_TRIALS}, {NEAREST}", True)
 MEAN = Demand(0, math.inf, f"a Poisson mean is negative, {NEAREST}", slack=ROUNDING)
 SCALE = Demand(0, math.inf, f"a standard deviation or scale is negative, {NEAREST}", slack=ROUNDING)
 SHAPE = Demand(0, HUGE, f"a gamma shape is negative or infinite, {NEAREST}")
@@ -35,10 +37,6 @@ def _shape(size: Any, *given: Any) -> Shape:
 
 def _draw(op: str, shape: Shape, *operands: Traced, dtype: Any = FLOAT) -> Traced:
     return record(op, *operands, dtype=dtype, shape=shape, detail=recorder().next_draw(shape))
-
-
-def _trials(n: Any) -> Traced:
-    return record("hold", within(n, TRIALS))
 
 
 class Generator:
@@ -77,7 +75,9 @@ class Generator:
         return _draw("poisson", _shape(size, lam), within(lam, MEAN), dtype=INT)
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> Traced:
-        return _draw("binomial", _shape(size, n, p), _trials(n), within(p, CHANCE), dtype=INT)
+        return _draw(
+            "binomial", _shape(size, n, p), within(n, TRIALS), within(p, CHANCE), dtype=INT
+        )
 
     def negative_binomial(self, n: Any, p: Any, size: Any = None) -> Traced:
         shape, p = _shape(size, n, p), within(within(p, CHANCE), SOME_CHANCE)
@@ -96,7 +96,7 @@ class Generator:
         ahead = np.cumsum(chances[..., ::-1], axis=-1)[..., ::-1]
         shape = (*_shape(size, n, rest), chances.shape[-1])
         return _draw(
-            "take", shape, _trials(n)[..., None], record("share", chances, ahead), dtype=INT
+            "take", shape, within(n, TRIALS)[..., None], record("share", chances, ahead), dtype=INT
         )
 
     def __getattr__(self, name: str) -> NoReturn:

@@ -188,7 +188,11 @@ class _Writer:
             yield from () if node.op in REDUCING else self._result(node, f"{own}_so_far")
         elif node.op != "parameter" or node in self._cells:
             yield from self._result(node, self._expression(node, x, k))
-            yield from [f"{own}_so_far += {own};"] * (node.op == "take")
+            if node.op == "take":
+                yield f"{own}_so_far += {own};"
+        if node.size_fault >= 0:
+            result = f"{own}_so_far" if node.op in ALONG else own
+            yield f"run.population.faults.watch_size({result}, {x[0]}, {x[-1]}, {node.size_fault});"
 
     def _result(self, node: Node, expression: str) -> Iterator[str]:
         own = self._own[node]

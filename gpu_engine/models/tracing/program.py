@@ -57,9 +57,11 @@ class Node:
     detail: Any
     line: Line
     phase: Phase
-    # Places among the program's faults, if it is checked for being NaN or for its `Demand`.
+    # Places among the program's faults, if it is checked for being NaN, for its `Demand`, or for
+    # being too large for a kernel.
     nan_fault: int = -1
     fault: int = -1
+    size_fault: int = -1
 
     @property
     def shape(self) -> Shape:

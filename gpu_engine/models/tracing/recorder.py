@@ -46,11 +46,12 @@ class Recorder:
         self._used = self._work = self._operations = self._calls = 0
         self._firsts: list[int] = []  # each node's first address
         # By address. Untouched pages cost no memory.
-        self._owner = np.zeros(MOST_VALUES, np.int32)
-        self._is_known = np.zeros(MOST_VALUES, bool)
-        self._value = np.zeros(MOST_VALUES)
-        self._site = np.zeros(MOST_VALUES, np.int16)  # counted from 1, or 0 for none
-        self._version_stride = np.zeros(MOST_VALUES, np.int32)
+        size = 2 * MOST_VALUES  # with room for a rehearsal
+        self._owner = np.zeros(size, np.int32)
+        self._is_known = np.zeros(size, bool)
+        self._value = np.zeros(size)
+        self._site = np.zeros(size, np.int16)  # counted from 1, or 0 for none
+        self._version_stride = np.zeros(size, np.int32)
         self.constant(0.0, is_literal=True)  # where NumPy pads addresses with 0, this is meant
 
     @contextmanager
@@ -60,6 +61,13 @@ class Recorder:
             yield
         finally:
             _present.reset(token)
+
+    @contextmanager
+    def rehearsing(self) -> Iterator[None]:
+        """What is recorded meanwhile counts against no limit, and moves no later draw."""
+        before = self._work, self._operations, self._calls
+        yield
+        self._work, self._operations, self._calls = before
 
     def constant(self, values: ArrayLike, is_literal: bool = False) -> Array:
         """A literal is written into the kernel. Other numbers are its input, so that one build

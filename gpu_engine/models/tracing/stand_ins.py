@@ -5,6 +5,7 @@ or `np.zeros(3)[0] = a`, which only work if the array is already symbolic.
 """
 
 import dis
+from collections import deque
 from collections.abc import Iterator
 from copy import copy
 from enum import Enum
@@ -17,15 +18,16 @@ import numpy as np
 from gpu_engine.core import InputError
 from gpu_engine.models.own_code import is_installed
 from gpu_engine.models.tracing.lines import ModelError, is_library, line_at
-from gpu_engine.models.tracing.values import Traced, call, lift, traced_in
+from gpu_engine.models.tracing.values import Traced, call, example_of, lift, traced_in
 
 # A list, a dict or an object that holds any of these is copied.
 WANTED = (int, float, np.generic, np.ndarray, FunctionType)
+DRAWN_ONCE = "A random number from outside would be drawn only once; use the step's `rng`."
 
 
 class _OwnRandom:
     def __getattr__(self, name: str) -> NoReturn:
-        raise InputError("This would be drawn only once, for all replicates; use the step's `rng`.")
+        raise InputError(DRAWN_ONCE)
 
     def __call__(self, *given: Any, **options: Any) -> Any:
         return self.draw
@@ -44,6 +46,23 @@ class _Library:
         return call(self._real, given, options)
 
 
+def real_of(thing: Any) -> Any:
+    return vars(thing)["_real"] if isinstance(thing, _Library) else thing
+
+
+class _Type:
+    """Like `hasattr` below, it answers for a symbolic value as for a plain one."""
+
+    def __call__(self, thing: Any, *more: Any) -> Any:
+        return type(example_of(thing), *more)
+
+    def __instancecheck__(self, thing: Any) -> bool:
+        return isinstance(thing, type)
+
+
+BUILT_IN = {"type": _Type(), "hasattr": lambda thing, name: hasattr(example_of(thing), name)}
+
+
 class _Series:
     """Lets an unknown index a list or a tuple."""
 
@@ -58,7 +77,8 @@ SERIES = {kind: type(kind.__name__, (_Series, kind), {}) for kind in (list, tupl
 
 def _is_wanted(thing: Any) -> bool:
     if isinstance(thing, list | tuple | dict):
-        return any(map(_is_wanted, thing.values() if isinstance(thing, dict) else thing))
+        items = thing.values() if isinstance(thing, dict) else thing
+        return not thing or any(map(_is_wanted, items))
     return isinstance(thing, WANTED)
 
 
@@ -80,17 +100,6 @@ class StandIns:
     def __init__(self, main: object) -> None:
         self._package = str(getattr(main, "__module__", "")).partition(".")[0]
         self._made: dict[int, tuple[Any, Any]] = {}  # the real one is held, so that its id is too
-        self._outside: list[Any] = []  # objects' attributes, and the cells of closures
-
-    def require_nothing_kept(self) -> None:
-        """The functions run once, so what they put aside for next year would be lost."""
-        copies = [made for _, made in self._made.values() if isinstance(made, list | dict)]
-        filled = (own for own in self._outside if own != CellType())
-        if any(traced_in([copies, [getattr(own, "cell_contents", own) for own in filled]])):
-            raise InputError(
-                "This function puts a value aside, outside the dict that it returns, and the next "
-                "year would not find it; keep it in the state."
-            )
 
     def of(self, real: Any) -> Any:
         if id(real) not in self._made:
@@ -110,6 +119,8 @@ class StandIns:
             return read_only(lift(real))
         if type(real) in SERIES and _is_wanted(real):
             return SERIES[type(real)](map(self.of, real))
+        if type(real) is deque:
+            return deque(map(self.of, real), real.maxlen)
         if type(real) is dict and _is_wanted(real):
             return {key: self.of(own) for key, own in real.items()}
         if isinstance(real, FunctionType) and is_own:
@@ -120,7 +131,6 @@ class StandIns:
         if (is_record or type(real) is SimpleNamespace) and hasattr(real, "__dict__"):
             made = copy(real)
             vars(made).update(self.of(vars(real)))
-            self._outside.append(vars(made))
             return made
         if isinstance(real, partial):
             options = {name: self.of(own) for name, own in real.keywords.items()}
@@ -132,17 +142,18 @@ class StandIns:
         return _Library(real, self) if is_numerical and is_function else real
 
     def _copy(self, function: FunctionType) -> FunctionType:
-        names, cells = dict(function.__globals__), function.__closure__ or ()
+        names, cells = BUILT_IN | function.__globals__, function.__closure__ or ()
         closure = tuple(CellType() for _ in cells)
         made = FunctionType(function.__code__, names, function.__name__, None, closure)
         self._made[id(function)] = function, made  # for one that calls itself
-        self._outside += closure
+        known = function.__globals__
         for code in _codes(function.__code__):
             _refuse_globals(code)
-            names |= {k: self.of(function.__globals__[k]) for k in code.co_names if k in names}
+            names |= {k: self.of(known[k]) for k in code.co_names if k in known}
         for new, old in zip(closure, cells, strict=True):
             if old != CellType():  # which would be a name that is not yet bound
                 new.cell_contents = self.of(old.cell_contents)
+        vars(made).update(self.of(dict(vars(function))))
         made.__defaults__ = tuple(map(self.of, function.__defaults__ or ()))
         made.__kwdefaults__ = {k: self.of(x) for k, x in (function.__kwdefaults__ or {}).items()}
         return made

@@ -9,6 +9,7 @@ import numpy as np
 from gpu_engine.core import Array, InputError
 from gpu_engine.models.tracing.arguments import Names
 from gpu_engine.models.tracing.arithmetic import where, within
+from gpu_engine.models.tracing.carrying import carries, keepers
 from gpu_engine.models.tracing.finishing import reached_from
 from gpu_engine.models.tracing.program import Demand, Draw
 from gpu_engine.models.tracing.recorder import recorder
@@ -135,6 +136,17 @@ class States:
                 "A scenario adds or removes birds, but step never reads now.pairs, so that would "
                 "change nothing; keep the breeding birds in `pairs`, or change a survival instead."
             )
+        old = {k: recorder().owners(x.addresses)[0] for k, x in self._cells.items() if x.size}
+        new = {k: recorder().owners(x.addresses) for k, x in self._new.items()}
+        feeding = reached_from(new["pairs"]) if holding == ["pairs"] else set()
+        for name in (k for k in old if k != "pairs" and old[k] in feeding):
+            kept = keepers(old[name], new[name])
+            if kept and not carries(old["pairs"], new["pairs"], around=kept):
+                raise InputError(
+                    f"A scenario adds or removes birds, but `pairs` is worked out from the state "
+                    f"{name!r}, which would forget that; keep the breeding birds in `pairs`, or "
+                    "change a survival instead."
+                )
 
     def _check_pairs(self, values: Values, function: str) -> None:
         if "pairs" not in values:

@@ -1,8 +1,9 @@
-"""Calls a user's functions once, on symbolic values, and joins what they do into a program."""
+"""Calls a user's functions on symbolic values, and joins what they do into a program."""
 
 import inspect
 import linecache
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,12 +18,14 @@ from gpu_engine.models.parameters import START_SCALE, Parameter, Value
 from gpu_engine.models.tracing import arranging, reductions  # noqa: F401  (they fill FUNCTIONS)
 from gpu_engine.models.tracing.arguments import Names, Sites, series_of, site_values
 from gpu_engine.models.tracing.arithmetic import where, within
+from gpu_engine.models.tracing.fingerprint import fingerprint
 from gpu_engine.models.tracing.finishing import finished, reached_from
 from gpu_engine.models.tracing.generator import Generator
 from gpu_engine.models.tracing.lines import Line, ModelError, line_at, showing_the_line
+from gpu_engine.models.tracing.outside import Memory, memory_of, require_unchanged, watching
 from gpu_engine.models.tracing.program import Demand, Phase, Program
 from gpu_engine.models.tracing.recorder import Recorder
-from gpu_engine.models.tracing.stand_ins import StandIns
+from gpu_engine.models.tracing.stand_ins import DRAWN_ONCE, StandIns
 from gpu_engine.models.tracing.states import States
 from gpu_engine.models.tracing.values import FLOAT, INT, Traced, lift, record
 
@@ -48,31 +51,49 @@ class Setting:
     scales_start: bool
 
 
-def trace(functions: Mapping[str, Callable[..., Any]], setting: Setting) -> Program:
-    """A state is as wide as both `start` and `step` make it, which a second trace may settle."""
+def trace(functions: Mapping[str, Callable[..., Any]], setting: Setting) -> tuple[Program, str]:
+    """The program, and its fingerprint. One trace serves every year and replicate, so a step that
+    has been taken before must give the same one."""
     linecache.checkcache()  # the file may have been edited, and run again
     kinds: dict[str, Any] = {}
-    while True:
-        tracer = _Tracer(functions, setting, dict(kinds))
-        with tracer.recorder.recording(), np.errstate(all="ignore"):
-            program = tracer.run()
-        if program:
-            return program
-        kinds = tracer.kinds
+    while True:  # a state is as wide as both `start` and `step` make it
+        rehearsed = _Tracer(functions, setting, dict(kinds), rehearses=True)
+        if later := rehearsed.program():
+            break
+        kinds = rehearsed.kinds
+    before = memory_of(None)
+    program = _Tracer(functions, setting, dict(kinds), rehearses=False).program()
+    with showing_the_line(rehearsed.step_line):
+        require_unchanged(before, memory_of(None))
+        if program and (found := fingerprint(program)) == fingerprint(later):
+            return program, found
+        require_unchanged(*rehearsed.memories[:2])
+        raise InputError(f"This model does something else each time it is called. {DRAWN_ONCE}")
 
 
 class _Tracer:
     def __init__(
-        self, functions: Mapping[str, Callable[..., Any]], setting: Setting, kinds: dict[str, Any]
+        self,
+        functions: Mapping[str, Callable[..., Any]],
+        setting: Setting,
+        kinds: dict[str, Any],
+        rehearses: bool,
     ) -> None:
         self.functions, self.setting, self.kinds = functions, setting, kinds
+        self.rehearses, self.step_line = rehearses, Line()
+        self.memories: list[Memory] = []  # before each step, and after the last
         self.count = len(setting.census.sites) if setting.census else 1
         self.recorder = Recorder(
             self.count * any(by_site for _, by_site in setting.changed.values())
         )
         self.stand_ins, self.read = StandIns(functions["step"]), set[str]()
 
-    def run(self) -> Program | None:
+    def program(self) -> Program | None:
+        """None if a state must be wider than `kinds` had it."""
+        with self.recorder.recording(), np.errstate(all="ignore"):
+            return self._run()
+
+    def _run(self) -> Program | None:
         setting, own = self.setting, self.recorder
         self.values = {p.name: self._parameter(p) for p in setting.parameters}
         self.sites = site_values(setting.census, setting.fixed["start_year"])  # type: ignore[arg-type]
@@ -87,8 +108,13 @@ class _Tracer:
         own.phase = Phase.STEP
         year = record("year", dtype=INT)
         changed = {k: self._changed(k, *how) for k, how in setting.changed.items()}
-        new = self._call("step", states.now(), self._p(**changed), self._sites(), year, Generator())
+        if self.rehearses:
+            with own.rehearsing():
+                self._step(states, changed, year)
+        new, self.step_line = self._step(states, changed, year), own.line
         with showing_the_line(own.line):
+            if self.rehearses:
+                require_unchanged(self.memories[1], self._memory())
             self.kinds = states.advance(new, setting.moves_birds)
         if self.kinds != states.kinds:
             return None
@@ -100,7 +126,8 @@ class _Tracer:
             states.begin(as_counted, None if follows_scale else self._scaled)
         own.phase = Phase.FINISH
         measures = self._measures(states) if "measures" in self.functions else {}
-        nodes, faults = finished(own.nodes)
+        largest = {p.name: max(abs(p.low), abs(p.high)) for p in setting.parameters}
+        nodes, faults = finished(own.nodes, largest)
         used = {node.detail[0].name for node in nodes if node.op == "changed"}
         for name in changed.keys() - used:
             raise InputError(f"A scenario changes {name}, which step does not use; change another.")
@@ -109,6 +136,17 @@ class _Tracer:
         return Program(
             nodes, faults, measures, tuple(others), not follows_scale, uses_year and not is_dated
         )
+
+    def _step(self, states: States, changed: dict[str, Traced], year: Traced) -> dict[Any, Any]:
+        if self.rehearses:
+            self.memories.append(self._memory())
+        return self._call(
+            "step", states.now(), self._p(**changed), self._sites(), year, Generator()
+        )
+
+    def _memory(self) -> Memory:
+        with showing_the_line(self.recorder.line):
+            return memory_of(self.stand_ins.of(self.functions["step"]))
 
     def _call(self, name: str, *arguments: Any) -> dict[Any, Any]:
         function = self.functions[name]
@@ -122,8 +160,10 @@ class _Tracer:
                 f"Write this as {name}({', '.join(SIGNATURES[name])}).", first
             ) from None
         with showing_the_line(line):
-            made = self.stand_ins.of(function)(*arguments)
-            self.stand_ins.require_nothing_kept()
+            stand_in = self.stand_ins.of(function)
+            # Not the first time, when a library that is being imported may seed itself.
+            with nullcontext() if self.rehearses else watching():
+                made = stand_in(*arguments)
             if not isinstance(made, Mapping):
                 example = "'name': value" if name == "measures" else "'pairs': pairs"
                 raise InputError(f"{name} must return a dict, such as {{{example}}}.")

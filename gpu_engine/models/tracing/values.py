@@ -1,5 +1,6 @@
 """The symbolic array that a user's functions are given, and how NumPy's calls on it are caught."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from gpu_engine.core import Array, InputError
+from gpu_engine.models.tracing.lines import is_library
 from gpu_engine.models.tracing.program import Shape
 from gpu_engine.models.tracing.recorder import recorder
 
@@ -33,6 +35,14 @@ class Traced(NDArrayOperatorsMixin):
     def __init__(self, addresses: Any, dtype: Any = FLOAT) -> None:
         self.addresses: Array = np.asarray(addresses)
         self.dtype, self.recorder = kind_of(dtype), recorder()
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """So that `isinstance` in the user's own code answers as it would for a plain value."""
+        caller = sys._getframe(1)  # noqa: SLF001
+        while caller.f_globals.get("__name__") == "abc" and caller.f_back:
+            caller = caller.f_back
+        return Traced if is_library(caller.f_globals.get("__name__")) else type(example_of(self))
 
     @property
     def shape(self) -> Shape:
@@ -146,6 +156,13 @@ class Traced(NDArrayOperatorsMixin):
 
     def __repr__(self) -> str:
         return repr(np.asarray(self)) if self.is_known else f"<{self.dtype} of shape {self.shape}>"
+
+
+def example_of(value: Any) -> Any:
+    """A plain value of the same sort."""
+    if not isinstance(value, Traced):
+        return value
+    return np.zeros(0, value.dtype) if value.ndim else np.zeros((), value.dtype).item()
 
 
 def lift(value: Any) -> Traced:

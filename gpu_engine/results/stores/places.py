@@ -1,6 +1,7 @@
 """Where a store is: a folder, or anything that zarr can reach. Its files are known by keys."""
 
 import asyncio
+import glob
 import os
 import shutil
 import time
@@ -221,7 +222,20 @@ class Keyed(Place):
             return "memory" not in self.store.fs.protocol
         return isinstance(self.store, ObjectStore)
 
+    def _change(self, change: Callable[[], None]) -> None:
+        self._require_literal_name()
+        super()._change(change)
+
+    def _require_literal_name(self) -> None:
+        """fsspec deletes by pattern, and so would reach into stores of other names."""
+        if isinstance(self.store, FsspecStore) and glob.has_magic(self.store.path):
+            raise InputError(
+                f"{self} cannot be written, because [, * and ? in its name would be taken as a "
+                "pattern that matches other stores; choose a name without them."
+            )
+
     def require_writable(self) -> None:
+        self._require_literal_name()
         store = self.store
         if store.read_only or not (store.supports_deletes and store.supports_listing):
             raise InputError(

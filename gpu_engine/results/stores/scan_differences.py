@@ -12,6 +12,7 @@ from gpu_engine.core import Array
 from gpu_engine.core.formats import CREATOR
 from gpu_engine.models import find_definition
 from gpu_engine.models.design import Design
+from gpu_engine.models.own_code import is_same_hash
 from gpu_engine.models.variables import OF_SCAN, is_newer_than_format
 from gpu_engine.results.kinds import Scan
 from gpu_engine.results.stores.opening import require_store
@@ -40,10 +41,11 @@ def in_attributes(place: Place, asked: xr.Dataset) -> Iterator[str]:
         return json.loads(old[name]), json.loads(asked.attrs[name])
 
     yield from _compare(old, asked.attrs, "kind", "model", "replicates", "years", "seed", "varied")
-    definition, code = find_definition(asked.attrs["model"]), asked.attrs["model_hash"]
-    if definition.own_code and old.get("model_hash", code) != code:
-        python = _compare(*decoded("versions"), "python")
-        yield " or ".join([f"other code for the model {definition.name}", *python])
+    definition = find_definition(asked.attrs["model"])
+    is_same_release = not any(in_release(old, asked))  # or else its points are tried again
+    is_same_code = not definition.own_code or is_same_hash(
+        old.get("model_hash"), asked.attrs["model_hash"], exactly=is_same_release
+    )
     # A parameter that is newer than the store had its default there.
     old_values, new_values = decoded("parameters")
     yield from _compare({p.name: p.default for p in definition.parameters} | old_values, new_values)
@@ -53,6 +55,8 @@ def in_attributes(place: Place, asked: xr.Dataset) -> Iterator[str]:
     is_same_census = json.dumps(old_census) == json.dumps(new_census)
     if not is_same_census or old.get("tables") != asked.attrs.get("tables"):
         yield "another census or other tables"
+    if not is_same_code:
+        yield f"other code for the model {definition.name}, or other data that it reads"
 
 
 def in_what_is_kept(stored: StoredScan, asked: xr.Dataset) -> Iterator[str]:

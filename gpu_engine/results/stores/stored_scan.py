@@ -27,8 +27,10 @@ SETTINGS = ("model", "model_hash", "parameters", "data_hash", "replicates", "yea
 
 
 def _key(unfinished: xr.Dataset, tiling: Tiling) -> str:
+    """Without the hash of a trace, which earlier stores lack."""
     labels = [(name, own.values.tolist()) for name, own in unfinished.coords.items()]
-    settings = [unfinished.attrs[name] for name in SETTINGS]
+    attrs = unfinished.attrs | {"model_hash": unfinished.attrs["model_hash"].partition(".")[0]}
+    settings = [attrs[name] for name in SETTINGS]
     return digest(settings, labels, list(unfinished), tiling)
 
 
