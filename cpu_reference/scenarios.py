@@ -32,7 +32,7 @@ class Action:
     parameters: tuple[str, ...]
     amount_name: str | None
     chance_name: str | None
-    # A ramp sets its rate to a value that moves from this one to its amount.
+    # The amount of a ramp moves from this value to the one written.
     ramp_from: float
     ramp_years: float
     comes_back: bool

@@ -1,4 +1,4 @@
-"""The measures of an impact assessment in every year, defined as nepva defines them.
+"""The measures of an impact assessment in every year, defined as nepva defines them but for ties.
 
 Arrays here are by year and then replicate. Each standard error comes from the one sorted sample.
 """
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.analysis.scenario_runs import Outcome
+from gpu_engine.analysis.scenario_runs import Outcome, reaches, share_under
 from gpu_engine.core import Array
 from gpu_engine.core.intervals import Z_95, chance_limits
 from gpu_engine.engine import Plan
@@ -85,10 +85,10 @@ def _estimate(name: str, *found: Array) -> Found:
 
 
 def _centile_of_median(name: str, sample: _Sample, among: _Sample) -> Found:
-    """The percentage of `among` at or under the sample's median."""
+    """The percentage of `among` under the sample's median."""
 
     def under(values: Array, cut: Array) -> Array:
-        return np.asarray(values <= cut[:, None])
+        return share_under(values, cut[:, None])
 
     median, replicates = sample.at(0.5), sample.values.shape[1]
     events = under(among.values, median)
@@ -110,7 +110,12 @@ def _centile_of_median(name: str, sample: _Sample, among: _Sample) -> Found:
 
 
 def in_years(
-    baseline: Outcome, impacted: Outcome, start: int, censuses: Iterable[int], target: float
+    baseline: Outcome,
+    impacted: Outcome,
+    start: int,
+    censuses: Iterable[int],
+    target: float,
+    trials: float,
 ) -> Found:
     """`start` is the census from which growth is counted."""
     elapsed = np.array([[k - start if k > start else np.nan] for k in censuses])
@@ -119,7 +124,7 @@ def in_years(
         base_change, change = base / baseline.totals[start], sizes / impacted.totals[start]
         growth = np.exp(np.log(change) / elapsed)
         usual, own, ratios = _Sample(base), _Sample(sizes), _Sample(sizes / base)
-        over = (sizes > target).mean(axis=1)
+        over = reaches(sizes, target).mean(axis=1)
         replicates = sizes.shape[1]
         return {
             **own.summary("size", "size"),
@@ -133,7 +138,7 @@ def in_years(
                 "target_probability",
                 over,
                 np.sqrt(over * (1 - over) / (replicates - 1)),
-                *chance_limits(over, replicates),
+                *chance_limits(over, trials),
             ),
             "ratio_replicates": ratios.count,
         }
@@ -144,7 +149,7 @@ def measures(
 ) -> dict[str, Any]:
     censuses, step = range(plan.years + 1), max(1, CELLS_AT_ONCE // plan.replicates)
     parts = [
-        in_years(baseline, impacted, start, censuses[k : k + step], target)
+        in_years(baseline, impacted, start, censuses[k : k + step], target, plan.trials)
         for k in censuses[::step]
     ]
     found = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}

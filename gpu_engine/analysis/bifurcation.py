@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gpu_engine.analysis.long_run.diagram import Diagram, past_the_fold, trace
 from gpu_engine.analysis.long_run.survey import Landscape
 from gpu_engine.analysis.long_run.trials import EXTINCT, UNBOUNDED, Setting, Trials
-from gpu_engine.core import Array, Destination, InputError, require_memory, whole_number
+from gpu_engine.core import Array, Destination, InputError, notice, require_memory, whole_number
 from gpu_engine.core.limits import MOST_YEARS
 from gpu_engine.data.site_history import filled_counts
 from gpu_engine.engine import Execution, make_plan
@@ -18,11 +18,12 @@ from gpu_engine.models import QUANTILES, Model, ModelSpec, checked_bounds, label
 from gpu_engine.models.design import Design, ends_of, make_design
 from gpu_engine.models.draws import with_draws
 from gpu_engine.models.parameters import START_SCALE
-from gpu_engine.models.variables import DIMENSIONS, of_bifurcation
+from gpu_engine.models.variables import DIMENSIONS, FLUCTUATES, of_bifurcation
 from gpu_engine.results.kinds import Bifurcation
 from gpu_engine.results.record import Contents
 
 FEWEST_YEARS, FEWEST_REPLICATES, MOST_POINTS = 100, 128, 1_000
+FEWEST_PAIRS = 20  # in a state, for rounding not to matter
 EARLY_WARNINGS = "recovery_time", "variation", "autocorrelation"
 PAST = "past_fold_probability", "past_fold_probability_low", "past_fold_probability_high"
 REPLICATES_FOR_A_DRAW = 8  # so `replicates` also sets how many draws are tried
@@ -114,7 +115,7 @@ def bifurcation(
         coords = grid.coords(spec) | label_all(DIMENSIONS, {"quantile": QUANTILES})
         census = spec.data.census
         today = filled_counts(census)[:, -1].sum() if census else trials.start_total
-        doubts = list(_doubts(parameter, lines, diagrams))
+        doubts = [*_doubts(parameter, lines, diagrams), *_on_rounding(spec, arrays["stable_total"])]
         result = Bifurcation(
             Contents(label_all(described, arrays, tuple(second)), coords), parameter, bounds,
             points, spec.today(grid.dims), float(today), execution.spent, doubts,
@@ -161,7 +162,24 @@ def _status(landscape: Landscape) -> str:
         return "unclear"
     if landscape.states[-1].size >= UNBOUNDED:
         return "unbounded growth"
-    return {1: "one state", 2: "two states"}.get(len(landscape.states), "several states")
+    states = {1: "one state", 2: "two states"}.get(len(landscape.states), "several states")
+    if not landscape.states[-1].fluctuates:
+        return states
+    return FLUCTUATES if len(landscape.states) == 1 else f"{states}, of which one {FLUCTUATES}"
+
+
+def _on_rounding(model: ModelSpec, totals: Array) -> list[str]:
+    """A model of the user's own may count in any unit."""
+    least = np.min(totals, where=totals > 0, initial=np.inf)
+    if not (model.definition.own_code and least < FEWEST_PAIRS):
+        return []
+    caution = (
+        f"A state has only about {least:.0f} pairs. Totals are rounded to whole pairs, so such "
+        "small states and their folds are lost in rounding; if the model's unit is larger than a "
+        "pair, rewrite it in a smaller one."
+    )
+    notice(caution, RuntimeWarning)
+    return [caution]
 
 
 def _arrays(diagrams: list[Diagram]) -> dict[str, Array]:

@@ -15,7 +15,10 @@ from gpu_engine.analysis.scenario_runs import (
     choose,
     last_census_before,
     plan_of,
+    reaches,
     run,
+    say_baseline,
+    share_under,
 )
 from gpu_engine.core import Array, Destination, InputError, by_sections, notice, require_memory
 from gpu_engine.core.intervals import chance_limits
@@ -114,7 +117,7 @@ def compare(
             variables = label_all(plan.described | OF_COMPARISON, arrays, ("scenario",))
             contents = Contents(variables, {"scenario": names, **plan.coords})
             record = Comparison(contents, goal, bool(paired))
-        result = execution.deliver(record, plan, each_on)
+        result = execution.deliver(record, plan, each_on, say_baseline(spec, chosen))
     if lost := plan.replicates - int(np.min(arrays["ratio_replicates"])):
         notice(
             f"{lost:,} of {plan.replicates:,} replicates have no ratio and are left out of it, "
@@ -159,8 +162,8 @@ def _measures(
         centile, error = by_sections(_centile_of_median, SECTIONS, *samples)
         limits = _centile_limits(centile, error, *samples)
         found |= _estimate(name, (centile, error), limits)
-    reached = by_sections(np.mean, SECTIONS, final >= target)
-    return found | _estimate("target_probability", reached, chance_limits(reached[0], len(final)))
+    reached = by_sections(np.mean, SECTIONS, reaches(final, target))
+    return found | _estimate("target_probability", reached, chance_limits(reached[0], plan.trials))
 
 
 def _median_limits(values: Array) -> tuple[float, float]:
@@ -197,9 +200,7 @@ def _centile_limits(
 
 
 def _centile_of_median(sample: Array, among: Array) -> float:
-    """Ties count as half."""
-    median = np.median(sample)
-    return float(50 * ((among < median).mean() + (among <= median).mean()))
+    return float(100 * share_under(among, np.median(sample)).mean())
 
 
 def _estimate(name: str, found: tuple[float, float], limits: tuple[Any, Any]) -> dict[str, float]:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_engine.core import Array, InputError, require_known, whole_number
+from gpu_engine.core import Array, InputError, notice, require_known, whole_number
 from gpu_engine.core.limits import LARGEST_AMOUNT, MOST_REPLICATES
 from gpu_engine.engine import Execution, Plan, make_plan
 from gpu_engine.engine.gathering import State
 from gpu_engine.models import ModelSpec, Parameter, catalogue
-from gpu_engine.models.scenarios import Scenario, parameter_name
+from gpu_engine.models.scenarios import Scenario, on_the_baseline, parameter_name
 from gpu_engine.models.variables import each_size
 
 FEWEST_REPLICATES = 64
@@ -49,11 +49,15 @@ def choose(model: ModelSpec, names: Sequence[str] | None) -> list[Scenario]:
     return [known[name] for name in wanted]
 
 
-def last_census_before(scenario: Scenario, plan: Plan) -> int:
+def years_of_action(plan: Plan) -> range:
     """In most models an action of some year first shows in the next year's census."""
-    calendar = plan.model.definition.calendar
-    first = plan.first_year + calendar.lead
-    end = first + plan.years
+    first = plan.first_year + plan.model.definition.calendar.lead
+    return range(first, first + plan.years)
+
+
+def last_census_before(scenario: Scenario, plan: Plan) -> int:
+    calendar, years = plan.model.definition.calendar, years_of_action(plan)
+    first, end = years.start, years.stop
     begins = [a.first_year for a in scenario.actions if a.first_year < end and a.last_year >= first]
     if not begins:
         raise InputError(
@@ -61,6 +65,25 @@ def last_census_before(scenario: Scenario, plan: Plan) -> int:
             f"change its years, {calendar.start} or the number of years."
         )
     return int(max(first, min(begins))) - first
+
+
+def reaches(sizes: Array, target: float) -> Array:
+    """A size that equals the target has reached it."""
+    return np.asarray(sizes >= target)
+
+
+def share_under(sizes: Array, cut: Array | float) -> Array:
+    """For a centile: 1 for each size under the cut, and a half for a tie."""
+    return np.asarray(((sizes < cut) + 1.0 * (sizes <= cut)) / 2)
+
+
+def say_baseline(model: ModelSpec, judged: Sequence[Scenario]) -> list[str]:
+    """Of the scenarios that are on throughout."""
+    names = [scenario.name for scenario in judged]
+    on = [x.name for x in model.scenarios if x.is_on(model.parameters) and x.name not in names]
+    for note in (notes := on_the_baseline(on, names)):
+        notice(note)
+    return notes
 
 
 class _Totals:

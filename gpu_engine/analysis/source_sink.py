@@ -77,7 +77,7 @@ def source_sink(
             both = execution.evaluate(plan, spec.table({"dispersal_scale": scales}))
             closed_off = execution.evaluate(closing, spec.table({"closed_colony": each}))
         chance = (by_rates["growth_rate"][0] > 1).mean(axis=0)
-        low, high = chance_limits(chance, plan.replicates)
+        low, high = chance_limits(chance, plan.trials)
         growth, closed, of_rates = map(
             yearly_growth, (*both["mean_pairs"], *by_rates["mean_pairs"])
         )

@@ -15,6 +15,8 @@ from gpu_engine.analysis.scenario_runs import (
     last_census_before,
     plan_of,
     run,
+    say_baseline,
+    years_of_action,
 )
 from gpu_engine.core import (
     Array,
@@ -27,7 +29,7 @@ from gpu_engine.core import (
 )
 from gpu_engine.core.intervals import Z_95
 from gpu_engine.core.limits import LARGEST_COLONY
-from gpu_engine.engine import Execution
+from gpu_engine.engine import Execution, Plan
 from gpu_engine.models import Model, ModelSpec, Parameter, label_all, spec_of
 from gpu_engine.models.scenarios import Scenario
 from gpu_engine.models.variables import (
@@ -96,7 +98,7 @@ def toll(
         140.0
     """
     spec = spec_of(model)
-    chosen, written = _of_deaths(spec, scenario)
+    chosen = _of_deaths(spec, scenario)
     require_known("measure", measure, Toll.directions)
     top = 100 if measure.startswith("centile") else 1
     if Parameter("limit", None, 0, top, "", "").check(limit) in (0, top):
@@ -106,7 +108,7 @@ def toll(
     TARGET.check(target)
     plan = plan_of(spec, replicates, years, seed, CHANCES)
     require_memory(256 * plan.replicates, "run fewer replicates")
-    start = last_census_before(chosen, plan)
+    start, written = last_census_before(chosen, plan), _as_written(chosen, plan)
 
     with Execution(backend, threads, client, progress, store, overwrite) as execution:
         execution.expect(plan, plan.replicates * (points + HALVINGS))
@@ -118,7 +120,7 @@ def toll(
         @cache
         def measured(deaths: float) -> dict[str, Any]:
             own = outcome(deaths)
-            found = own.summaries | in_years(baseline, own, start, [plan.years], goal)
+            found = own.summaries | in_years(baseline, own, start, [plan.years], goal, plan.trials)
             return {name: x[..., -1] for name, x in found.items() if name in described}
 
         def room(deaths: float) -> float:
@@ -142,28 +144,33 @@ def toll(
         coords = label_all(DIMENSIONS, {"deaths": deaths, "quantile": ASSESSED_QUANTILES})
         last = plan.first_year + plan.years
         record = Toll(Contents(variables, coords), chosen.name, measure, limit, goal, written, last)
-        return execution.deliver(record, plan).dataset
+        return execution.deliver(
+            record, plan, [{chosen.strength: 1}], say_baseline(spec, [chosen])
+        ).dataset
 
 
-def _of_deaths(model: ModelSpec, name: str | None) -> tuple[Scenario, float]:
-    """The scenario to scale, and the deaths that it has as written, in its heaviest year."""
+def _of_deaths(model: ModelSpec, name: str | None) -> Scenario:
+    """The scenario to scale."""
     named = choose(model, name)
     fitting = [own for own in named if all(a.kind == "remove_birds" for a in own.actions)]
     if len(fitting) != 1:
         others = f", such as {fitting[0].name!r}" if fitting else ""
         raise InputError(f"Name one scenario whose only actions are remove_birds{others}.")
-    actions = fitting[0].actions
-    written = max(
-        sum(
-            model.present[a.amount_name or ""]
-            for a in actions
-            if a.first_year <= year <= a.last_year
+    return fitting[0]
+
+
+def _as_written(scenario: Scenario, plan: Plan) -> float:
+    """Its deaths in the heaviest of the years that are run."""
+    years = np.array(years_of_action(plan))
+    deaths = np.zeros(len(years))
+    for action in scenario.actions:
+        in_force = (years >= action.first_year) & (years <= action.last_year)
+        deaths[in_force] += plan.model.present[action.amount_name or ""]
+    if not deaths.any():
+        raise InputError(
+            f"The scenario {scenario.name!r} removes no birds in the years run; give it some."
         )
-        for year in (action.first_year for action in actions)
-    )
-    if not written:
-        raise InputError(f"The scenario {fitting[0].name!r} removes no birds; give it some.")
-    return fitting[0], float(written)
+    return float(deaths.max())
 
 
 def _range_to_show(room: Callable[[float], float] | None, written: float) -> float:

@@ -31,6 +31,8 @@ def launch(port: int, open_browser: bool, how: How) -> None:
     address = f"http://{LOOPBACK}:{port}/{token}/"
     # uvicorn raises the signal again once it has stopped, and the uploads must still be deleted.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
     with listener, tempfile.TemporaryDirectory(prefix="colony-app-") as folder:
         tempfile.tempdir = folder  # where Shiny puts the uploads
         with Workers(how, Path(folder)) as workers:

@@ -117,7 +117,7 @@ def assessment(
     table = [[n if year == own else np.nan for year in years] for own, n in counts.values()]
     census = xr.Dataset({"pairs": (("site", "year"), table)}, {"site": [*counts], "year": years})
     model = ge.model("pva", census=census, **settings)
-    for caveat in spec_of(model).definition.caveats:
+    for caveat in spec_of(model).caveats:
         notice(caveat)
     return _answer(question, ge.compare(model, **run, **how))
 

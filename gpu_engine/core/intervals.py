@@ -20,6 +20,12 @@ def by_sections(statistic: Callable[..., Any], most: int, *samples: Array) -> tu
     return float(statistic(*samples)), float(scatter / np.sqrt(sections))
 
 
+def trials_in(replicates: int, draws_of_fit: int) -> float:
+    """Replicates that share a fit's few draws are worth fewer independent trials. This is the
+    least that they can be worth, which is so when the draw alone decides the event."""
+    return 1 / (1 / replicates + 1 / draws_of_fit) if draws_of_fit else replicates
+
+
 def chance_limits(share: Any, trials: Any) -> tuple[Array, Array]:
     """Wilson's 95% interval with a continuity correction (Newcombe 1998). Unlike two standard
     errors each way, it holds when there are few events or none."""

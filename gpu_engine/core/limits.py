@@ -39,6 +39,10 @@ def available_memory() -> int:
     for container_limit in ("memory.max", "memory/memory.limit_in_bytes"):
         with contextlib.suppress(OSError, ValueError):
             available = min(available, int(Path("/sys/fs/cgroup", container_limit).read_text()))
+    if hasattr(psutil, "RLIMIT_AS"):  # as `ulimit -v` sets it
+        process = psutil.Process()
+        if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            available = min(available, max(0, limit - process.memory_info().vms))
     return available
 
 

@@ -201,21 +201,30 @@ class Execution:
             yield
         self._advance = None
 
-    def provenance(self, plan: Plan, settings: Iterable[Values] = ({},)) -> dict[str, Any]:
-        """It also tells the user what the result says of its run, at any `settings` reached."""
+    def provenance(
+        self, plan: Plan, settings: Iterable[Values] = ({},), notes: Iterable[str] = ()
+    ) -> dict[str, Any]:
+        """It also tells the user what the result says of its run, at any `settings` reached. The
+        verb's own `notes` are kept with that."""
         return provenance(
             plan.model,
-            run_notes(plan.model, plan.years, settings) + self.faults.sentences,
+            [*notes, *run_notes(plan.model, plan.years, settings), *self.faults.sentences],
             replicates=plan.replicates,
             years=plan.years,
             seed=plan.seed,
             backend=self.backends.of(plan.model.definition).name,
         )
 
-    def deliver(self, record: Made, plan: Plan, settings: Iterable[Values] = ({},)) -> Made:
+    def deliver(
+        self,
+        record: Made,
+        plan: Plan,
+        settings: Iterable[Values] = ({},),
+        notes: Iterable[str] = (),
+    ) -> Made:
         """The finished result, which is also saved if there is a store."""
         warn_if_capped(self.capped, self.spent)
-        return self.save(record.stamped(self.provenance(plan, settings)))
+        return self.save(record.stamped(self.provenance(plan, settings, notes)))
 
     def save(self, record: Made, saving: Callable[[Dataset], None] | None = None) -> Made:
         """`saving` finishes a store that was written as the run went."""

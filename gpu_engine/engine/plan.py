@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpu_engine.core import require_known, whole_number
+from gpu_engine.core.intervals import trials_in
 from gpu_engine.core.limits import LARGEST_SEED, MOST_REPLICATES, MOST_YEARS
 from gpu_engine.core.release import digest, this_release
 from gpu_engine.engine.backends.job import Job
@@ -19,6 +20,7 @@ from gpu_engine.engine.statistics import EXACT_QUANTILES_UP_TO, recipe_for, stor
 from gpu_engine.models import QUANTILES, Labelled, ModelSpec, Variable, catalogue, label_all
 from gpu_engine.models.counting import is_counted
 from gpu_engine.models.draws import Draws
+from gpu_engine.models.fitted import draws_of_fit
 from gpu_engine.models.variables import (
     COUNTED,
     DIMENSIONS,
@@ -74,6 +76,11 @@ class Plan:
         used = {dim for variable in self.variables for dim in variable.dims}
         return {dim: label for dim, label in coords.items() if dim in used}
 
+    @cached_property
+    def trials(self) -> float:
+        """What the replicates are worth, for the interval of a chance."""
+        return trials_in(self.replicates, draws_of_fit(self.model.data))
+
     @property
     def described(self) -> dict[str, Description]:
         return {variable.name: variable.description for variable in self.variables}
@@ -108,7 +115,7 @@ class Plan:
         """Its variables, as a device makes them."""
 
         def output(own: Variable) -> Output:
-            recipe = recipe_for(own.statistic, self.replicates, own.scale)
+            recipe = recipe_for(own.statistic, self.replicates, own.scale, self.trials)
             return Output(recipe, self.job.layout[own.slot], self.shape(own.dims), self.dtype(own))
 
         return Summaries({variable.name: output(variable) for variable in self.variables})

@@ -157,7 +157,11 @@ class Runner:
         samples: dict[str, Sample] = {}
         for variable in variables:
             sample = Sample(
-                tallies, tallies.layout[variable.slot], replicates, self.plan.dtype(variable)
+                tallies,
+                tallies.layout[variable.slot],
+                replicates,
+                self.plan.dtype(variable),
+                self.plan.trials,
             )
             values = STATISTICS[variable.statistic](samples.setdefault(variable.slot, sample))
             yield (

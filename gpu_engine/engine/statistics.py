@@ -17,6 +17,7 @@ from gpu_engine.models import QUANTILES
 # So many replicates keep their own values. Any more are only counted in a histogram.
 EXACT_QUANTILES_UP_TO = 16_384
 CELLS_IN_CACHE = 2**14
+OfCounts = Callable[[Array, int, float], Array]  # given the replicates, and the trials
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Sample:
     slot: Slot
     replicates: int
     dtype: np.dtype[Any]  # of the results; the arithmetic is always float64
+    trials: float  # what the replicates are worth, for the interval of a chance
 
     @cached_property
     def _sums(self) -> tuple[Array, Array]:
@@ -66,11 +68,11 @@ class Sample:
     def counts(self) -> Array:
         return self.tallies.counts(self.slot).view(np.int64)
 
-    def of_counts(self, statistic: Callable[[Array, int], Array]) -> Array:
+    def of_counts(self, statistic: OfCounts) -> Array:
         """By a table, where there are fewer possible counts than cells."""
         if self.replicates < self.counts.size:
-            return _table(statistic, self.replicates, self.dtype).take(self.counts)
-        return statistic(self.counts.astype(float), self.replicates)
+            return _table(statistic, self.replicates, self.trials, self.dtype).take(self.counts)
+        return statistic(self.counts.astype(float), self.replicates, self.trials)
 
     def unscaled(self, values: Array) -> Array:
         return values if self.slot.scale == 1 else np.divide(values, self.slot.scale, dtype=float)
@@ -82,10 +84,8 @@ def _per_scatter(replicates: int, scale: int = 1) -> float:
 
 
 @lru_cache(32)
-def _table(
-    statistic: Callable[[Array, int], Array], replicates: int, dtype: np.dtype[Any]
-) -> Array:
-    return statistic(np.arange(replicates + 1.0), replicates).astype(dtype)
+def _table(statistic: OfCounts, replicates: int, trials: float, dtype: np.dtype[Any]) -> Array:
+    return statistic(np.arange(replicates + 1.0), replicates, trials).astype(dtype)
 
 
 @lru_cache(32)
@@ -127,26 +127,26 @@ def _values(sample: Sample) -> Array:
     return sample.unscaled(sample.tallies.recorded(sample.slot).transpose(1, 2, 0))
 
 
-def _fraction(count: Array, replicates: int) -> Array:
+def _fraction(count: Array, replicates: int, trials: float) -> Array:
     return count / replicates
 
 
-def _fraction_error(count: Array, replicates: int) -> Array:
+def _fraction_error(count: Array, replicates: int, trials: float) -> Array:
     return np.asarray(np.sqrt(count * (replicates - count) * _per_scatter(replicates)))
 
 
-def _limit(end: int, count: Array, replicates: int) -> Array:
-    return chance_limits(count / replicates, replicates)[end]
+def _limit(end: int, count: Array, replicates: int, trials: float) -> Array:
+    return chance_limits(count / replicates, trials)[end]
 
 
-OF_COUNTS: dict[str, Callable[[Array, int], Array]] = {
+OF_COUNTS: dict[str, OfCounts] = {
     "positive": _fraction,
     "positive_se": _fraction_error,
     "probability": _fraction,
     "probability_se": _fraction_error,
     "probability_low": partial(_limit, 0),
     "probability_high": partial(_limit, 1),
-    "count": lambda count, replicates: count,
+    "count": lambda count, replicates, trials: count,
 }
 STATISTICS: dict[str, Callable[[Sample], Array]] = {
     "mean": lambda sample: sample.mean,
@@ -157,11 +157,11 @@ STATISTICS: dict[str, Callable[[Sample], Array]] = {
 } | {name: partial(Sample.of_counts, statistic=own) for name, own in OF_COUNTS.items()}
 
 
-def recipe_for(statistic: str, replicates: int, scale: int) -> Recipe:
+def recipe_for(statistic: str, replicates: int, scale: int, trials: float) -> Recipe:
     """The same statistic for a device, for up to EXACT_QUANTILES_UP_TO replicates."""
     if statistic in OF_COUNTS:
         return Recipe(
-            Method.LOOK_UP, table=_table(OF_COUNTS[statistic], replicates, np.dtype(float))
+            Method.LOOK_UP, table=_table(OF_COUNTS[statistic], replicates, trials, np.dtype(float))
         )
     return {
         "mean": Recipe(Method.MEAN, replicates * scale),

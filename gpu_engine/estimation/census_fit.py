@@ -18,6 +18,7 @@ from gpu_engine.data.site_history import event_sizes, lasting_sites, quality, wi
 from gpu_engine.estimation.tern_regressions import Coefficients, fit_regressions
 from gpu_engine.models import Data, Model, ModelSpec, Values, announced, build
 from gpu_engine.models.built_in.tern import TERN
+from gpu_engine.models.fitted import the_counts, with_fit
 from gpu_engine.models.tables.movement_files import read_movement
 from gpu_engine.models.tables.rate_files import read_site_rates
 from gpu_engine.models.tables.site_table import site_arrays
@@ -130,7 +131,7 @@ def fit_by_the_paper(start: ModelSpec, files: Mapping[str, Path], **search: Any)
     ).map(_rounded)
     data = Data(census, {**start.data.tables, "site_rates": sites.to_dict("index")})
     values = {name: _rounded(value) for own in found.values() for name, value in own.items()}
-    model = start.rebuilt(values, data)
+    model = start.rebuilt(values, with_fit(data, to=f"{the_counts(data)} by regression"))
     if scale := _juvenile_scale(model, search):
         found["historical_mean"] = scale
         model = model.replace(scale)

@@ -3,7 +3,7 @@
 import importlib.util
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,16 @@ import xarray as xr
 
 from gpu_engine.core import Figure, File, InputError, notice, require_memory, whole_number
 from gpu_engine.core.paths import require_file_place, writing_file
+from gpu_engine.core.wording import listing
 from gpu_engine.data.census import Census
 from gpu_engine.data.reading.census import as_path
 from gpu_engine.data.reading.choices import Choices
-from gpu_engine.data.reading.doubts import texts
+from gpu_engine.data.reading.doubts import UnclearFileError, texts
 from gpu_engine.data.reading.histories import RingingChoices, read_ringing
 from gpu_engine.data.ringing import Histories
 from gpu_engine.estimation.integrated.data import IpmData, chick_codes, join, site_of_code
 from gpu_engine.estimation.integrated.derived import derive
+from gpu_engine.estimation.integrated.disagreement import disagreements, fed_from_outside
 from gpu_engine.estimation.integrated.posterior import RATES, label, posterior_tables
 from gpu_engine.estimation.projection import fitted_model
 from gpu_engine.models import Model
@@ -31,7 +33,7 @@ from gpu_engine.models.tables.rate_files import read_broods
 REPORTED = (
     *RATES,
     *("juvenile_fidelity", "young_fidelity", "adult_fidelity", "recruitment"),
-    *("productivity_sd", "survival_sd", "leaving_sd"),
+    *("productivity_sd", "survival_sd", "leaving_sd", "outside_immigration"),
 )
 HIGHEST_R_HAT, FEWEST_EFFECTIVE, MOST_DIVERGENT = 1.05, 100, 0.01
 
@@ -65,6 +67,11 @@ class IpmFit:
         mixed = worst["r_hat"] < HIGHEST_R_HAT and worst["effective_size"] >= FEWEST_EFFECTIVE
         return mixed and worst["divergent_share"] <= MOST_DIVERGENT
 
+    @property
+    def warnings(self) -> list[str]:
+        """A sentence for each colony whose counts and rings disagree."""
+        return [*disagreements(self.inference.posterior, self._data)]
+
     def to_model(self, *, draws: int = 1_000, **parameters: Any) -> Model:
         """Give an age-structured model from the last count on, each replicate with its own draw.
 
@@ -77,7 +84,12 @@ class IpmFit:
             self.inference.posterior, whole_number("draws", draws, 1, MOST_DRAWS)
         )
         fitted["first_breeding"] = self._data.first_breeding
-        return fitted_model(self._data.census, fitted, parameters)
+        if fed := fed_from_outside(self.inference.posterior):
+            notice(
+                f"The model has no immigrants from outside, so it will run low at {listing(fed)}.",
+                UserWarning,
+            )
+        return fitted_model(self._data.census, fitted, parameters, "counts and ringing data")
 
     def plot(self, path: File | None = None) -> Figure:
         """Draw the fit beside the counts.
@@ -129,6 +141,8 @@ def fit_ipm(
     chick_group: object = None,
     groups: int | None = None,
     drop_early: bool = False,
+    where: Mapping[str, object] | None = None,
+    immigration: bool = True,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 500,
@@ -152,6 +166,8 @@ def fit_ipm(
         groups: The number of groups in a MARK file that also has covariates.
         drop_early: Whether to leave out sightings before the age of first breeding, which are
             otherwise refused.
+        where: The rows of the histories to keep, as in {"species": "Shag"}.
+        immigration: Whether birds may arrive from colonies outside the study.
         chains: How many Markov chains to run.
         warmup: How many steps of each chain tune it.
         draws: How many steps of each chain are kept.
@@ -193,15 +209,24 @@ def fit_ipm(
     site_of_code(coded, census.sites)
     start = None if first_year is None else whole_number("first_year", first_year, 0, 9999)
     how = RingingChoices(
-        Choices(), start, chick_codes(coded), chick_group, groups, tuple(census.years)
+        Choices(where=where or {}),
+        start,
+        chick_codes(coded),
+        chick_group,
+        groups,
+        tuple(census.years),
     )
-    ringing = read_ringing(as_path(histories), how, age)
+    try:
+        ringing = read_ringing(as_path(histories), how, age)
+    except UnclearFileError as doubt:  # here --where is for the counts
+        raise InputError(str(doubt).replace("--where", "--rings-where")) from None
     if not isinstance(ringing, Histories):
         raise InputError(f"{histories} is an m-array, which has no sites; give capture histories.")
     broods = None if productivity is None else read_broods(as_path(productivity), census.sites)
     data = join(
         census, _with_ages(ringing).from_breeding_age(age, drop_early), broods, coded, age, last
     )
+    data = replace(data, is_open=bool(immigration))
     require_memory(
         400 * size[0] * size[2] * data.counts.size * len(census.sites), "use fewer draws"
     )
@@ -212,6 +237,8 @@ def fit_ipm(
     rng = np.random.default_rng(seed)
     fit = _summarise(label(found, data, rng), statistics, data, rng)
     _warn_if_unconverged(fit)
+    for sentence in fit.warnings:
+        notice(sentence, UserWarning)
     return fit
 
 
@@ -231,7 +258,7 @@ def _summarise(
         warnings.simplefilter("ignore")  # of its next release, and of variables that are constant
         import arviz
 
-        free = posterior.drop_vars(["flows", "reaching", "movement"])
+        free = posterior.drop_vars(["flows", "reaching", "movement", "expected_again"])
         r_hat, effective = arviz.rhat(free), arviz.ess(free)
     derived = derive(posterior, data.first_breeding, rng)
     stats = xr.Dataset({name: (("chain", "draw"), x) for name, x in statistics.items()})

@@ -59,7 +59,9 @@ def projection(
             if f"{name}_sd" in parameters:
                 spread = AGE_STRUCTURED.parameter(f"{name}_sd").check(parameters[f"{name}_sd"])
             table[name] = expit(logit(table[name]) * np.sqrt(1 + ATTENUATION * spread**2))
-    return fitted_model(census, fitted | {"draws": pd.DataFrame(table).round(6)}, parameters)
+    return fitted_model(
+        census, fitted | {"draws": pd.DataFrame(table).round(6)}, parameters, "ringing data"
+    )
 
 
 def _census(given: Any, year: int) -> Census:

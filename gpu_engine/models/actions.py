@@ -91,10 +91,13 @@ def _check_action(given: Any, census: Census, rates: Sequence[Parameter]) -> Wri
         raise InputError("ages goes with remove_birds; for a rate, name that of the age.")
     require_known("ages", action.get("ages", AGES[0]), AGES)
     amount = amount_parameter(action, rates)
-    if amount and kind == "ramp":
-        action = _check_ramp(action, replace(amount, default=0))
+    is_ramp = kind == "ramp" or (kind in RATE_CHANGES and isinstance(action[kind], list | tuple))
+    if amount and is_ramp:
+        action = _check_ramp(action, kind, replace(amount, default=0))
     elif "years" in action or "back" in action:
-        raise InputError("years and back go with ramp; give first_year and last_year for a period.")
+        raise InputError(
+            "years and back go with a ramp; give first_year and last_year for a period."
+        )
     elif amount:
         action[kind] = replace(amount, default=0).check(action[kind])
         if "sd" in action:
@@ -110,18 +113,18 @@ def _check_action(given: Any, census: Census, rates: Sequence[Parameter]) -> Wri
     return _check_chance(_check_years(action))
 
 
-def _check_ramp(action: Written, rate: Parameter) -> Written:
-    ends = action["ramp"]
+def _check_ramp(action: Written, kind: str, rate: Parameter) -> Written:
+    ends = action[kind]
     if not isinstance(ends, list | tuple) or len(ends) != 2 or "years" not in action:
         raise InputError(
-            "A ramp takes the rate's first and last values and its length, as in ramp = "
-            "[0.83, 0.79] with years = 100."
+            "A ramp takes the first and last values and its length, as in ramp = [0.83, 0.79] or "
+            "multiply = [1, 0.9], with years = 100."
         )
     for key in {"sd", "chance", "year"}.intersection(action):
         raise InputError(f"A ramp takes no {key}; leave it out.")
     if not isinstance(action.get("back", False), bool):
         raise InputError("back must be true or false.")
-    return action | {"ramp": [*map(rate.check, ends)], "years": RAMP_YEARS.check(action["years"])}
+    return action | {kind: [*map(rate.check, ends)], "years": RAMP_YEARS.check(action["years"])}
 
 
 def _check_sites(given: Any, census: Census) -> list[str]:

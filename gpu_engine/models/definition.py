@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Literal, Protocol
@@ -89,6 +89,7 @@ class Setup:
     inputs: Mapping[str, Array]
     yearly_effort: float = 1  # a rough cost of one replicate's year, in site-years of `tern`
     first_year: int | None = None  # of a model with no parameter for it
+    years_before: int = 0  # that its start runs, such as a burn-in
 
 
 @dataclass(frozen=True)
@@ -183,7 +184,7 @@ class ModelDefinition:
     changeable_rates: tuple[Parameter, ...] = ()
     takes_impacts: bool = False  # deaths of some `ages`, and errors in a rate by site and age
     scenario_parameters: int = 0  # how many of `parameters`, at the end, are the scenarios'
-    caveats: tuple[str, ...] = ()  # for a report
+    caveats: Callable[[Values, Data], Iterable[str]] = NO_NOTES  # those that apply, for a report
     # What a user should know of these values on this data.
     notes: Callable[[Values, Data], list[str]] = NO_NOTES
     # A sentence wherever a run does not use these values as they were typed.
@@ -193,9 +194,9 @@ class ModelDefinition:
     census_unit: str = "pairs"
     # The changes that would make its census one of pairs, and the pairs in one of its counts.
     in_pairs: tuple[Values, float] | None = ({}, 1)
-    # Names that stand for several parameters, and what turns those into their own.
+    # Names that stand for several parameters, and what turns such short forms into plain values.
     lists: tuple[Parameter, ...] = ()
-    spread: Callable[[Values], Values] = dict
+    spread: Callable[[Values, Data], Values] = _unchanged
     unsharing: str = ""  # the parameter that gives a run its own demographic draws, if there is one
     starts_from_counts: bool = False  # if that is known without trying it
     tells_extinction: bool = False  # whether kernel and reference can say that no bird is left

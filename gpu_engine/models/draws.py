@@ -61,6 +61,20 @@ def without_draws(data: Data, names: Iterable[str]) -> Data:
     return with_draws(data, {k: column for k, column in drawn(data).items() if k not in gone})
 
 
+def replacing(name: str, definition: ModelDefinition, columns: DrawColumns) -> str:
+    """What is lost by giving a drawn parameter one value, and how to change it without that."""
+    factor, remedy = f"{name}_factor", "change its column in the table of draws"
+    rate = name.removesuffix("_factor")
+    if any(rate == changeable.name for changeable in definition.changeable_rates):
+        remedy = f"give a scenario that has `multiply` or `add` on {rate}"
+    if factor not in columns and any(factor == other.name for other in definition.parameters):
+        remedy = f"change {factor}, or {remedy}"
+    return (
+        f"One value of {name} replaces all its draws, which loses their doubt and their trade-off "
+        f"with other rates; to keep each draw's own, {remedy}."
+    )
+
+
 def medians(data: Data) -> dict[str, Value]:
     """The lower of two middle values, so that a whole number stays whole."""
     return {k: sorted(column)[(len(column) - 1) // 2] for k, column in drawn(data).items()}

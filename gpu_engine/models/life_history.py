@@ -4,27 +4,17 @@ import math
 from functools import cache
 from statistics import geometric_mean, median
 
-import numpy as np
-
-from cpu_reference.age_structured import ATTENUATION
-from cpu_reference.common import logistic
 from gpu_engine.data.species import SAME_AS_ADULT, Rate, Species, all_species
 from gpu_engine.models.definition import Values
 from gpu_engine.models.parameters import Parameter, probability
+from gpu_engine.models.year_effects import effect_for
 
 COMMON_VARIANCE_SHARE = 0.5
 USUAL_PRODUCTIVITY = 1.0
 
 
 def _logit_sd(mean: float, sd: float) -> float:
-    """The year effect that gives a chance this standard deviation."""
-    scores, weights = np.polynomial.hermite_e.hermegauss(41)
-    tried = np.linspace(0, 5, 501)[:, None]
-    centres = math.log(mean / (1 - mean)) * np.sqrt(1 + ATTENUATION * tried**2)
-    chances = logistic(centres + tried * scores)
-    deviations = chances - np.average(chances, axis=1, weights=weights, keepdims=True)
-    spreads = np.sqrt(np.average(deviations**2, axis=1, weights=weights))
-    return float(np.interp(sd, spreads, tried[:, 0]))
+    return effect_for("survival", mean, sd)
 
 
 def _of_adults(rate: Rate) -> float | None:

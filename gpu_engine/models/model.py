@@ -9,6 +9,7 @@ from gpu_engine.core import DataFrame, Dataset, InputError, notice
 from gpu_engine.core.wording import listing
 from gpu_engine.data.census import USUAL_VARIABLES, Census
 from gpu_engine.models.definition import ModelDefinition, Values
+from gpu_engine.models.draws import replacing
 from gpu_engine.models.parameters import Value
 from gpu_engine.models.registry import find_definition
 from gpu_engine.models.spec import ModelSpec, assemble
@@ -59,7 +60,12 @@ class Model:
             >>> ge.model("tern").replace(productivity=0.9)
             model('tern', preset='published', productivity=0.9)
         """
-        return Model(self._spec.replace(parameters))
+        old, new = self._spec, self._spec.replace(parameters)
+        for name in old.drawn.keys() - new.drawn.keys():
+            notice(replacing(name, old.definition, old.drawn), UserWarning)
+        for note in (note for note in new.notes if note not in old.notes):
+            notice(note)
+        return Model(new)
 
     def __repr__(self) -> str:
         spec = self._spec

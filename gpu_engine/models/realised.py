@@ -1,5 +1,6 @@
 """Says where a run does not use a rate as it was typed, and what it uses."""
 
+from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -38,6 +39,20 @@ def shifted(rate: str, typed: float, values: Array, why: str) -> list[str]:
         f"With its year effect, {rate} has a realised mean of {values.mean():.3f} and an SD of "
         f"{values.std():.3f}, not a mean of {typed:.3g}; {why}."
     ]
+
+
+def of_deaths(scenario: str, actions: Sequence[Action], present: Values) -> list[str]:
+    """A doubtful number of birds is cut off at 0, which raises its mean."""
+    found = []
+    for action in (action for action in actions if action.sd and not action.rate):
+        typed = present[action.amount_name or ""]
+        used = np.maximum(typed + action.sd * ERRORS, 0).mean()
+        if used - typed > SD_SHIFT * typed:
+            found.append(
+                f"In the scenario {scenario!r}, {typed:g} birds with an SD of {action.sd:g} could "
+                f"be negative, and are then held at 0, so their mean is {used:.3g}."
+            )
+    return found
 
 
 def of_action(

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from gpu_engine.core import notice
 from gpu_engine.models import realised
 from gpu_engine.models.definition import Values
+from gpu_engine.models.draws import replacing
 from gpu_engine.models.spec import ModelSpec
+from gpu_engine.models.trend import contradictions
 
 USUAL_YEARS = 50
 
@@ -13,10 +15,24 @@ USUAL_YEARS = 50
 def run_notes(model: ModelSpec, years: int | None, settings: Iterable[Values] = ({},)) -> list[str]:
     """Says them, and gives them for the result. `settings` are changes to the model that the
     work reaches, such as the ends of a scan. `years` is None for work that picks its own starts."""
+    settings = list(settings)
     found = [note for changes in settings for note in _adjustments(model, changes)]
     for note in (notes := list(dict.fromkeys(found))):
         notice(note)
-    return notes + (_of_a_stale_start(model, years) if years else [])
+    replaced = dict.fromkeys(name for changes in settings for name in _replaced(model, changes))
+    cautions = [replacing(name, model.definition, model.drawn) for name in replaced]
+    for caution in (cautions := cautions + (contradictions(model) if years else [])):
+        notice(caution, UserWarning)
+    return notes + cautions + (_of_a_stale_start(model, years) if years else [])
+
+
+def _replaced(model: ModelSpec, changes: Values) -> list[str]:
+    """The drawn parameters that the changes, or the scenarios that they leave on, set outright."""
+    scenarios = [each for each in model.scenarios if each.is_on({**model.parameters, **changes})]
+    rates = [action.rate for each in scenarios for action in each.actions if action.kind == "set"]
+    return [
+        name for name in model.drawn if name in changes or name.removesuffix("_factor") in rates
+    ]
 
 
 def _adjustments(model: ModelSpec, changes: Values) -> list[str]:
@@ -30,6 +46,7 @@ def _adjustments(model: ModelSpec, changes: Values) -> list[str]:
             found += realised.of_action(
                 scenario.name, action, strength, present, ranges[action.rate or ""]
             )
+        found += realised.of_deaths(scenario.name, scenario.actions, present)
     return found
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from cpu_reference.scenarios import AGES, KINDS, Action
 from gpu_engine.core import Array, InputError
+from gpu_engine.core.wording import listing
 from gpu_engine.models.actions import (
     CHANCE,
     EFFECTS,
@@ -61,6 +62,28 @@ def parameter_name(scenario: str) -> str:
     return re.sub(r"[\W_]+", "_", scenario.lower()).strip("_")
 
 
+def scenarios_on(values: Values, data: Data) -> list[str]:
+    """As `Scenario.is_on`, but without the model, whose code may not be at hand."""
+    names = {parameter_name(x["name"]): x["name"] for x in data.tables.get("scenarios", [])}
+    first = [*values].index(next(iter(names))) if names else len(values)
+    strength, is_on = "", dict[str, bool]()
+    for name, value in [*values.items()][first:]:  # each strength comes before its others
+        strength = name if name in names else strength
+        if values[strength] is not None:
+            is_on[strength] = bool(values[strength])
+        elif name.startswith(strength) and value is not None:
+            is_on[strength] = True
+    return [names[name] for name in names if is_on.get(name)]
+
+
+def on_the_baseline(included: list[str], judged: list[str]) -> list[str]:
+    note = (
+        f"The baseline already includes {listing(included, 20)}, so the measures show only what "
+        f"{listing(judged)} adds to that, and not the effect of them all together."
+    )
+    return [note] if included else []
+
+
 def scenarios_of(definition: ModelDefinition, data: Data) -> list[Scenario]:
     return [_scenario(written, definition, data) for written in data.tables.get("scenarios", [])]
 
@@ -89,7 +112,8 @@ def _scenario(written: Written, definition: ModelDefinition, data: Data) -> Scen
         amount_name = declare(action.get("rate", key), amount) if amount else None
         if "chance" in action and (event, chance) not in chance_names:
             chance_names[event, chance] = declare("chance", CHANCE)
-        ramp_from, ramp_to = action.get("ramp", (0, action[key] if amount else 0))
+        is_ramp = "years" in action
+        ramp_from, ramp_to = action[key] if is_ramp else (0, action[key] if amount else 0)
         actions.append(
             Action(
                 kind=KIND_OF.get(action[key] if key == "close" else key, key),
@@ -112,7 +136,7 @@ def _scenario(written: Written, definition: ModelDefinition, data: Data) -> Scen
                 ramp_from=ramp_from,
                 ramp_years=action.get("years", 0),
                 comes_back=action.get("back", False),
-                years_name=declare("years", RAMP_YEARS) if key == "ramp" else None,
+                years_name=declare("years", RAMP_YEARS) if is_ramp else None,
             )
         )
     names = tuple(parameter.name for parameter in declared.values())
@@ -153,7 +177,7 @@ def _set_up(plain: ModelDefinition, values: Values, data: Data) -> Setup:
         "action_sites": np.array([action.sites for action in actions]),
     }
     effort = setup.yearly_effort + len(actions) * len(setup.sites) / 4
-    return Setup(setup.sites, {**setup.inputs, **inputs}, effort)
+    return replace(setup, inputs={**setup.inputs, **inputs}, yearly_effort=effort)
 
 
 def _packed(plain: ModelDefinition, scenarios: list[Scenario]) -> Iterator[list[float]]:

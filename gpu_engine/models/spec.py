@@ -65,7 +65,7 @@ class ModelSpec:
         """As its user asks: any draws of those parameters are dropped."""
         changes = {
             k: x
-            for k, x in self.definition.spread({**self.parameters, **changes}).items()
+            for k, x in self.definition.spread({**self.parameters, **changes}, self.data).items()
             if k in changes or x != self.parameters[k]
         }
         data = drawing.without_draws(self.data, changes)
@@ -126,6 +126,10 @@ class ModelSpec:
         of_species = species_notes(self.definition, self.parameters, self.data)
         return [*of_species, *self.definition.notes(self.parameters, self.data)]
 
+    @property
+    def caveats(self) -> list[str]:
+        return [*self.definition.caveats(self.parameters, self.data)]
+
     @cached_property
     def present(self) -> Values:
         """The values, with today's rates in place of those left unset."""
@@ -173,6 +177,8 @@ def assemble(
         columns = drawing.as_columns(draws)
         definition = _extended(definition, data, [*parameters, *columns])
         checked = drawing.check_draws(columns, definition)
+        for name in checked.keys() & parameters.keys():
+            notice(drawing.replacing(name, definition, checked), UserWarning)
         data = drawing.without_draws(drawing.with_draws(data, checked), parameters)
     if species is not None:
         parameters, data = with_species(definition, species, parameters, data)
@@ -207,7 +213,7 @@ def build(
     definition: ModelDefinition, preset: str | None, parameters: Values, data: Data | None
 ) -> ModelSpec:
     data = data or definition.default_data()
-    parameters = {**definition.spread(parameters), **drawing.medians(data)}
+    parameters = {**definition.spread(parameters, data), **drawing.medians(data)}
     definition = _extended(definition, data, parameters)
     preset = next(iter(definition.presets)) if preset is None else preset
     require_known(f"{definition.name} preset", preset, definition.presets)

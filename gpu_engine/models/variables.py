@@ -252,7 +252,9 @@ def of_assessment(unit: str) -> dict[str, Description]:
         }
 
     described = {k: x for k, x in OF_COMPARISON.items() if "quantile" not in x.dims}
-    described |= _estimated("target_probability", "chance of being over the target", "probability")
+    described |= _estimated(
+        "target_probability", "chance of being at or over the target", "probability"
+    )
     described |= spread("size", "size", Description("size", unit))
     for name, words in (
         ("change", "size over that before the impact"),
@@ -272,6 +274,9 @@ def of_tipping_map(parameter: Parameter) -> dict[str, Description]:
     for name, own in _with_limits(names, of_parameter(parameter)).items():
         described |= {name: own, f"crossing_{name}": own._replace(dims=("crossing",))}
     return described
+
+
+FLUCTUATES = "cycles or fluctuates"  # which ends the status of a state that never settles
 
 
 def of_bifurcation(parameter: Parameter) -> dict[str, Description]:

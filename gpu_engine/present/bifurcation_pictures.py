@@ -8,16 +8,18 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 
 from gpu_engine.core import Array, Axes, Dataset, Figure
+from gpu_engine.models.variables import FLUCTUATES
 from gpu_engine.present.drawing import BLUE, ORANGE, VERMILLION, axis_label, mark_present
 from gpu_engine.results.kinds import Bifurcation
 
-GREY, GREEN = "#d9d9d9", "#b8e0d2"
+GREY, GREEN, PURPLE = "#d9d9d9", "#b8e0d2", "#e6d5ec"
 REGIONS = {
     "Dies out": "#f6cdb0",
     "Two states: it depends on the size": "#fbeeb8",
     "One state": "#bcdcf0",
     "Can grow without limit": GREEN,
     "Unclear": GREY,
+    "Cycles or fluctuates": PURPLE,
 }
 FOLD: dict[str, Any] = {"color": "black", "markersize": 6, "capsize": 3, "zorder": 4}
 
@@ -47,6 +49,9 @@ def draw_diagram(figure: Figure, record: Bifurcation, result: Dataset) -> None:
             style: dict[str, Any] = {"color": colour, "zorder": 0, "lw": 0}
             axes.fill_between(x, critical, top, is_so, label=status.capitalize(), **style)
             axes.stairs(top * (is_so & np.isnan(critical)), edges, fill=True, **style)
+    if any(restless := [status.endswith(FLUCTUATES) for status in result["status"].values]):
+        style = {"color": PURPLE, "zorder": 0, "lw": 0, "label": FLUCTUATES.capitalize()}
+        axes.stairs(top * np.array(restless), edges, fill=True, **style)
     axes.set(ylabel="Total pairs", ylim=(0, top))
     axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.use_sticky_edges = False
@@ -94,7 +99,7 @@ def draw_region(figure: Figure, record: Bifurcation) -> None:
     x, status = result[across].values, result["status"].values
     is_one, is_gone = status == "one state", result["stable_total"].values[..., 0] == 0
     kinds = [is_one & is_gone, is_one, status == "unbounded growth", status == "unclear"]
-    codes = np.select(kinds, [0, 2, 3, 4], 1)
+    codes = np.select([*kinds, status == FLUCTUATES], [0, 2, 3, 4, 5], 1)
     colours = ListedColormap(list(REGIONS.values()))
     axes.pcolormesh(x, result[name].values, codes, cmap=colours, vmin=-0.5, vmax=len(REGIONS) - 0.5)
     for code, (label, colour) in enumerate(REGIONS.items()):

@@ -1,11 +1,9 @@
 """Numbers with no more digits than their doubt allows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from gpu_engine.core.intervals import Z_95, chance_limits
-
-LEAST_PERCENT = 0.1  # the smallest that is named as a bound
 
 
 def within(value: float, low: float, high: float, *, most_decimals: int = 6) -> tuple[str, str]:
@@ -41,21 +39,42 @@ def percent(value: float, low: float, high: float, unit: str = "%") -> str:
     if low == high:
         return f"{value:g}{unit}"
     if low == 0:
-        return f"under {shown(min(max(high, LEAST_PERCENT), 100 - LEAST_PERCENT), math.ceil)}"
+        return f"under {shown(min(high, 99.9), math.ceil)}"
     if high == 100:
-        return f"over {shown(max(min(low, 100 - LEAST_PERCENT), LEAST_PERCENT), math.floor)}"
+        return f"over {shown(max(low, 0.1), math.floor)}"
     return f"{shown(value, round)} ({shown(low, math.floor)} to {shown(high, math.ceil)})"
 
 
-def rounded(value: float, error: float, most_decimals: int | None = None) -> str:
-    """To the place of the first digit of its 95% margin, given its standard error."""
-    if not math.isfinite(value):
-        return "undefined"
+def _decimals(value: float, error: float, most_decimals: int | None) -> int:
     three_figures = max(0, 2 - math.floor(math.log10(abs(value)))) if value else 0
     decimals = three_figures if most_decimals is None else most_decimals
     if error > 0:  # and one figure of the value is always kept
         decimals = min(decimals, -math.floor(math.log10(min(Z_95 * error, abs(value) or 1))))
+    return decimals
+
+
+def _written(value: float, decimals: int) -> str:
+    if not math.isfinite(value):
+        return "undefined"
     return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
+
+
+def rounded(value: float, error: float, most_decimals: int | None = None) -> str:
+    """To the place of the first digit of its 95% margin, given its standard error."""
+    return rounded_alike([value], [error], most_decimals)[0]
+
+
+def rounded_alike(
+    values: Collection[float], errors: Collection[float], most_decimals: int | None = None
+) -> list[str]:
+    """To one place, so that they keep their order. It is the place of the middle one, unless
+    another would then lose all its figures."""
+    known = [(x, error) for x, error in zip(values, errors, strict=True) if math.isfinite(x)]
+    decimals = _decimals(*known[len(known) // 2], most_decimals) if known else 0
+    for value, _ in known:
+        if 0 < abs(value) < 10.0**-decimals:
+            decimals = max(decimals, _decimals(value, abs(value), most_decimals))
+    return [_written(value, decimals) for value in values]
 
 
 def with_limits(value: float, low: float, high: float) -> tuple[str, str]:

@@ -126,7 +126,7 @@ def ipm_summary(fit: "IpmFit") -> Blocks:
         "R-hat at most {r_hat:.3f}, effective size at least {effective_size:,.0f}, "
         "{divergent_share:.1%} of the draws divergent"
     )
-    return [*blocks, f"{verdict}: {worst.format(**fit.diagnostics)}."]
+    return [*blocks, f"{verdict}: {worst.format(**fit.diagnostics)}.", *fit.warnings]
 
 
 def _correlations(own: Dataset, name: str, draws: float) -> list[str]:

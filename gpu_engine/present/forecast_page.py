@@ -12,6 +12,7 @@ from gpu_engine.present.canvas import Picture
 from gpu_engine.present.forecast_picture import forecast_picture
 from gpu_engine.present.forecast_words import (
     calibration_summary,
+    emptiness,
     hindcast_details,
     outlook,
     verdict,
@@ -48,6 +49,7 @@ class Forecast:
     @property
     def _opening(self) -> list[str]:
         return [
+            *emptiness(self.model.data.require_census()),
             verdict(self.scores) if self.was_tested else NOT_SCORED,
             *self.fit.diagnostics["warnings"],
             *(self.skill.warnings if self.skill else []),
@@ -56,11 +58,18 @@ class Forecast:
     def summary(self) -> Blocks:
         hindsight = self.skill.notes if self.skill else []
         ahead = outlook(self.run, self.model)
-        return [*self._opening, *hindsight, *ahead, *calibration_summary(self.fit)]
+        return [
+            Run(self.run).label,
+            *self._opening,
+            *hindsight,
+            *ahead,
+            *calibration_summary(self.fit),
+        ]
 
     def picture(self, path: Path | None = None) -> Picture:
         census = self.model.data.require_census()
-        return forecast_picture(self.run, self.scores, census, self.title, path)
+        title = f"{self.title}\n{Run(self.run).label}"
+        return forecast_picture(self.run, self.scores, census, title, path)
 
     def trust(self) -> Section:
         return Section("How far to trust the forecast", [*self._opening, *self.assumed])

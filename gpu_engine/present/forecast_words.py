@@ -8,7 +8,8 @@ import numpy as np
 from gpu_engine.core import DataArray, Dataset
 from gpu_engine.core.wording import counted
 from gpu_engine.data.census import Census
-from gpu_engine.models import ModelSpec
+from gpu_engine.data.site_history import filled_counts
+from gpu_engine.models import ModelSpec, spec_of
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import within
 from gpu_engine.results.kinds import Hindcast
@@ -24,7 +25,7 @@ YEARS_SHOWN = (0, 1, 5, 10, 25, 50, 100)
 BAND = [0.5, 0.05, 0.95]
 OF_THE_SEED = (
     "A fit with another seed can move a chance by about five points. "
-    "No Monte Carlo interval includes that error."
+    "Only the interval of a chance allows for that error."
 )
 
 
@@ -47,8 +48,17 @@ def _against_the_walk(ratio: float) -> tuple[str, str]:
     return "did worse than", f"its error was {ratio - 1:.0%} larger"
 
 
+def _tests(inside: DataArray) -> tuple[int, int]:
+    """How many counts were held, and of how many. One that was forecast from several origins is
+    one test, held as often as they held it."""
+    cases = inside.to_dataframe("is_held").reset_index()
+    cases["year"] = cases["origin"] + cases["horizon"]
+    shares = cases.groupby([k for k in ("year", "site") if k in cases])["is_held"].mean().dropna()
+    return round(min(shares.sum(), len(shares) - (shares < 1).any())), len(shares)
+
+
 def _held(inside: DataArray) -> str:
-    return f"{int(inside.sum()):,} of {int(inside.count()):,}"
+    return "{:,} of {:,}".format(*_tests(inside))
 
 
 def verdict(skill: Dataset | None) -> str:
@@ -72,7 +82,7 @@ def verdict(skill: Dataset | None) -> str:
             held += f" and {_held(skill['site_inside'])} counts of the larger colonies"
     if skill["total_coverage"] < NARROW or skill["site_coverage"] < NARROW:
         held += ", so they are too narrow"
-    elif skill["total_coverage"] == 1 and skill["total_inside"].count() >= MANY_TOTALS:
+    elif skill["total_coverage"] == 1 and _tests(skill["total_inside"])[1] >= MANY_TOTALS:
         held += ", so those of the total may be wider than they need be"
     lines.append(f"{held}.")
     lines.append(
@@ -117,6 +127,18 @@ def _last_count(census: Census) -> str:
     return f"The last count was {np.nansum(counts):,.0f} pairs in {year}{where}."
 
 
+def emptiness(census: Census) -> list[str]:
+    """A sentence if every site had no pairs when it was last counted."""
+    if np.nansum(filled_counts(census)[:, -1]):
+        return []
+    occupied = [year for year in census.counted_years if np.nansum(census.in_year(year))]
+    since = f"since {occupied[-1]}" if occupied else "in any year"
+    return [
+        f"The colony is empty: no pairs have been counted {since}. So it cannot decline, and the "
+        "model knows nothing of birds that might settle from elsewhere."
+    ]
+
+
 def outlook(run: Dataset, model: ModelSpec) -> Blocks:
     years, rows = run["year"].values, []
     for step in sorted({*(k for k in YEARS_SHOWN if k < len(years)), len(years) - 1}):
@@ -128,12 +150,15 @@ def outlook(run: Dataset, model: ModelSpec) -> Blocks:
     threshold = model.parameters["quasi_extinction_threshold"]
     decline = roughly(run["decline_probability"].item())
     ever = roughly(run["quasi_extinction_ever"].values[-1])
-    return [
-        _last_count(model.data.require_census()),
-        Table(("Year", "Pairs at all sites", "90% band", "A count would find (90% band)"), rows),
+    census = model.data.require_census()
+    chances = (
         f"Chance of fewer pairs in {years[-1]} than in {years[0]}: {decline}\n"
-        f"Chance of ever falling below {threshold:,.12g} pairs by then: {ever}",
-        OF_THE_SEED,
+        f"Chance of ever falling below {threshold:,.12g} pairs by then: {ever}"
+    )
+    return [
+        _last_count(census),
+        Table(("Year", "Pairs at all sites", "90% band", "A count would find (90% band)"), rows),
+        *([] if emptiness(census) else [chances, OF_THE_SEED]),
         *far_ahead(model, len(years) - 1),
     ]
 
@@ -144,9 +169,11 @@ def far_ahead(model: ModelSpec, years: int) -> list[str]:
 
 
 def calibration_summary(fit: "Calibration") -> Blocks:
+    definition = spec_of(fit.model).definition
     rows = [
         (
             str(name),
+            definition.parameter(str(name)).unit,
             *within(row["estimate"], row["low"], row["high"]),
             within(row["prior"], row["prior_low"], row["prior_high"])[1],
             ("yes" if row["moved"] else "no") + f", {row['flag']}" * bool(row["flag"]),
@@ -155,7 +182,8 @@ def calibration_summary(fit: "Calibration") -> Blocks:
     ]
     return [
         Table(
-            ("Parameter", "Estimate", "90% interval", "Before the counts", "Moved by them"), rows
+            ("Parameter", "Unit", "Estimate", "90% interval", "Before the counts", "Moved by them"),
+            rows,
         ),
         "An estimate that the counts did not move is still only its prior. Counts show growth, and "
         "cannot tell survival from productivity.",

@@ -8,16 +8,17 @@ import numpy as np
 from cpu_reference.scenarios import Action
 from gpu_engine.core import Axes, DataArray
 from gpu_engine.models import ModelSpec
+from gpu_engine.present.scenario_words import RAMPED
 
 ARROWS = 0.5, 1.5  # how far along the ramp they stand; 1 is its turn
 
 
 def ramps(model: ModelSpec, names: list[str]) -> Iterator[tuple[str, Action]]:
-    """The first ramp of each scenario named, of those that move the same rate."""
+    """The first ramp of each scenario named, of those that move the same rate in the same way."""
     rate = None
     for scenario in (own for own in model.scenarios if own.name in names):
         for action in [own for own in scenario.actions if own.years_name][:1]:
-            if (rate := rate or action.rate) == action.rate:
+            if (rate := rate or (action.rate, action.kind)) == (action.rate, action.kind):
                 yield scenario.name, action
 
 
@@ -39,6 +40,6 @@ def draw_loop(axes: Axes, model: ModelSpec, ramp: Action, totals: DataArray, col
             head, tail = ((rates[k], median[k]) for k in (place, place - 1))
             arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 16}
             axes.annotate("", head, tail, arrowprops=arrow | {"shrinkA": 0, "shrinkB": 0})
-    rate = (ramp.rate or "").replace("_", " ").capitalize()
+    rate = (RAMPED[ramp.kind] + (ramp.rate or "").replace("_", " ")).capitalize()
     axes.set(xlabel=rate + " (dashed on the way back)" * ramp.comes_back)
     axes.locator_params("x", nbins=5)

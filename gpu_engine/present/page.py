@@ -133,7 +133,7 @@ def page_text(
             *dict.fromkeys(run_notes),
             *_capping(views),
             *(note for view in views for note in view.caveats()),
-            *model.definition.caveats,
+            *model.caveats,
         ],
         files={name: _data_url("text/plain", text.encode()) for name, text in files.items()},
         study=files[STUDY_NAME],
@@ -210,9 +210,10 @@ def _parameter_table(model: ModelSpec) -> Table:
             p.name,
             ("unset" if model.parameters[p.name] is None else str(model.parameters[p.name]))
             + " (the median of its draws)" * (p.name in model.drawn),
+            p.unit,
             p.meaning,
         )
         for p in model.definition.parameters
         if p in model.definition.listed_parameters or model.parameters[p.name] is not None
     ]
-    return Table(("Parameter", "Value", "Meaning"), rows, numeric=False)
+    return Table(("Parameter", "Value", "Unit", "Meaning"), rows, numeric=False)

@@ -34,16 +34,16 @@ def plot(
         >>> import gpu_engine as ge
         >>> figure = ge.plot(ge.simulate(ge.model("tern"), 1_000), "fan.png")
         >>> figure.get_suptitle()
-        'tern (published), 50 years, 1,000 replicates'
+        'tern (published), not fitted: 50 years, 1,000 replicates'
     """
     view, attrs = view_of(record_of(result)), result.attrs
     if not view.has_picture:
         raise InputError(f"There is no picture of a {view.record.kind} result; print it.")
     with needing_the_whole(), picture(path) as figure:
         note = view.draw_chosen(figure, variable, level, at or {})
-        title = f"{view.record.label}, {attrs['years']:,} years"
+        title = f"{view.record.label}: {attrs['years']:,} years"
         title += view.size_in_title and f", {attrs['replicates']:,} {view.size_in_title}"
-        figure.suptitle(f"{title}\n{note}".strip(), fontsize="medium")
+        figure.suptitle(f"{title}\n{note}".strip(), fontsize="medium", wrap=True)
         if any(axes.get_legend_handles_labels()[0] for axes in figure.axes):
             figure.legend(loc="outside lower center", ncols=view.legend_columns, fontsize="small")
     return figure

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from gpu_engine.core import InputError, require_known
-from gpu_engine.core.intervals import Z_95, chance_limits
+from gpu_engine.core.intervals import Z_95, chance_limits, trials_in
 from gpu_engine.present.drawing import (
     BLUE,
     VERMILLION,
@@ -153,7 +153,8 @@ def _draw_curve(
         if shown.attrs["units"] == "probability" and not str(shown.name).endswith(
             ("_se", "_low", "_high")
         ):
-            band = chance_limits(shown.values, scan.attrs["replicates"])
+            trials = trials_in(scan.attrs["replicates"], Scan.of(scan).draws_of_fit)
+            band = chance_limits(shown.values, trials)
         elif f"{shown.name}_se" in scan:
             reach = Z_95 * _last_year(scan[f"{shown.name}_se"]).isel(order).values
             band = shown.values - reach, shown.values + reach

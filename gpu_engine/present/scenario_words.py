@@ -18,6 +18,7 @@ VERBS = {
     "disperse": "breeding ends and the breeders move away",
     "restore": "breeding is restored",
 }
+RAMPED = {"set": "", "add": "the amount added to ", "multiply": "the factor on "}
 
 
 def scenario_table(model: ModelSpec) -> Table:
@@ -38,7 +39,7 @@ def _sentence(action: Action, model: ModelSpec) -> str:
     what = VERBS[action.kind].format(rate=rate, amount=amount, birds=VICTIMS[action.ages])
     if action.years_name:
         years = f"{present[action.years_name]:g} years" + ", and back again," * action.comes_back
-        what = f"{rate} moves from {action.ramp_from:g} to {amount} in {years}"
+        what = f"{RAMPED[action.kind]}{rate} moves from {action.ramp_from:g} to {amount} in {years}"
     sites = [site for site, covered in zip(model.setup.sites, action.sites, strict=True) if covered]
     where = "across all sites" if action.sites.all() else f"at {listing(sites, 8)}"
     first, last = action.first_year, action.last_year

@@ -1,10 +1,13 @@
 """What `colony status` says of a store."""
 
 import json
+import shlex
 from collections.abc import Iterator
 
 from gpu_engine.core.formats import CREATOR
+from gpu_engine.core.release import this_release
 from gpu_engine.core.wording import counted, listing
+from gpu_engine.models.registry import BUILT_IN
 from gpu_engine.results.stores.claims import Holder
 from gpu_engine.results.stores.status import Condition, Status
 
@@ -64,7 +67,16 @@ def _advice(store: str, status: Status) -> str:
         return "To go on, run the command that was stopped again."
     if result.is_whole:
         return "It is whole, and there is nothing left to do."
-    replay = f"colony replay {store} --out {store}"
     if result.attrs["kind"] != "scan":
         return "To mend it, run the command that made it again, with --overwrite."
-    return "To go on, run the same command again" + (f", or `{replay}`." if result.points else ".")
+    advice = "To go on, run the same command again"
+    if result.points:
+        own_model = "" if result.attrs["model"] in BUILT_IN else " --model FILE.py"
+        advice += f", or `colony replay {shlex.quote(store)} --out {shlex.quote(store)}{own_model}`"
+    began = json.loads(result.attrs["versions"])
+    if began.get("build") != this_release()["build"]:
+        advice += (
+            f". Another build of release {began[CREATOR]} began it, so this one can go on only if "
+            "it repeats the finished points; if it does not, install that build"
+        )
+    return f"{advice}."

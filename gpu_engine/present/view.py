@@ -10,12 +10,13 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from gpu_engine.core import DataArray, DataFrame, Dataset, Figure, InputError
-from gpu_engine.core.intervals import Z_95
+from gpu_engine.core.intervals import Z_95, trials_in
 from gpu_engine.core.wording import counted
 from gpu_engine.models import QUANTILES, Labelled
+from gpu_engine.models.scenarios import on_the_baseline
 from gpu_engine.models.variables import ASSESSED_QUANTILES
 from gpu_engine.present.blocks import Blocks, Section
-from gpu_engine.present.digits import chance, rounded
+from gpu_engine.present.digits import chance, rounded_alike
 from gpu_engine.results.record import Record
 
 BRACKETS = "In brackets is the 95% Monte Carlo interval."
@@ -47,7 +48,24 @@ class Shown(Generic[Kind]):
         return self.draw(figure)
 
     def chance(self, result: Mapping[Any, Any], name: str) -> str:
-        return chance(last(result, name)[0], self.record.attrs["replicates"])
+        return chance(last(result, name)[0], self.trials)
+
+    @property
+    def trials(self) -> float:
+        return trials_in(self.record.attrs["replicates"], self.record.draws_of_fit)
+
+    @property
+    def brackets(self) -> str:
+        if draws := self.record.draws_of_fit:
+            return f"{BRACKETS} That of a chance also allows for the fit having {draws:,} draws."
+        return BRACKETS
+
+    def on_the_baseline(self) -> list[str]:
+        return on_the_baseline(self.record.baseline_scenarios, self.record.judged_scenarios)
+
+    def with_baseline(self, results: DataFrame) -> DataFrame:
+        included = ", ".join(self.record.baseline_scenarios)
+        return results.assign(baseline_includes=included) if included else results
 
     def shows_scenarios(self) -> bool:
         model = self.record.model
@@ -108,7 +126,7 @@ def spread(
     if (values == np.round(values)).all():
         most_decimals = 0
     places = np.searchsorted(shares, [0.025, 0.5, 0.975])
-    low, median, high = (rounded(values[k], errors[k], most_decimals) for k in places)
+    low, median, high = rounded_alike(values[places], errors[places], most_decimals)
     return median, f"{low} to {high}"
 
 

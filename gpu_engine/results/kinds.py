@@ -62,7 +62,10 @@ class Scan(Record):
 
     @property
     def backends_used(self) -> list[str]:
-        codes = np.unique(self.dataset["backend_used"].values)
+        try:
+            codes = np.unique(self.dataset["backend_used"].values)
+        except (RuntimeError, ValueError):  # a damaged file, which a replay is about to mend
+            return [self.attrs["backend"]]
         return [BACKEND_CODES[code] for code in codes if code]
 
     def arguments(self) -> dict[str, Any]:
@@ -90,6 +93,10 @@ class Comparison(Record):
         """Without the baseline."""
         return [str(name) for name in self.dataset["scenario"].values if name != BASELINE]
 
+    @property
+    def judged_scenarios(self) -> list[str]:
+        return self.scenarios
+
 
 @dataclass(frozen=True)
 class Assessment(Comparison):
@@ -116,6 +123,10 @@ class Toll(Record):
     target: float
     written: float  # the scenario's own deaths a year
     last_year: int
+
+    @property
+    def judged_scenarios(self) -> list[str]:
+        return [self.scenario]
 
     def leading_dims(self, name: Hashable) -> Sequence[str]:
         return ["deaths"] * (name not in OF_LARGEST_TOLL)
@@ -197,6 +208,13 @@ class Hindcast(Record):
     calibrated: bool
     warnings: list[str]
     notes: list[str]
+
+    @property
+    def label(self) -> str:
+        name = super().label.partition("), ")[0]
+        return (
+            f"{name}), fitted to the counts up to each origin" if self.calibrated else super().label
+        )
 
     def leading_dims(self, name: Hashable) -> Sequence[str]:
         return ["origin", *OF_ORIGIN[str(name)].dims] if name in OF_ORIGIN else []

@@ -12,9 +12,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 from gpu_engine.core import Dataset
 from gpu_engine.core.formats import CREATOR, STORE_FORMAT
 from gpu_engine.core.release import this_release
+from gpu_engine.core.wording import listing
 from gpu_engine.data.census import Census
-from gpu_engine.models import Data, Labelled, ModelSpec, Values, build
+from gpu_engine.models import Data, Labelled, ModelSpec, Values, build, fitted
 from gpu_engine.models.registry import DEFINITIONS, find_named_by
+from gpu_engine.models.scenarios import scenarios_on
 
 PLAIN = (str, int, float, bool)
 
@@ -58,9 +60,9 @@ class Record:
         values: Values = json.loads(self.attrs["parameters"])
         return values
 
-    @cached_property
+    @property
     def census(self) -> Census | None:
-        return None if self.attrs["census"] == "null" else Census.from_json(self.attrs["census"])
+        return self._data.census
 
     @cached_property
     def model(self) -> ModelSpec:
@@ -70,17 +72,31 @@ class Record:
 
     @property
     def label(self) -> str:
-        """Of its model. A species takes the place of the preset, whose rates it has replaced."""
-        return f"{self.attrs['model']} ({self._data.tables.get('species', self.attrs['preset'])})"
+        return label_of(self.attrs, self.judged_scenarios)
+
+    @property
+    def judged_scenarios(self) -> list[str]:
+        """Those that it sets against its baseline."""
+        return []
+
+    @property
+    def baseline_scenarios(self) -> list[str]:
+        return [
+            x for x in scenarios_on(self.parameters, self._data) if x not in self.judged_scenarios
+        ]
+
+    @property
+    def draws_of_fit(self) -> int:
+        return fitted.draws_of_fit(self._data)
 
     @property
     def has_ramps(self) -> bool:
         """Known without the model, whose code may not be at hand."""
-        return any("ramp" in action for action in self._data.actions)
+        return any("years" in action for action in self._data.actions)
 
-    @property
+    @cached_property
     def _data(self) -> Data:
-        return Data(self.census, json.loads(self.attrs.get("tables", "{}")))
+        return _data_of(self.attrs)
 
     @property
     def counted_pairs(self) -> Census | None:
@@ -114,6 +130,26 @@ class Record:
             attrs[own.name] = value if own.type in PLAIN else json.dumps(value)
         assert isinstance(self.contents, Contents)
         return replace(self, contents=self.contents._replace(attrs=attrs))
+
+
+def _data_of(attrs: Mapping[Any, Any]) -> Data:
+    census = None if attrs["census"] == "null" else Census.from_json(attrs["census"])
+    return Data(census, json.loads(attrs.get("tables", "{}")))
+
+
+def label_of(attrs: Mapping[Any, Any], judged: Sequence[str] = ()) -> str:
+    """The model, its fit, and any scenarios that are on throughout. A species takes the place of
+    the preset, whose rates it has replaced."""
+    data = _data_of(attrs)
+    label = (
+        f"{attrs['model']} ({data.tables.get('species', attrs['preset'])}), {fitted.in_words(data)}"
+    )
+    on = [
+        name for name in scenarios_on(json.loads(attrs["parameters"]), data) if name not in judged
+    ]
+    if on:
+        label += f", with {listing(on, 20)} {'in the baseline' if judged else 'on'}"
+    return label
 
 
 def provenance(model: ModelSpec, run_notes: list[str], **run: int | str) -> dict[str, Any]:

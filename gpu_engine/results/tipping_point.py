@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gpu_engine.core.wording import counted
+from gpu_engine.results.record import label_of
 
 LONG_RUN = "For where the population can persist in the long run, use `bifurcation`."
 
@@ -39,7 +40,8 @@ class TippingPoint:
     attrs: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
     def __str__(self) -> str:
-        return f"{self._finding()} {LONG_RUN}"
+        model = f" The model is {label_of(self.attrs)}." if "census" in self.attrs else ""
+        return f"{self._finding()}{model} {LONG_RUN}"
 
     def _finding(self) -> str:
         criterion, name = self.criterion, self.parameter

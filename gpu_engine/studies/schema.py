@@ -17,6 +17,7 @@ USERS_TEXT = (
     "question",
     "model_hash",
     "sources",
+    "fit",
     "scenario",
     "census",
     "draws",
@@ -109,6 +110,13 @@ class Toll(Section):
     replicates: Number | None = None
 
 
+class Fit(Section):
+    to: str
+    before: dict[str, Number | str] = {}
+    priors: dict[str, list[Number]] = {}
+    vary: list[str] = []
+
+
 class StudyFile(Section):
     format_version: int = STUDY_FORMAT
     question: str = ""
@@ -129,6 +137,7 @@ class StudyFile(Section):
     tipping: Tipping | None = None
     compare: Compare | None = None
     toll: Toll | None = None
+    fit: Fit | None = None
 
 
 SECTIONS: dict[str, type[Section]] = {
@@ -136,6 +145,7 @@ SECTIONS: dict[str, type[Section]] = {
     "tipping": Tipping,
     "compare": Compare,
     "toll": Toll,
+    "fit": Fit,
 }
 
 

@@ -20,6 +20,7 @@ from gpu_engine.models import (
     assemble,
     spec_of,
 )
+from gpu_engine.models.fitted import with_fit
 from gpu_engine.models.model import warn_of_unused
 from gpu_engine.models.registry import DEFINITIONS, MAIN_MODEL, find_named_by
 from gpu_engine.studies.shipped import shipped_studies
@@ -124,6 +125,8 @@ def make_study(content: Content, definition: ModelDefinition, is_of_study: bool)
             data["draws"], definition, given["scenarios"] or (), data.get("encoding")
         )
     model = assemble(definition, content.get("preset"), census, given)
+    if "fit" in content:
+        model = replace(model, data=with_fit(model.data, **content["fit"]))
     if not model.definition.has_hash(content.get("model_hash"), exactly=False):
         raise InputError(
             f"The study was written for other code of the model {model.name}; use that, or "

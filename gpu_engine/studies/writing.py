@@ -120,7 +120,7 @@ def study_files(
             for k, x in parameters.items()
             if x is not None or k in fixed
         },
-        **{key: tables.get(key) for key in OWN_TABLES},
+        **{key: tables.get(key) for key in (*OWN_TABLES, "fit")},
     }
     text = tomli_w.dumps(
         {key: value for key, value in content.items() if value not in (None, {}, "")}

@@ -48,6 +48,8 @@ template <int N> struct SameInAllLanes {
   DEVICE unsigned& operator[](int k) { return ((unsigned*)this - threadIdx.x % WIDTH)[k]; }
 };
 
+DEVICE void sync_lanes() { __syncwarp(); }
+
 // Branch only on these, so that a warp always reaches its tallies together.
 DEVICE bool any_lane(Mask m) { return __any_sync(WHOLE_WARP, m); }
 DEVICE Mask but_not(Mask a, Mask b) { return a && !b; }

@@ -36,6 +36,14 @@ typedef Replicate<Population, Site> Terns;
 // For the 32 sites from `first`.
 DEVICE unsigned& listed(const Terns& run, List list, int first) { return run.population.lists[first / 32 * LISTS + list]; }
 
+// The lanes share these words, and a vote orders no memory. So none may still be reading the old
+// value, or go on before the new one is there.
+template <class Change> DEVICE void change_lists(Change change) {
+  sync_lanes();
+  change();
+  sync_lanes();
+}
+
 template <class Stage> DEVICE void for_sites(const Terns& run, List list, Stage stage) {
   for (int first = 0; first < run.sites; first += 32)
     for_bits(listed(run, list, first), [&](auto k) INLINED { stage(first + k, element(run.site + first, k)); });
@@ -85,7 +93,7 @@ DEVICE void start(const Terns& run) {
     site.rounding = 0.0f;
     site.years_occupied = 0.0f;
     persistent_pairs += pairs * run.inputs.persistent[i];
-    listed(run, OCCUPIED, i) = ~0u >> (31 - i % 32);
+    change_lists([&]() INLINED { listed(run, OCCUPIED, i) = ~0u >> (31 - i % 32); });
   }
   if (with_history) breed_before_the_start(run);
   Population& population = run.population;
@@ -404,7 +412,9 @@ struct Season {
       size_events();
       all_active |= active << first % 32, all_open |= open << first % 32, all_founded |= founded << first % 32;
       if ((first + count) % 32 && first + count < run.sites) continue;
-      listed(run, ACTIVE, first) = all_active, listed(run, OPEN, first) = all_open, listed(run, FOUNDED, first) = all_founded;
+      change_lists([&]() INLINED {
+        listed(run, ACTIVE, first) = all_active, listed(run, OPEN, first) = all_open, listed(run, FOUNDED, first) = all_founded;
+      });
       all_active = all_open = all_founded = 0;
     }
     movers.add_emigrants(leaving, 0.0f);  // a site that is being abandoned has no pull
@@ -478,7 +488,7 @@ DEVICE void count_pairs(const Terns& run, const Flows& flows) {
       site.years_occupied = only_if(colonised | (occupied & timed), years_occupied + 1.0f);
       run.tally.classify(size_or_length, select(occupied, pairs, years_occupied), colonised, but_not(timed, occupied));
     });
-    listed(run, OCCUPIED, first) = any_occupied;
+    change_lists([&]() INLINED { listed(run, OCCUPIED, first) = any_occupied; });
   }
   run.hold(largest);
   Population& population = run.population;

@@ -137,6 +137,7 @@ template <class Stage> DEVICE void for_bits(Wide bits, Stage stage) {
 }
 
 template <int N> using SameInAllLanes = unsigned[N];
+DEVICE void sync_lanes() {}
 
 // Multiply-adds fuse only through fma(): left to the compiler, two copies of one expression
 // may round differently, and a lane's result could then depend on its neighbours' branches.

@@ -61,7 +61,7 @@ def test_few_years_rest_on_the_figures_given_and_are_not_scored(colony):
         f"forecast --census counts.csv {SHORT} --out out "
         "--set first_breeding=5 --set adult_survival=0.9"
     )
-    assert status == 0 and out.startswith("This forecast could not be scored")
+    assert status == 0 and out.split("\n\n")[1].startswith("This forecast could not be scored")
     assert "With 3 counted years" in out
     for text in (err, Path("out/colony-forecast.html").read_text("utf-8")):
         assert "Assumed productivity = 1" in text and "Assumed juvenile_survival = 0.725" in text
@@ -135,11 +135,11 @@ def test_digits_follow_the_doubt():
     assert within(0, 0, 0, most_decimals=0) == ("0", "0 to 0")
     shown = [chance(share, 20_000) for share in (0, 0.004, 0.29, 0.996, 1)]
     assert shown == [
-        "under 0.1%",
+        "under 0.03%",
         "0.40% (0.31% to 0.51%)",
         "29.0% (28.3% to 29.7%)",
         "99.60% (99.49% to 99.69%)",
-        "over 99.9%",
+        "over 99.97%",
     ]
     assert chance(0, 400) == "under 2%"
 

@@ -212,7 +212,7 @@ LONG = pd.DataFrame(
         LONG,
         LONG.iloc[::-1],
         LONG.set_index(["site", "year"]),
-        LONG.assign(year=pd.to_datetime(LONG["year"], format="%Y")),
+        LONG.assign(year=pd.to_datetime(LONG["year"].astype(str), format="%Y")),
         LONG.pivot(index="site", columns="year", values="n"),
         LONG.pivot(index="site", columns="year"),
         LONG.pivot(index="year", columns="site", values="n"),

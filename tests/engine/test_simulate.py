@@ -213,7 +213,7 @@ def test_merged_sums_carry_past_64_bits():
     block.counters[0, [Plane.SUM, Plane.SQUARES]] = 2**63, 3 * 2**62
     for _ in range(4):
         total.add_counters(block)
-    assert Sample(total, layout["x"], 2**40, np.dtype(float)).mean == 2**25
+    assert Sample(total, layout["x"], 2**40, np.dtype(float), 2**40).mean == 2**25
     assert total.counters[0, Plane.SQUARES_CARRY] == 3
 
 

@@ -145,7 +145,8 @@ def test_the_published_terns_lose_and_admit_their_hindsight(capsys):
         (range(2000, 2007), []),
         (range(2000, 2008), [2004, 2005, 2006]),
         (range(2000, 2016), [2010, 2011, 2012, 2013, 2014]),
-        (range(1900, 2000, 10), [1915, 1916, 1917, 1918, 1919]),
+        (range(1900, 2000, 10), []),
+        (range(1980, 2025, 5), [1995, 2000, 2005, 2010, 2015]),
     ],
 )
 def test_the_usual_origins_of_short_and_sparse_censuses(years, origins):

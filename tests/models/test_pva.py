@@ -94,11 +94,11 @@ def test_no_young_bird_outlives_the_last_adult(backend):
     assert sizes(model, backend, 2).tolist() == [3900, 900, 0]
 
 
-def test_a_size_at_the_target_is_not_over_it():
+def test_a_size_at_the_target_has_reached_it():
     model = pva(adult_survival=1, productivity=0, scenarios={"null": {"remove_birds": 0}})
     chances = [
         ge.compare(model, None, 64, 1, target=x, backend="reference").target_probability
-        for x in (999.5, 1000)
+        for x in (1000, 1000.5)
     ]
     assert chances[0].all() and not chances[1].any()
 

@@ -85,7 +85,7 @@ def test_letters_that_no_font_has_are_said_once(tmp_path, capsys):
 
 def test_digits_follow_the_doubt():
     assert chance(0.7412, 1000) == "74% (71% to 77%)"
-    assert (chance(0, 10**6), chance(1, 100)) == ("under 0.1%", "over 95%")
+    assert (chance(0, 10**6), chance(1, 100)) == ("under 0.0005%", "over 95%")
     assert rounded(2634.56, 8) == "2,630"
     assert with_limits(0.77512, 0.77301, 0.77699) == ("0.775", "0.773 to 0.777")
 

@@ -58,6 +58,8 @@ def storage(kind):
 
 
 def meaning(opcode, operands):
+    if opcode == "bar.warp.sync":  # the machine itself makes the lanes wait for one another
+        return ";"
     own = Instruction(opcode, operands)
     if not REFUSED.intersection(own.modifiers):
         for kind in (_moving, _memory, _comparing, _converting, _of_floats, _of_integers):

@@ -12,6 +12,7 @@ from gpu_engine.models import QUANTILES
 DISPLACEMENT = 0.2  # of size, each way
 FEWEST_STAYING = 0.4  # of the replicates, for a state to count as long-lived
 MEASURABLE = 6  # standard errors, for what is left of a displacement
+LEAST_SWING, MOST_KURTOSIS = 0.02, 2.3  # a bell has a kurtosis of 3, and a wave of 1.5
 
 
 def measure_states(trials: Trials, landscapes: Sequence[Landscape]) -> None:
@@ -39,6 +40,19 @@ def measure_states(trials: Trials, landscapes: Sequence[Landscape]) -> None:
             "autocorrelation": autocorrelation,
             "recovery_time": np.array(_recovery_time(years, both[:, has_stayed, :-STRETCH])),
         }
+        if _fluctuates(swings, last.mean()):
+            state.fluctuates, state.measures["recovery_time"] = True, np.array(np.nan)
+
+
+def _fluctuates(swings: Array, mean: float) -> bool:
+    """Luck scatters a total in a bell round a stable state. A cycle swings back after some years,
+    and spends most of them far from its mean; chaos does so wildly."""
+    variance = np.mean(swings**2)
+    if variance < (LEAST_SWING * mean) ** 2 + 1:  # or it is only rounding
+        return False
+    echoes = (np.mean(swings[..., lag:] * swings[..., :-lag]) for lag in range(1, STRETCH - 2))
+    is_flat = np.mean(swings**4) / variance**2 < MOST_KURTOSIS
+    return bool(min(echoes) < -0.3 * variance and (is_flat or variance > (mean / 2) ** 2))
 
 
 def _either_side(landscape: Landscape, state: State) -> Array:

@@ -38,6 +38,7 @@ class State:
     highest: float
     critical: float = math.nan  # the start that divides it from the state below
     measures: dict[str, Array] = field(default_factory=dict)
+    fluctuates: bool = False  # of itself, and not only by luck or weather
 
     @property
     def is_populated(self) -> bool:

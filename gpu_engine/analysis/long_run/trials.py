@@ -49,7 +49,10 @@ class Trials:
         start = self._evaluate({START_SCALE: np.ones(1)}, 64, [0], Stage.SURVEY)
         self.start_total = float(middle(start.ravel(), 0))
         if not self.start_total:
-            raise InputError("The model starts with no pairs, so there are none to scale.")
+            raise InputError(
+                "The model starts with no pairs, so there are none to scale. If its totals are "
+                "fractions, which are lost in rounding, give it a smaller unit."
+            )
         most = plan.model.definition.parameter(START_SCALE).high * self.start_total
         self.largest = math.log(min(most, LARGEST_COLONY / 2))
 

@@ -57,7 +57,7 @@ def choices_of(decided: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
 def _corrections(reading: Reading) -> dict[str, doubts.Answers]:
     """For a file that was read, but not as its owner meant."""
     sites = reading.counts.census["site"].values if reading.counts else ()
-    columns = (doubts.columns_for(role, reading.words) for role in ("count", "site", "year"))
+    columns = (doubts.columns_for(role, reading.headings) for role in ("count", "site", "year"))
     blanks = {"missing": "were not counted", "zero": "had no birds"}
     pages = {page: f"Read its letters as {page}" for page in (*LATIN_PAGES, *OTHER_PAGES)}
     return {

@@ -24,7 +24,7 @@ def doctor(
     benchmark: bool = switch("--benchmark", "Verify and time them, in a report to pass on."),
 ) -> None:
     """Say which back ends work here, and why the others do not."""
-    from gpu_engine.engine.backends.choice import BACKENDS, GET_A_COMPILER
+    from gpu_engine.engine.backends.choice import BACKENDS, remedy_for
     from gpu_engine.engine.backends.library_cache import cache_folder
 
     definition = find_model(model)
@@ -38,7 +38,7 @@ def doctor(
         except KernelError:
             raise
         except BackendError as error:
-            print(f"{name:<10} cannot run: {error}{f'; {GET_A_COMPILER}' * (name == 'cpu')}")
+            print(f"{name:<10} cannot run: {error}; {remedy_for(name, error)}")
     compiled = [name for name in working if name != "reference"]
     if benchmark:
         passed = _benchmark(definition, compiled)

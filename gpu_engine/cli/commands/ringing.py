@@ -131,6 +131,8 @@ def ipm(
     chick_group: list[str] | None = CHICK_GROUP,
     groups: int | None = GROUPS,
     drop_early: bool = DROP_EARLY,
+    rings_where: list[str] | None = option("HEADING=VALUE", "Keep only these of the histories."),
+    immigration: bool = option(None, "Allow for birds from colonies outside the study.", True),
     chains: int = whole("N", "Markov chains.", 4),
     warmup: int = whole("N", "Steps of each that tune it.", 500),
     draws: int = whole("N", "Steps of each that are kept.", 500),
@@ -155,7 +157,7 @@ def ipm(
         last_recruitment=last_recruitment, first_year=first_year, chick_group=_group(chick_group),
         codes={site: options.listed([text]) for site, text in codes.items()}, groups=groups,
         drop_early=drop_early, chains=chains, warmup=warmup, draws=draws, seed=seed,
-        progress=sys.stderr.isatty(),
+        where=options.filters(rings_where), immigration=immigration, progress=sys.stderr.isatty(),
     )  # fmt: skip
     print_blocks(ipm_summary(fit))
     if out and out.suffix.lower() == ".nc":

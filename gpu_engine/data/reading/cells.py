@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,7 +100,7 @@ class Cells:
         left_out = choices.left_out(headings)
         return [k for k, name in enumerate(headings) if k not in used and name not in left_out]
 
-    def case(self, item: int) -> str:
+    def case(self, item: Any) -> str:
         return f"{self.sites[item]!r} in {self.years[item][0]}"
 
     def columns_chosen(self, value: str) -> str:

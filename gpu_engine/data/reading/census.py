@@ -160,7 +160,7 @@ def _joined(tables: Sequence[Counts], choices: Choices) -> tuple[list[str], list
     combined = cells.agg(choices.repeats or "first").where(is_complete).add(0.5) // 1
     is_absent = cells.size().unstack().reindex(keys, columns=years).isna().to_numpy()
     require_absences_settled(f"The table made of {name}", sites, years, is_absent, choices)
-    pairs = combined.unstack().reindex(keys, columns=years).to_numpy()
+    pairs = pd.Series(combined).unstack().reindex(keys, columns=years).to_numpy()
     return sites, years, np.where(is_absent & (choices.absent == "zero"), 0, pairs)
 
 

@@ -1,6 +1,7 @@
 """Keeps only the encounters with live birds of one species, whatever else ringing data hold."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def live_rows(
             require_one_kind(table, rows, [place], choices)
         elif not are_encounters or place in chosen:
             passed.columns += [] if place in chosen else [table.heading(place)]
-        elif (is_none := column.each(lambda cell, x=heading: _is_no_sighting(x, cell))).any():
+        elif (is_none := column.each(partial(_is_no_sighting, heading))).any():
             rows, lines = rows.take(~is_none), counted(int(is_none.sum()), "row")
             passed.remarks.append(f"left out {lines} that {heading!r} marks as dead or not seen")
         else:

@@ -1,6 +1,7 @@
 """Adds up the parts of a site. A sum with a part missing is not a count."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,7 +84,8 @@ def sums(cells: Cells, counts: Array, slots: Array, given: Array, choices: Choic
         apart = sites_by(cells.table, [*cells.site_columns, place])
         cause = f"{cells.table.name} counts a part of {cells.case(is_twice.idxmax())} twice"
         choices.ask(question(cause, {k: {**x, "repeats": "max"} for k, x in apart.items()}))
-    found = pd.concat(_of_site(x, choices.absent == "zero") for _, x in frame.groupby("site"))
+    by_site = [_of_site(rows, choices.absent == "zero") for _, rows in frame.groupby("site")]
+    found: pd.Series = pd.concat(by_site)
     lost = frame[frame["slot"].isin(found.index[found.isna()]) & frame["count"].notna()]
     if len(firsts := lost.drop_duplicates("slot").index):
         cases = listing(map(cells.case, firsts), 3, len(firsts))
@@ -92,7 +94,7 @@ def sums(cells: Cells, counts: Array, slots: Array, given: Array, choices: Choic
 
 
 def _of_site(rows: pd.DataFrame, absent_is_zero: bool) -> pd.Series:
-    def complete(rows: pd.DataFrame, parts: float) -> pd.Series:
+    def complete(rows: pd.DataFrame, parts: Any) -> pd.Series:
         counts = rows.groupby("slot")["count"]
         needed = counts.size().clip(lower=0 if absent_is_zero else parts)
         return counts.sum().where(counts.count() >= needed)

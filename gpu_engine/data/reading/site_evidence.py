@@ -113,7 +113,10 @@ def require_sites(cells: Cells, names: Sequence[str], pairs: Array, choices: Cho
     occupied = np.flatnonzero(np.nansum(pairs, axis=1))
     sums = _sums(np.nan_to_num(pairs[occupied]).astype(np.int64))
     for total, parts in dict(reversed([*islice(sums, MOST_TOTALS)])).items():
-        name, others = names[occupied[total]], listing(repr(names[k]) for k in occupied[parts])
+        name, others = (
+            names[int(occupied[total])],
+            listing(repr(names[k]) for k in occupied[parts].tolist()),
+        )
         answers = {"It is their total: leave it out": {"leave_out": [name]}}
         cause = f"In {table.name}, {name!r} equals the sum of {others} in every year"
         if is_told:

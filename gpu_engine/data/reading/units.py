@@ -134,7 +134,7 @@ def settle_unit(cells: Cells, has_birds: Array, choices: Choices) -> tuple[str, 
     """What the counts are of, and a phrase on that. `has_birds` is for each value: none are 0 in
     any unit."""
     table, places = cells.table, cells.other_columns(choices)
-    rows = cells.rows.take(has_birds.reshape(len(cells.rows), -1).any(axis=1))
+    rows = cells.rows.take(np.isin(cells.rows.lines, cells.lines[has_birds]))
     require_one_kind(table, cells.rows, [k for k in places if _is_of_species(table, k)], choices)
     require_one_kind(table, rows, [k for k in places if not _is_of_species(table, k)], choices)
     every = [*_labels(cells, choices)]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from gpu_engine.core import BackendError, InputError, notice, require_known
 from gpu_engine.core.errors import KernelError
 from gpu_engine.engine.backends.cpu import CpuBackend
-from gpu_engine.engine.backends.cuda import CudaBackend
+from gpu_engine.engine.backends.cuda import CudaBackend, NoCupyError
 from gpu_engine.engine.backends.job import Backend
 from gpu_engine.engine.backends.reference import ReferenceBackend
 from gpu_engine.models import ModelDefinition
@@ -18,6 +18,11 @@ BACKENDS: dict[str, Callable[[ModelDefinition], Backend]] = {
     "reference": ReferenceBackend,
 }
 GET_A_COMPILER = "install g++ or clang++, or this package's `compiler` extra"
+GET_CUPY = "install this package's extra cuda13, or cuda12 for an older GPU or driver"
+MEND_THE_GPU = (
+    "install or update the NVIDIA driver until `nvidia-smi` shows the GPU, or for an older GPU or "
+    "driver use the extra cuda12 in place of cuda13"
+)
 # For choosing under `auto`: what one core gets through in a second, and the seconds before a GPU
 # begins, the first time in a process and later.
 EFFORT_PER_SECOND = 5e7
@@ -46,8 +51,15 @@ def open_backend(name: str, definition: ModelDefinition, effort: float = math.in
     except KernelError:
         raise
     except BackendError as error:
-        remedy = GET_A_COMPILER if name == "cpu" else "choose the back end 'auto'"
-        raise BackendError(f"The {name} back end cannot run, because {error}; {remedy}.") from error
+        raise BackendError(
+            f"The {name} back end cannot run, because {error}; {remedy_for(name, error)}."
+        ) from error
+
+
+def remedy_for(name: str, error: BackendError) -> str:
+    if name == "cpu":
+        return GET_A_COMPILER
+    return GET_CUPY if isinstance(error, NoCupyError) else MEND_THE_GPU
 
 
 def _first_that_works(definition: ModelDefinition, names: Sequence[str]) -> Backend:
@@ -59,6 +71,8 @@ def _first_that_works(definition: ModelDefinition, names: Sequence[str]) -> Back
             raise
         except BackendError as error:
             causes[name] = error
+            if name == "cuda" and not isinstance(error, NoCupyError):
+                notice(f"The GPU is not used, because {error}; {MEND_THE_GPU}.")
         else:
             has_more = isinstance(backend, CudaBackend) and backend.unused_devices
             more = "; the back end cuda:all would use every GPU" if has_more else ""

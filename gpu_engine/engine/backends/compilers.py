@@ -78,6 +78,12 @@ def choose_simd() -> Simd:
     return SIMD[name]
 
 
+def simd_to_try() -> list[Simd]:
+    """Some compilers cannot build for AVX-512, and AVX2 gives the same numbers."""
+    chosen = choose_simd()
+    return [chosen, SIMD["avx2"]] if chosen == SIMD["avx512"] else [chosen]
+
+
 @dataclass(frozen=True)
 class Compiler:
     label: str
@@ -85,17 +91,17 @@ class Compiler:
     options: tuple[str, ...] = ()
 
     def version(self) -> str:
-        return self._call(["--version"], seconds=30)
+        return self.call(["--version"], seconds=30)
 
     def compile(self, source: str, options: Sequence[str], library: Path) -> None:
         source_file = library.with_suffix(".cpp")
         source_file.write_text(source, encoding="utf-8")
         arguments = [*OPTIONS, *self.options, *options, str(source_file), "-o", str(library)]
-        self._call(arguments, COMPILE_SECONDS, scratch=library.parent)
+        self.call(arguments, COMPILE_SECONDS, scratch=library.parent)
         if not library.is_file():
             raise BackendError(f"{self.label} wrote no library")
 
-    def _call(self, arguments: Sequence[str], seconds: float, scratch: Path | None = None) -> str:
+    def call(self, arguments: Sequence[str], seconds: float, scratch: Path | None = None) -> str:
         environment = dict(os.environ)
         if scratch:  # zig fails if its own cache is in a read-only home folder
             environment |= {f"ZIG_{kind}_CACHE_DIR": str(scratch) for kind in ("GLOBAL", "LOCAL")}
@@ -133,10 +139,21 @@ def compilers() -> Iterator[Compiler]:
         yield Compiler(f"$CXX ({chosen})", _words(chosen))
     # On Windows, g++ misaligns spilled vectors and clang++ needs Visual Studio.
     for name in () if sys.platform == "win32" else ("clang++", "g++"):
-        if path := shutil.which(name):
+        if (path := shutil.which(name)) and not _is_only_an_offer(path):
             yield Compiler(name, (path,))
     if importlib.util.find_spec("ziglang"):
         yield zig()
+
+
+def _is_only_an_offer(path: str) -> bool:
+    """Without its developer tools, macOS has compilers that only open a dialog to install them."""
+    if sys.platform != "darwin" or Path(path).parent != Path("/usr/bin"):
+        return False
+    try:
+        Compiler("xcode-select", ("/usr/bin/xcode-select",)).call(["--print-path"], seconds=30)
+    except BackendError:
+        return True
+    return False
 
 
 def _words(command: str) -> tuple[str, ...]:

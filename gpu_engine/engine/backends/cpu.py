@@ -2,6 +2,7 @@
 
 import ctypes
 from functools import cache
+from itertools import product
 
 import numpy as np
 from numpy.ctypeslib import ndpointer
@@ -13,8 +14,8 @@ from gpu_engine.engine.backends.compilers import (
     CompilerError,
     Simd,
     blame_own_kernel,
-    choose_simd,
     compilers,
+    simd_to_try,
 )
 from gpu_engine.engine.backends.job import WARP, Block, Job, Stop
 from gpu_engine.engine.backends.launch import whole_block_launch
@@ -28,9 +29,9 @@ VECTOR_ALIGNMENT = 64
 
 
 @cache
-def _load(source: str, candidates: tuple[Compiler, ...], simd: Simd) -> tuple[ctypes.CDLL, str]:
+def _load(source: str, candidates: tuple[tuple[Simd, Compiler], ...]) -> tuple[ctypes.CDLL, str]:
     failures, output = [], ""
-    for compiler in candidates:
+    for simd, compiler in candidates:
         try:
             library = load_library(source, compiler, simd)
             _declare(library)
@@ -39,9 +40,11 @@ def _load(source: str, candidates: tuple[Compiler, ...], simd: Simd) -> tuple[ct
             output = getattr(error, "output", "") or output
             continue
         if failures:
-            notice(f"Compiled with {compiler.label}, because {'; '.join(failures)}.")
-        return library, compiler.label
-    raise CompilerError("; ".join(failures) or "no C++ compiler was found", output)
+            notice(
+                f"Compiled with {compiler.label} for {simd.label}, because {'; '.join(failures)}."
+            )
+        return library, f"{simd.label}, {compiler.label}"
+    raise CompilerError("; ".join(dict.fromkeys(failures)) or "no C++ compiler was found", output)
 
 
 def _declare(library: ctypes.CDLL) -> None:
@@ -61,14 +64,13 @@ class CpuBackend:
     block_bytes, is_wide = 2**24, False
 
     def __init__(self, definition: ModelDefinition) -> None:
-        simd = choose_simd()
+        candidates = tuple(product(simd_to_try(), compilers()))
         source = kernel_source(definition, "simd")
         try:
-            self._library, compiler = _load(source, tuple(compilers()), simd)
+            self._library, self.detail = _load(source, candidates)
         except CompilerError as error:
             blame_own_kernel(definition, error.output)
             raise
-        self.detail = f"{simd.label}, {compiler}"
 
     def block_lanes(self, job: Job) -> int:
         return max(1, int(BLOCK_EFFORT / job.effort) // WARP) * WARP

@@ -1,14 +1,21 @@
 """The kernels on NVIDIA GPUs through CuPy, one thread per replicate."""
 
+import importlib.util
+import os
+import sys
+import tempfile
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, ClassVar, TypeVar
 
-from gpu_engine.core import Array, BackendError, InputError
+from gpu_engine.core import Array, BackendError, InputError, notice
 from gpu_engine.engine.backends.compilers import blame_own_kernel
 from gpu_engine.engine.backends.cuda_stream import CudaStream, lanes_at_once
 from gpu_engine.engine.backends.job import Block, Job, Stop
+from gpu_engine.engine.backends.library_cache import cache_folder
 from gpu_engine.engine.backends.summaries import Summaries
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.models import ModelDefinition
@@ -19,6 +26,32 @@ BLOCK_EFFORT = 2**32
 LARGEST_BLOCK_BYTES = 2**27
 STREAMS_PER_DEVICE = 4  # so that copying overlaps computing, and small batches run side by side
 MEMORY_SHARE = 0.5  # of what is free, leaving room for other programs
+PATIENCE_SECONDS = 2
+COMPILING = "Compiling the model for this GPU, which can take 20 seconds but is done only once."
+
+
+class NoCupyError(BackendError):
+    pass
+
+
+def _import_cupy() -> Any:
+    if "cupy" not in sys.modules and importlib.util.find_spec("cupy"):
+        os.environ.setdefault("CUPY_CACHE_DIR", _folder_for_cupy())
+    try:
+        import cupy
+    except Exception as error:  # an OSError, for one, if it cannot make its cache
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            raise NoCupyError("CuPy is not installed") from None
+        raise BackendError(f"CuPy cannot be loaded ({_summary(error)})") from None
+    return cupy
+
+
+def _folder_for_cupy() -> str:
+    """Its own choice is in the home folder, which a cluster's node may not have."""
+    folder = cache_folder() / "cupy"
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return str(folder) if os.access(folder, os.W_OK) else tempfile.mkdtemp(prefix="colony-cupy-")
 
 
 class CudaBackend:
@@ -28,20 +61,13 @@ class CudaBackend:
     has_started: ClassVar[bool] = False  # CuPy, in this process
 
     def __init__(self, definition: ModelDefinition, devices: str = "") -> None:
-        try:
-            import cupy
-        except ImportError as error:
-            absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
-            raise BackendError(
-                "CuPy is not installed (it comes with the extra cuda13, or cuda12 for older GPUs)"
-                if absent
-                else f"CuPy cannot be loaded ({_summary(error)})"
-            ) from None
-        self._cupy = cupy
+        self._cupy = cupy = _import_cupy()
         # The current device and stream belong to a thread, so each stream has a thread of its own.
         self._idle: SimpleQueue[tuple[ThreadPoolExecutor, CudaStream]] = SimpleQueue()
         streams = []
         # CuPy reports a missing driver or compiler only at first use, in many exception types.
+        slow = threading.Timer(PATIENCE_SECONDS, notice, [COMPILING])
+        slow.start()
         try:
             chosen = _choose(cupy, devices)
             for device in chosen * STREAMS_PER_DEVICE:
@@ -53,6 +79,8 @@ class CudaBackend:
         except Exception as error:
             blame_own_kernel(definition, str(error))
             raise BackendError(f"CuPy cannot run a kernel ({_summary(error)})") from error
+        finally:
+            slow.cancel()
         CudaBackend.has_started = True
         self.detail = ", ".join(own.name for own in streams[: len(chosen)])
         self.unused_devices = cupy.cuda.runtime.getDeviceCount() - len(chosen)
@@ -89,6 +117,11 @@ class CudaBackend:
                 f"The {stream.name} has too little free memory for this run; "
                 "keep fewer years or use the cpu back end."
             ) from None
+        except RuntimeError as error:  # as all of CUDA's are
+            raise BackendError(
+                f"The {stream.name} failed during the run ({_summary(error)}); run it again, and "
+                "if it fails again use the cpu back end."
+            ) from error
         finally:
             self._idle.put((thread, stream))
 

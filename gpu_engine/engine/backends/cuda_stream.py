@@ -1,5 +1,6 @@
 """One stream of work on one GPU. Everything here runs on that stream's own thread."""
 
+import re
 from contextlib import suppress
 from functools import cached_property
 from time import perf_counter
@@ -23,6 +24,11 @@ THREADS_PER_MULTIPROCESSOR = 512  # resident at 128 registers each
 FIRST_EFFORT = 2**26
 SECONDS_BETWEEN_WAITS = 0.2
 MOST_GROWTH = 4
+
+
+def _in_ascii(source: str) -> str:
+    """CuPy writes it to a file in the locale's encoding, which may lack a letter of a comment."""
+    return re.sub(r"[^\x00-\x7f]", lambda letter: f"\\U{ord(letter[0]):08x}", source)
 
 
 class CheckedKernel:
@@ -57,7 +63,7 @@ class CudaStream:
         self.name: str = properties["name"].decode()
         self.resident_threads: int = properties["multiProcessorCount"] * THREADS_PER_MULTIPROCESSOR
 
-        module = cupy.RawModule(code=kernel_source(definition, "cuda"), options=OPTIONS)
+        module = cupy.RawModule(code=_in_ascii(kernel_source(definition, "cuda")), options=OPTIONS)
         launch, floats = launch_dtype(definition), np.float32
 
         def kernel(name: str, *arrays: type) -> CheckedKernel:
@@ -80,7 +86,7 @@ class CudaStream:
 
     @cached_property
     def _summarise(self) -> CheckedKernel:
-        module = self._cupy.RawModule(code=summaries_source(), options=OPTIONS)
+        module = self._cupy.RawModule(code=_in_ascii(summaries_source()), options=OPTIONS)
         arrays = [np.uint8, np.float64, np.uint64, np.float32, np.uint8]
         return CheckedKernel(module.get_function("summarise"), values=[SUMMING], arrays=[*arrays])
 
@@ -144,12 +150,14 @@ class CudaStream:
             if job.draws:
                 self._draw_parameters(warps, WARP, launch, table, inputs, drawn)
             # A few lanes take as long as a device full of them.
-            yearly = lanes_at_once(job, self.resident_threads) * job.effort / censuses
+            yearly = lanes_at_once(job, self.resident_threads) * job.setup.yearly_effort
             while done < censuses:
                 stop.check()
-                if sent and sent + yearly > self._allowance:
+                before = 0 if done else yearly * job.setup.years_before  # run with the start
+                if sent and sent + before + yearly > self._allowance:
                     self._wait(sent, began)
                     sent, began = 0.0, perf_counter()
+                sent += before
                 stride = min(max(1, int((self._allowance - sent) / yearly)), censuses - done)
                 launch["first_census"], launch["end_census"] = done, done + stride
                 self._simulate(-(-lanes // THREADS_PER_BLOCK), THREADS_PER_BLOCK, launch, *buffers)
@@ -164,5 +172,6 @@ class CudaStream:
 
 
 def lanes_at_once(job: Job, resident_threads: int) -> int:
-    affordable = int(FIRST_EFFORT * (job.years + 1) / job.effort)
+    """So few that the longest step, which is the start, can be afforded."""
+    affordable = int(FIRST_EFFORT / ((1 + job.setup.years_before) * job.setup.yearly_effort))
     return max(1, min(resident_threads, affordable) // WARP) * WARP

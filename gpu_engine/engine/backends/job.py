@@ -37,7 +37,7 @@ class Job:
     @property
     def effort(self) -> float:
         """A rough cost of one replicate, in site-years of the tern model."""
-        return (self.years + 1) * self.setup.yearly_effort
+        return (self.setup.years_before + self.years + 1) * self.setup.yearly_effort
 
     def scratch_size(self, table: Array) -> int:
         """What the most demanding of some design points needs."""

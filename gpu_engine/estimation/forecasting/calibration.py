@@ -11,13 +11,20 @@ from gpu_engine.core import Array, InputError, notice, whole_number
 from gpu_engine.core.limits import LARGEST_SEED
 from gpu_engine.engine import Advance, Execution, progress_bar
 from gpu_engine.estimation.forecasting import findings
-from gpu_engine.estimation.forecasting.choice import Vary, choose_priors, within_range
+from gpu_engine.estimation.forecasting.choice import (
+    Vary,
+    as_first_asked,
+    choose_priors,
+    within_range,
+)
 from gpu_engine.estimation.forecasting.origins import can_restart, own_seed, remade
 from gpu_engine.estimation.forecasting.posterior import Problem, find_posterior
 from gpu_engine.estimation.forecasting.predictions import Predictions
+from gpu_engine.estimation.forecasting.refitting import before_its_fit, memory_of_fit
 from gpu_engine.estimation.forecasting.usual_growth import UsualGrowth
 from gpu_engine.models import Model, ModelSpec, counting, priors, spec_of, starting_in, unexplained
 from gpu_engine.models.draws import MOST_DRAWS, with_draws
+from gpu_engine.models.fitted import with_fit
 from gpu_engine.models.unexplained import USUAL_GROWTH
 
 DRAWS, REPLICATES = 256, 96
@@ -62,7 +69,7 @@ def calibrate(
     """Fit a model to its counts, by how well it predicts each from those before.
 
     Parameters that are not fitted stay as given, except that `count_error` is always fitted unless
-    it is set.
+    it is set. A model that was already fitted starts again from its first priors.
 
     Args:
         model: A model with a census.
@@ -88,7 +95,8 @@ def calibrate(
         >>> fit.model.parameters["start_year"]
         2025
     """
-    counted, seed = with_counts(spec_of(model)), whole_number("seed", seed, 0, LARGEST_SEED)
+    counted = with_counts(before_its_fit(spec_of(model)))
+    seed = whole_number("seed", seed, 0, LARGEST_SEED)
     with Execution(backend, threads, client) as execution:
         calibrator = Calibrator(counted, vary, draws, replicates, execution)
         with progress_bar(progress, "Calibrating", 1) as advance:
@@ -117,8 +125,8 @@ class Calibrator:
     def __init__(
         self, model: ModelSpec, vary: Vary, draws: int, replicates: int, execution: Execution
     ) -> None:
-        choose_priors(model, vary)
-        self.vary, self.execution = vary, execution
+        self.vary, self.execution = as_first_asked(model, vary), execution
+        choose_priors(model, self.vary)
         self.draws = whole_number("draws", draws, 16, MOST_DRAWS)
         self.replicates = whole_number("replicates", replicates, 16, 100_000)
         self.restarts = can_restart(model, execution)
@@ -160,7 +168,8 @@ class Calibrator:
         draws = {name: column.tolist() for name, column in {**kept, **columns}.items()}
         last = model.data.require_census().counted_years[-1]
         start = starting_in(last) if self.restarts else {}
-        return remade(model, start, with_draws(model.data, draws))
+        data = with_fit(model.data, **memory_of_fit(model, self.vary, [*columns]))
+        return remade(model, start, with_draws(data, draws))
 
 
 def _rounded(values: Array) -> Array:

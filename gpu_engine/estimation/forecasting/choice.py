@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 
 from gpu_engine.core import InputError
-from gpu_engine.models import ModelSpec, checked_bounds, counting, priors, unexplained
+from gpu_engine.models import ModelSpec, checked_bounds, counting, priors
 from gpu_engine.models.design import checked_values
+from gpu_engine.models.fitted import fit_of
 from gpu_engine.models.priors import Prior
 from gpu_engine.models.start_year import UncountedStartWarning
 
 Vary = Mapping[str, Any] | Sequence[str] | None
 
 
+def as_first_asked(model: ModelSpec, vary: Vary) -> Vary:
+    """A model that is fitted again varies what it did the first time, unless told otherwise."""
+    return fit_of(model.data).get("vary") if vary is None else vary
+
+
 def choose_priors(model: ModelSpec, vary: Vary) -> dict[str, Prior]:
     """The model must already have the parameters of count error."""
-    usual = counting.priors(model.parameters) | _declared(model)
+    usual = counting.priors(model.parameters) | _declared(model) | _remembered(model)
     if vary is None:
         if not (chosen := _declared(model)):
             raise InputError(
@@ -37,11 +43,14 @@ def choose_priors(model: ModelSpec, vary: Vary) -> dict[str, Prior]:
 
 
 def _declared(model: ModelSpec) -> dict[str, Prior]:
-    """Draws, such as those of a ringing study, are a prior. Those of an earlier calibration are
-    not, because the counts would be used twice."""
+    """Draws, such as those of a ringing study, are a prior."""
     declared = model.definition.priors(model.parameters, model.data)
-    drawn = {} if unexplained.USUAL_GROWTH in model.drawn else model.drawn
-    return {k: priors.like(drawn[k]) if k in drawn else prior for k, prior in declared.items()}
+    known = _remembered(model) | {name: priors.like(x) for name, x in model.drawn.items()}
+    return {name: known.get(name, prior) for name, prior in declared.items()}
+
+
+def _remembered(model: ModelSpec) -> dict[str, Prior]:
+    return {name: priors.like(x) for name, x in fit_of(model.data).get("priors", {}).items()}
 
 
 def _prior(model: ModelSpec, name: str, given: Any, usual: Mapping[str, Prior]) -> Prior:

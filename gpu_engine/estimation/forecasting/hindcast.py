@@ -19,6 +19,7 @@ from gpu_engine.estimation.forecasting.calibration import Calibrator
 from gpu_engine.estimation.forecasting.choice import Vary, choose_priors
 from gpu_engine.estimation.forecasting.findings import FEWEST_YEARS, CalibrationWarning
 from gpu_engine.estimation.forecasting.origins import Origin, can_restart, own_seed, remade
+from gpu_engine.estimation.forecasting.refitting import before_its_fit
 from gpu_engine.estimation.forecasting.skill import origin_scores, skill_contents
 from gpu_engine.models import Data, Model, ModelSpec, spec_of, starting_in
 from gpu_engine.models.run_notes import run_notes
@@ -53,8 +54,8 @@ def hindcast(
 
     Args:
         model: A model with a census.
-        origins: The years to forecast from. Left out, they run from the census's 13th year to
-            `horizon` years before its last.
+        origins: The years to forecast from. Left out, they are the counted years from the
+            census's 13th to `horizon` years before its last.
         horizon: How many years ahead each forecast runs, which is 5 by default.
         calibrate: Whether to fit the model afresh at each origin.
         vary: The parameters to fit, as for `calibrate`.
@@ -81,7 +82,7 @@ def hindcast(
         1.0
     """
     spec = spec_of(model)
-    counted = calibration.with_counts(spec)
+    counted = calibration.with_counts(before_its_fit(spec) if calibrate else spec)
     census = counted.data.require_census()
     horizon = whole_number("horizon", horizon, 1, MOST_YEARS)
     replicates = whole_number("replicates", replicates, 16, 10**7)
@@ -115,7 +116,7 @@ def hindcast(
 
         scored = []
         for year in years:
-            priors = choose_priors(known_models[year], vary) if calibrate else {}
+            priors = choose_priors(known_models[year], calibrator.vary) if calibrator else {}
             beliefs = [(name, own.value_at(SCORES).tolist()) for name, own in priors.items()]
             settings = year, horizon, replicates, seed, calibrate, vary is None, beliefs
             with _part_of(advance, work[year]) as own_advance:
@@ -123,7 +124,9 @@ def hindcast(
         failed = [year for year, own in zip(years, scored, strict=True) if not own["converged"]]
 
         contents = skill_contents(census, years, horizon, scored)
-        result = Hindcast(contents, calibrate, _cautions(spec, failed), _hindsight(spec, years[0]))
+        result = Hindcast(
+            contents, calibrate, _cautions(counted, failed), _hindsight(spec, years[0])
+        )
         used = execution.backends.of(counted.definition).name
         size = {"replicates": replicates, "years": horizon, "seed": seed}
         made = provenance(spec, run_notes(spec, None), **size, backend=used)
@@ -153,11 +156,9 @@ def usual_origins(census: Census, horizon: int = HORIZON) -> list[int]:
     counted = census.counted_years
     if len(counted) < FEWEST_YEARS:
         return []
-    usual = range(counted[0] + FIRST_ORIGIN, counted[-1] - horizon + 1)
+    usual = [year for year in counted if counted[0] + FIRST_ORIGIN <= year <= counted[-1] - horizon]
     if len(usual) < FEWEST_ORIGINS:
-        usual = range(
-            counted[max(FEWEST_YEARS_BEHIND - 1, len(counted) - 1 - horizon)], counted[-1]
-        )
+        usual = counted[max(FEWEST_YEARS_BEHIND - 1, len(counted) - 1 - horizon) : -1]
     return [year for year in usual if _can_be_scored(census, year, horizon)]
 
 

@@ -12,11 +12,10 @@ WALK_QUANTILES = ndtri((np.arange(1000) + 0.5) / 1000)
 
 def crps(sample: Array, observed: Array | float) -> Array:
     """The continuous ranked probability score, with the sample along the last axis."""
-    import scoringrules
-
-    return np.asarray(
-        scoringrules.crps_ensemble(observed, sample.astype(float), estimator="qd", backend="numpy")
-    )
+    ordered, size = np.sort(sample.astype(float)), sample.shape[-1]
+    gaps = ordered - np.asarray(observed)[..., None]
+    # Twice the mean pinball loss, with each value as the quantile of its own rank.
+    return np.asarray(2 * np.mean(gaps * ((gaps >= 0) - (np.arange(size) + 0.5) / size), axis=-1))
 
 
 def _walk(series: Array, steps: int) -> Array:

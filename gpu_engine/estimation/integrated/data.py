@@ -30,6 +30,7 @@ class IpmData:
     fledglings: Array
     released: Array  # by age class, site and year
     seen: Array  # by years after that first chance, age class, origin, destination and year
+    is_open: bool = True  # to immigrants from colonies outside the study
 
     @property
     def resighted(self) -> Array:

@@ -20,6 +20,7 @@ def derive(posterior: xr.Dataset, first_breeding: int, rng: np.random.Generator)
     movers = (draws["flows"] * other).rename(step="year")
     emigration = movers.sum("destination") / before
     immigration = movers.sum("site").rename(destination="site") / before
+    arriving = immigration.sum("age_class") + draws.get("outside_immigration", 0)
     growth = pairs.shift(year=-1).isel(year=slice(-1)) / before
 
     survival = draws["yearly_survival"].isel(year=slice(-1))
@@ -48,9 +49,9 @@ def derive(posterior: xr.Dataset, first_breeding: int, rng: np.random.Generator)
         "emigration": emigration,
         "immigration": immigration,
         "total_emigration": emigration.sum("age_class"),
-        "total_immigration": immigration.sum("age_class"),
+        "total_immigration": arriving,
         "mean_emigration": emigration.sum("age_class").mean("year"),
-        "mean_immigration": immigration.sum("age_class").mean("year"),
+        "mean_immigration": arriving.mean("year"),
         "growth_correlation": _correlations(lagged | of_year, growth),
         "size_correlation": _correlations(of_cohort | of_year, pairs),
     }

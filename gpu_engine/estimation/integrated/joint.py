@@ -14,6 +14,8 @@ AGE_CLASSES = ("juvenile", "young", "adult")
 YEAR_SD = dist.HalfNormal(0.5)
 PAST_COHORT_SD = 0.5  # on the log scale, about what the first count would have produced
 STARTING_SHARES = (0.15, 0.85)  # of young and older adults, give or take a factor of e
+# Immigrants from outside, per pair a year: most likely under 1%, and seldom over 25%.
+LOG_IMMIGRATION = dist.Normal(np.log(0.005), 2)
 TINY = 1e-30
 
 
@@ -167,6 +169,7 @@ def _ringing(data: IpmData, rates: Rates) -> None:
     soon = np.nonzero(data.seen[0])
     numpyro.factor("seen_at_once", data.seen[0][soon] @ jnp.log(at_once[soon] + TINY))
     numpyro.factor("seen_later", data.seen[1:][filled] @ jnp.log(afterwards + TINY))
+    numpyro.deterministic("_expected_again", (data.released * ever).sum(axis=-1))
     never = data.released - data.seen.sum(axis=(0, 3))
     numpyro.factor("never_seen", (never * jnp.log(1 - ever + TINY)).sum())
 
@@ -231,6 +234,10 @@ def _population(data: IpmData, rates: Rates) -> None:
     )
     recruits = jnp.stack([first, sum(later)] if later else [first])
     expected = recruits.sum(axis=1)
+    if data.is_open:  # they join as first breeders
+        rate = jnp.exp(numpyro.sample("_log_outside", LOG_IMMIGRATION.expand([sites])))
+        numpyro.deterministic("outside_immigration", rate)
+        expected = expected.at[0].add(rate[:, None] * pairs[:, :-1])
     numpyro.factor(
         "recruits", dist.Normal(*_log_normal(expected, expected)).log_prob(log_recruits).sum()
     )

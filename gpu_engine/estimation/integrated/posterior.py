@@ -24,6 +24,8 @@ DIMENSIONS = {
     "flows": ("age_class", "site", "destination", "step"),
     "reaching": ("site", "cohort"),
     "productivity_sd": ("site",),
+    "outside_immigration": ("site",),
+    "expected_again": ("age_class", "site"),
     "survival_sd": ("age_class",),
     "leaving_sd": ("age_class",),
     "recruitment": ("age",),

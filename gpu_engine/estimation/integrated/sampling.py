@@ -29,6 +29,7 @@ def _starting_points(data: IpmData, model: Any, chains: int, seed: int) -> dict[
         "_log_recruits": young[:, 1:],
         "_logit_survival": 1,
         "_logit_leaving": -2,
+        "_log_outside": -4,
         **dict.fromkeys(["productivity_sd", "survival_sd", "leaving_sd"], np.log(0.2)),
     }
     # Only traced: run for real, outside jit, the model would compile operation by operation.

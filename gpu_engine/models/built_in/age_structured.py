@@ -1,6 +1,6 @@
 """The projection of Seward et al. (2019), for any species and colonies."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
@@ -11,9 +11,10 @@ from cpu_reference.common import logistic
 from gpu_engine.core import Array, InputError
 from gpu_engine.core.limits import LARGEST_COLONY, MOST_SITES
 from gpu_engine.data.census import Census
-from gpu_engine.models import life_history, priors, realised, start_year, unexplained
+from gpu_engine.data.species import find_species
+from gpu_engine.models import life_history, priors, realised, start_year, unexplained, year_effects
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values, kernel_file
-from gpu_engine.models.draws import MOST_DRAWS
+from gpu_engine.models.draws import MOST_DRAWS, drawn
 from gpu_engine.models.parameters import (
     Parameter,
     choice,
@@ -118,11 +119,18 @@ def notes(values: Values, data: Data) -> list[str]:
         [site for action in data.actions if key in action for site in action["sites"]]
         for key in ("close", "restore")
     )
-    return [
+    found = [
         f"No scenario closes {site!r}, so restoring it changes nothing; add_birds would stock it."
         for site in restored
         if site not in closed
     ]
+    species = data.tables.get("species")
+    figures = life_history.parameters_of(find_species(species))[0] if species else {}
+    for rate in year_effects.RATES:
+        name = f"{rate}_sd"
+        if name not in drawn(data) and values[name] != figures.get(name):  # so it was typed
+            found += year_effects.in_natural_units(rate, values, data)
+    return found
 
 
 def resolve(values: Values, data: Data) -> Values:
@@ -254,14 +262,20 @@ def _counted_since_1984() -> Census:
     return replace(census, years=tuple(range(1984, 1993)), pairs=np.array(pairs))
 
 
-CAVEATS = (
-    "Only females are followed, one to a pair. Unless the start is made from the earlier counts, "
-    "each colony starts at a stable age structure.",
-    "Unless density_dependence is set, colonies grow or shrink without limit.",
-    "Unless the model has been calibrated, or given draws or year effects, the spread of outcomes "
-    "reflects only the luck of individual birds, and is narrower than the real uncertainty.",
-    "With its default data the model overshoots the paper's sizes for 2016 by up to 37%.",
-)
+def caveats(values: Values, data: Data) -> Iterator[str]:
+    yield "Only females are followed, one to a pair."
+    if values["start_from"] == "count":
+        yield "Each colony starts at a stable age structure."
+    if values["density_dependence"] == "none":
+        yield "With no density_dependence, colonies grow or shrink without limit."
+    if not (drawn(data) or any(x for name, x in values.items() if name.endswith("_sd"))):
+        yield (
+            "With no fit, draws or year effects, the spread of outcomes reflects only the luck of "
+            "individual birds, and is narrower than the real uncertainty."
+        )
+    if data.tables.get("rates") == nw_europe().tables["rates"]:
+        yield "With these data the model overshoots its paper's sizes for 2016 by up to 37%."
+
 
 AGE_STRUCTURED = ModelDefinition(
     name="age-structured",
@@ -286,6 +300,7 @@ AGE_STRUCTURED = ModelDefinition(
     ),
     set_up=set_up,
     resolve=resolve,
+    spread=year_effects.from_natural,
     tells_extinction=True,
     calendar=start_year.CALENDAR,
     default_data=nw_europe,
@@ -295,7 +310,7 @@ AGE_STRUCTURED = ModelDefinition(
     },
     present_rates=present_rates,
     changeable_rates=TABLED,
-    caveats=CAVEATS,
+    caveats=caveats,
     notes=notes,
     adjustments=adjustments,
     scratch_size=unexplained.scratch_size,

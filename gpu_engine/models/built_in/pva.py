@@ -1,6 +1,6 @@
 """The standard impact assessment, which gives the answers of Natural England's nepva."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 
@@ -13,6 +13,7 @@ from gpu_engine.data.census import Census
 from gpu_engine.data.species import find_species
 from gpu_engine.models import counting, priors, realised, start_year
 from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values, kernel_file
+from gpu_engine.models.draws import drawn
 from gpu_engine.models.parameters import THRESHOLD
 from gpu_engine.models.pva import checks, parameters, species, tables
 from gpu_engine.models.pva.parameters import MOST_YEARS_BEFORE
@@ -79,7 +80,9 @@ def set_up(values: Values, data: Data) -> Setup:
         # The symmetric root, which unlike the directions is the same on every machine.
         inputs["mixing"] = directions * np.sqrt(np.maximum(variances, 0)) @ directions.T
     is_correlated = values["rate_correlation"] or "correlations" in data.tables
-    return Setup(census.sites, inputs, len(counts) * (ages + 2) * (40 if is_correlated else 4))
+    effort = len(counts) * (ages + 2) * (40 if is_correlated else 4)
+    before = values["burn_in"] + round(inputs["years_since_count"].mean())
+    return Setup(census.sites, inputs, effort, years_before=before)
 
 
 def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, float]:
@@ -173,13 +176,20 @@ def _three_colonies() -> Census:
     return Census(("a", "b", "c"), (2020, 2023, 2025), pairs, None, None, np.zeros(3, bool))
 
 
-CAVEATS = (
-    "Colonies are closed: no bird arrives from elsewhere or leaves.",
-    "The mean rates are taken as known and unchanging, so the true doubt about the size is "
-    "wider than the spread shown. The ratios are less sensitive to that.",
-    "Unless density is set, colonies grow or shrink without limit, and nothing makes up for "
-    "deaths.",
-)
+def caveats(values: Values, data: Data) -> Iterator[str]:
+    yield "Colonies are closed: no bird arrives from elsewhere or leaves."
+    if not drawn(data):
+        yield (
+            "The mean rates are taken as known and unchanging, so the true doubt about the size is "
+            "wider than the spread shown. The ratios are less sensitive to that."
+        )
+    if values["density"] == "none":
+        yield (
+            "With no density set, colonies grow or shrink without limit, and nothing makes up for "
+            "deaths."
+        )
+
+
 _RATES = {"first_breeding": 3, "adult_survival": 0.88, "adult_survival_sd": 0.05}
 _RATES |= {"immature_survival": [0.6, 0.8, 0.93], "immature_survival_sd": [0.1, 0.15, 0.11]}  # type: ignore[dict-item]
 
@@ -213,7 +223,7 @@ PVA = ModelDefinition(
     changeable_rates=parameters.CHANGEABLE,
     takes_impacts=True,
     refused_actions=dict.fromkeys(("close", "restore"), "set their productivity to 0 instead"),
-    caveats=CAVEATS,
+    caveats=caveats,
     notes=notes,
     adjustments=adjustments,
     priors=default_priors,

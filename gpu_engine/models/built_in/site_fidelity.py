@@ -1,11 +1,21 @@
 """Colonisation under philopatry, after Matthiopoulos, Harwood & Thomas (2005)."""
 
+from functools import partial
+
 import numpy as np
 
 from cpu_reference.site_fidelity import SiteFidelity, connectivity, plane_distances
 from gpu_engine.core import Array, InputError
 from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY, MOST_SITES
-from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values, kernel_file
+from gpu_engine.models.definition import (
+    Data,
+    Measure,
+    ModelDefinition,
+    Setup,
+    Values,
+    always,
+    kernel_file,
+)
 from gpu_engine.models.parameters import (
     Parameter,
     choice,
@@ -85,6 +95,10 @@ def set_up(values: Values, data: Data) -> Setup:
     return Setup(data.site_names(sites), {"connectivity": shares}, yearly_effort=10 * sites)
 
 
+CAVEATS = (
+    "A theoretical model: it starts from one colony, and a census gives only the positions.",
+    "It misses some of its paper's results; the manual lists them.",
+)
 SITE_FIDELITY = ModelDefinition(
     name="site-fidelity",
     summary="Colonisation of empty sites by site-faithful animals (Matthiopoulos et al. 2005)",
@@ -117,10 +131,7 @@ SITE_FIDELITY = ModelDefinition(
     resolve=resolve,
     tells_extinction=True,
     equivalence_years=30,
-    caveats=(
-        "A theoretical model: it starts from one colony, and a census gives only the positions.",
-        "It misses some of its paper's results; the manual lists them.",
-    ),
+    caveats=partial(always, CAVEATS),
     equivalence_cases={
         "local": {"fidelity_size": 300},
         "global": {"preset": "global", "global_capacity": 2000, "sites": 8},

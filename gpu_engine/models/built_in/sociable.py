@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from gpu_engine.models.definition import (
     ModelDefinition,
     Setup,
     Values,
+    always,
     kernel_file,
 )
 from gpu_engine.models.parameters import (
@@ -99,6 +101,10 @@ def scratch_size(columns: Mapping[str, Array], setup: Setup, years: int) -> int:
     return years * len(setup.sites) + int(birds.max() + tables.max())
 
 
+CAVEATS = (
+    "A theoretical model, which counts birds rather than pairs.",
+    "Which birds count towards the global capacity was chosen to match the paper's cascades.",
+)
 SOCIABLE = ModelDefinition(
     name="sociable",
     summary="Birds that choose colonies one by one, and switch in cascades (Russell & Rosales)",
@@ -118,10 +124,7 @@ SOCIABLE = ModelDefinition(
     calendar=Calendar(warm_up="burn_in"),
     scratch_size=scratch_size,
     equivalence_years=12,
-    caveats=(
-        "A theoretical model, which counts birds rather than pairs.",
-        "Which birds count towards the global capacity was chosen to match the paper's cascades.",
-    ),
+    caveats=partial(always, CAVEATS),
     equivalence_cases={
         "published": {},
         "literal": {

@@ -1,6 +1,6 @@
 """The roseate tern colony recursion of García-Quismondo, Nisbet, Mostello & Reed (2018)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 
 import numpy as np
@@ -21,6 +21,7 @@ from gpu_engine.models.definition import (
     Values,
     kernel_file,
 )
+from gpu_engine.models.draws import drawn
 from gpu_engine.models.parameters import (
     Parameter,
     choice,
@@ -267,15 +268,23 @@ def far_ahead(values: Values) -> str:
     return "" if values["juvenile_density"] else unlimited
 
 
-CAVEATS = (
-    "The published equations do not run as printed. This reading of them misses some of the "
-    "paper's results: occupations are shorter, and fidelity matters more.",
-    "Unless juvenile_density is set, as in the preset `regulated`, nothing stabilises the "
-    "population, and it drifts over runs much longer than 50 years.",
-    "Unless the model has been calibrated, or given draws and _sd parameters, its rates are taken "
-    "as known and alike in all years. The spread is then narrower than the real uncertainty.",
-    "All birds first breed at age 4, and none enter or leave the sites modelled.",
-)
+def caveats(values: Values, data: Data) -> Iterator[str]:
+    yield (
+        "The published equations do not run as printed. This reading of them misses some of the "
+        "paper's results: occupations are shorter, and fidelity matters more."
+    )
+    if not values["juvenile_density"]:
+        yield (
+            "With no juvenile_density, which the preset `regulated` has, nothing stabilises the "
+            "population, and it drifts over runs much longer than 50 years."
+        )
+    if not drawn(data):
+        yield (
+            "With no fit or draws, the rates are taken as known, so the spread is narrower than "
+            "the real uncertainty."
+        )
+    yield "All birds first breed at age 4, and none enter or leave the sites modelled."
+
 
 TERN = ModelDefinition(
     name="tern",
@@ -313,7 +322,7 @@ TERN = ModelDefinition(
     tables={"site_rates": site_table.check_site_rates},
     present_rates=present_rates,
     changeable_rates=PARAMETERS[: len(RATES)],
-    caveats=CAVEATS,
+    caveats=caveats,
     notes=notes,
     adjustments=adjustments,
     scratch_size=unexplained.scratch_size,

@@ -9,7 +9,7 @@ import numpy as np
 from gpu_engine.core import InputError
 from gpu_engine.core.limits import LARGEST_AMOUNT
 from gpu_engine.models import start_year
-from gpu_engine.models.definition import Values
+from gpu_engine.models.definition import Data, Values
 from gpu_engine.models.parameters import (
     SWITCH,
     Parameter,
@@ -127,7 +127,7 @@ def _number(text: str) -> float | str:
         return text
 
 
-def spread(values: Values) -> Values:
+def spread(values: Values, data: Data) -> Values:
     """Each list becomes a parameter for each age. What is given later comes first."""
     found, lists = {}, {own.name: own for own in LISTS}
     for name, given in values.items():

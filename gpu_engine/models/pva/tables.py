@@ -34,7 +34,7 @@ def site_array(data: Data, ages: int) -> Array:
     table = np.full((len(sites), len(names), 3), np.nan)
     for site, given in data.tables.get("site_rates", {}).items():
         with blaming(f"At {site!r}"):
-            own = dict(spread({"first_breeding": ages, **given}))
+            own = dict(spread({"first_breeding": ages, **given}, data))
             table[sites.index(site)] = [
                 [own.pop(f"{family}{part}{ending}", None) for part in ("", "_sd", "_density")]
                 for family, ending in names

@@ -1,4 +1,4 @@
-"""A hash of what a program works out, whatever its lines, its Python or the order it was made in."""
+"""A hash of what a program works out, whatever its lines, its Python or its order of work."""
 
 import numpy as np
 

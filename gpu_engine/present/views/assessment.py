@@ -9,7 +9,7 @@ from gpu_engine.models.scenarios import BASELINE
 from gpu_engine.present.blocks import Blocks, Section, Table
 from gpu_engine.present.digits import in_brackets, percent, rounded
 from gpu_engine.present.drawing import PALETTE, label_totals, short
-from gpu_engine.present.view import BRACKETS, Shown, heading, limited, spread
+from gpu_engine.present.view import Shown, heading, limited, spread
 from gpu_engine.results.kinds import Assessment
 
 SHARING = {
@@ -40,7 +40,8 @@ class View(Shown[Assessment]):
             Table((f"In {final['year'].item()}", *result["scenario"].values), rows),
             "The counterfactuals of population size (CPS) and of growth rate (CGR) are impacted "
             f"over baseline. Growth is counted from {result['growth_from'].values.flat[0]}. "
-            f"{SHARING[self.record.paired]} {BRACKETS}",
+            f"{SHARING[self.record.paired]} {self.brackets}",
+            *self.on_the_baseline(),
         ]
 
     def _column(self, own: Dataset) -> dict[str, str]:
@@ -75,7 +76,7 @@ class View(Shown[Assessment]):
             "Yearly growth, median": in_brackets(*limited(own, "growth")),
             **{k: "" if own["scenario"] == BASELINE else text for k, text in against.items()},
             f"Chance of being under {threshold}": self.chance(own, "quasi_extinction"),
-            f"Chance of being over {target}": self.chance(own, "target_probability"),
+            f"Chance of {target} or more": self.chance(own, "target_probability"),
         }
 
     def draw(self, figure: Figure) -> str:
@@ -122,7 +123,7 @@ class View(Shown[Assessment]):
 
         result, log = self.record.dataset, self._inputs()
         return {
-            "results": as_frame(result, "scenario", "year"),
+            "results": self.with_baseline(as_frame(result, "scenario", "year")),
             "colonies": as_frame(result, "scenario", "year", "site"),
             "inputs": pd.DataFrame(list(log.rows), columns=list(log.header)),
         }

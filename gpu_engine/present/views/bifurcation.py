@@ -9,6 +9,7 @@ import numpy as np
 
 from gpu_engine.core import Dataset, Figure
 from gpu_engine.core.wording import listing
+from gpu_engine.models.variables import FLUCTUATES
 from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import percent, rounded, with_limits
 from gpu_engine.present.view import Shown
@@ -26,6 +27,7 @@ class View(Shown[Bifurcation]):
         record, result = self.record, self.record.dataset
         values = result[record.parameter].values
         opening = (
+            f"{record.label}\n"
             f"The states that last {record.attrs['years']:,} years, with {record.parameter} from "
             f"{values[0]:g} to {values[-1]:g}."
         )
@@ -60,6 +62,13 @@ class View(Shown[Bifurcation]):
         if not folds:
             is_sure = not (unclear.size or self.record.doubts)
             yield "There is no fold in these bounds." if is_sure else "No fold was found."
+        restless = [own.endswith(FLUCTUATES) for own in result["status"].values]
+        if any(restless):
+            values = result[name].values[restless]
+            yield (
+                f"At {len(values)} of the values, from {values[0]:g} to {values[-1]:g}, the total "
+                f"does not settle: it {FLUCTUATES}, mostly within the range shown."
+            )
         if unclear.size:
             yield f"The states are unclear at {listing(f'{x:g}' for x in unclear)}."
 
@@ -69,6 +78,10 @@ class View(Shown[Bifurcation]):
         rows = []
         for own in (result.isel({name: k}) for k in range(result.sizes[name])):
             totals = [_about(x, STABLE_ERROR) for x in own["stable_total"].values]
+            if own["status"].item().endswith(FLUCTUATES):
+                upper = int(own["stable_total"].count()) - 1
+                ends = own["stable_quantiles"].sel(quantile=[0.025, 0.975]).values[upper]
+                totals[upper] = " to ".join(_about(x, CRITICAL_ERROR) for x in ends)
             row = [
                 f"{own[name].item():g}",
                 own["status"].item(),

@@ -12,7 +12,7 @@ from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import in_brackets, percent
 from gpu_engine.present.drawing import PALETTE, label_totals, short
 from gpu_engine.present.hysteresis import draw_loop, ramps
-from gpu_engine.present.view import BRACKETS, Shown, heading, limited, spread
+from gpu_engine.present.view import Shown, heading, limited, spread
 from gpu_engine.results.kinds import Comparison
 
 
@@ -28,7 +28,8 @@ class View(Shown[Comparison]):
         return [
             heading(self.record),
             Table(("Measure", *result["scenario"].values), rows),
-            f"Ratios are impacted over baseline, {pairing}. {BRACKETS}",
+            f"Ratios are impacted over baseline, {pairing}. {self.brackets}",
+            *self.on_the_baseline(),
         ]
 
     def _column(self, own: Dataset) -> dict[str, str]:

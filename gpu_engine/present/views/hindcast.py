@@ -13,7 +13,8 @@ class View(Shown[Hindcast]):
     title = "Past forecasts"
 
     def summary(self) -> Blocks:
-        return [verdict(self.record.dataset), *hindcast_details(self.record), *self.record.warnings]
+        record = self.record
+        return [record.label, verdict(record.dataset), *hindcast_details(record), *record.warnings]
 
     def draw(self, figure: Figure) -> str:
         axes, skill = figure.subplots(), self.record.dataset

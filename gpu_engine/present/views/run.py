@@ -12,7 +12,7 @@ from gpu_engine.present.blocks import Blocks, Table
 from gpu_engine.present.digits import readable, rounded
 from gpu_engine.present.drawing import BLUE, draw_fan
 from gpu_engine.present.hysteresis import draw_loop, ramps
-from gpu_engine.present.view import BRACKETS, Shown, heading, last, spread
+from gpu_engine.present.view import Shown, heading, last, spread
 from gpu_engine.results.kinds import Run
 
 TIME = "time_to_quasi_extinction_quantiles"
@@ -43,6 +43,8 @@ class View(Shown[Run]):
             f"Chance of ending below the starting {start}: {decline}",
             f"Chance of ever falling {below}: {self.chance(run, 'quasi_extinction_ever')}",
         ]
+        if not totals[0]:
+            lines[0] = "It starts empty, so it cannot decline."
         (ever,) = last(run, "quasi_extinction_ever")
         if run[TIME].values[QUANTILES == 0.5] <= self.record.attrs["years"]:
             lines.append(f"Median time to fall {below}: {spread(run[TIME], replicates)[0]} years")
@@ -54,7 +56,7 @@ class View(Shown[Run]):
         minimum = last(run, "expected_minimum_abundance", "expected_minimum_abundance_se")
         lines.append(f"Expected minimum abundance: {rounded(minimum[0], minimum[1])} pairs")
         table = Table(("Measure", "Median", "95% of replicates"), rows)
-        return [heading(self.record), table, "\n".join([*lines, BRACKETS])]
+        return [heading(self.record), table, "\n".join([*lines, self.brackets])]
 
     def draw(self, figure: Figure) -> str:
         run, record = self.record.dataset, self.record

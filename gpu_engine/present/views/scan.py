@@ -23,7 +23,8 @@ class View(Shown[Scan]):
         scan, varied = self.record.dataset, self.record.varied
         finished, replicates = scan["finished"], scan.attrs["replicates"]
         blocks: Blocks = [
-            f"{finished.size:,} points of {replicates:,} replicates, across {', '.join(varied)}."
+            f"{self.record.label}: {finished.size:,} points of {replicates:,} replicates, across "
+            f"{', '.join(varied)}."
         ]
         if "decline_probability" in scan:
             declining = int((scan["decline_probability"] > 0.5).sum())

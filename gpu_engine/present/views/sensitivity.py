@@ -26,6 +26,7 @@ class View(Shown[Sensitivity]):
             span = "{:g} to {:g}".format(*given) if given else f"±{Sensitivity.spread:.0%}"
             rows.append((name, f"{present[name] or 0:.3g}", cells[0], span, *cells[1:]))
         return [
+            self.record.label,
             f"Sensitivity of the {self.record.measure_name}, with 95% intervals:",
             Table(("Parameter", "Today", "Elasticity", "Range", "First order", "Total"), rows),
         ]

@@ -16,17 +16,18 @@ class View(Shown[SourceSink]):
 
     def summary(self) -> Blocks:
         result = self.record.dataset
-        rows, replicates = [], result.attrs["replicates"]
+        rows = []
         for site in result["site"].values:
             own = result.sel(site=site)
             growth = (f"{x:.3f}" for x in last(own, "growth", "growth_closed"))
             (share,) = last(own, "source_probability")
-            verdict = own["verdict"].item(), chance(max(share, 1 - share), replicates)
+            verdict = own["verdict"].item(), chance(max(share, 1 - share), self.trials)
             total, error = last(own, "total_if_closed", "total_if_closed_se")
             rows.append((site, *growth, *verdict, rounded(total, error)))
         total, error = last(result, "mean_final_total", "mean_final_total_se")
         header = "Colony", "Growth", "Growth alone", "Verdict", "Its chance", "Total if closed off"
         return [
+            self.record.label,
             Table(header, rows),
             f"As it is, the mean total after {result.attrs['years']} years is "
             f"{rounded(total, error)} pairs. {BRACKETS}",

@@ -35,6 +35,7 @@ class View(Shown[TippingMap]):
             ]
             rows += [(*place, *cells) for cells in crossings or [(STATUSES[statuses[index]], "")]]
         return [
+            record.label,
             f"Where {record.criterion} after {counted(record.attrs['years'], 'year')}, from "
             f"{record.replicates_used:,} replicates:",
             Table((*record.across, record.parameter, "95% interval"), rows),

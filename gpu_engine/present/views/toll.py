@@ -10,7 +10,7 @@ from gpu_engine.models.parameters import THRESHOLD
 from gpu_engine.present.blocks import Blocks, Section, Table
 from gpu_engine.present.digits import in_brackets, readable, with_limits
 from gpu_engine.present.drawing import BLUE, VERMILLION, draw_bands
-from gpu_engine.present.view import BRACKETS, Shown, limited
+from gpu_engine.present.view import Shown, limited
 from gpu_engine.results.kinds import Toll
 
 MOST_ROWS = 11
@@ -29,7 +29,7 @@ class View(Shown[Toll]):
             "centile_of_median": "centile of the impacted median in the baseline",
             "centile_of_baseline": "centile of the baseline's median in the impacted runs",
             "quasi_extinction": f"chance of being under {threshold:,.12g} {unit}",
-            "target_probability": f"chance of being over {readable(self.record.target)} {unit}",
+            "target_probability": f"chance of {readable(self.record.target)} {unit} or more",
         }[measure]
 
     def summary(self) -> Blocks:
@@ -45,14 +45,16 @@ class View(Shown[Toll]):
         ]
         header = "Deaths a year", "CPS", "CGR", self._words("quasi_extinction").capitalize()
         opening = (
+            f"{record.label}\n"
             f"{record.scenario} removes {record.written:,.6g} birds a year as written. Here it is "
             f"scaled, and judged in {record.last_year}."
         )
         return [
             opening,
             *self._verdict(),
+            *self.on_the_baseline(),
             Table(header, rows),
-            f"The ratios are medians. {BRACKETS}",
+            f"The ratios are medians. {self.brackets}",
         ]
 
     def _verdict(self) -> list[str]:
@@ -101,7 +103,7 @@ class View(Shown[Toll]):
     def tables(self) -> dict[str, DataFrame]:
         from gpu_engine.present.sheets import as_frame
 
-        return {"results": as_frame(self.record.dataset, "deaths")}
+        return {"results": self.with_baseline(as_frame(self.record.dataset, "deaths"))}
 
     def sections(self) -> list[Section]:
         from gpu_engine.present.sheets import sheet_files
