@@ -50,7 +50,7 @@ TYPOGRAPHY = {0x201C: '"', 0x201D: '"', 0x201E: '"', 0xA0: " ", 0x2212: "-"}
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True)
+    model_config = ConfigDict(extra="forbid", strict=True, protected_namespaces=())
 
 
 class Variable(Section):

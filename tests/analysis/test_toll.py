@@ -5,8 +5,10 @@ import pytest
 import xarray as xr
 
 import gpu_engine as ge
+from gpu_engine.present.view import view_of
+from gpu_engine.results.kinds import Toll, record_of
 from tests.models.test_pva import EXACT, VARIED, pva
-from tests.support import on
+from tests.support import colonies, on
 
 FARM = {
     "farm": [{"remove_birds": 3}, {"remove_birds": 1}],
@@ -49,7 +51,7 @@ def test_a_toll_in_phases_is_that_of_the_heaviest():
     ("settings", "words"),
     [
         ({"limit": 0.5, "most": 10}, "Even 10 deaths"),
-        ({"limit": 0.5, "measure": "target_probability"}, "No toll keeps"),
+        ({"limit": 0.5, "measure": "target_probability", "target": 2001}, "No toll keeps"),
     ],
 )
 @pytest.mark.slow
@@ -99,3 +101,50 @@ def test_the_interval_covers_a_precise_answer(measure, limit):
     covered = sum(bool(own.largest_toll_low <= precise <= own.largest_toll_high) for own in tries)
     print(measure, covered, "of 300")
     assert covered >= 270
+
+
+def test_only_the_years_that_are_run_count():
+    phases = [{"remove_birds": 50, "last_year": 2040}, {"remove_birds": 500, "first_year": 2060}]
+    model = pva(adult_survival=1, productivity=0, scenarios={"farm": phases}, **EXACT)
+    found = ge.toll(model, limit=0.68, points=3, replicates=64, years=40, backend="reference")
+    assert found.largest_toll == pytest.approx(16, rel=0.01) and found.attrs["written"] == 50
+
+
+@pytest.mark.parametrize("on", [{"others": 1}, {"others_remove_birds": 7}])
+def test_every_output_names_the_scenarios_of_its_baseline(on, capsys):
+    both = {"alone": {"remove_birds": 5}, "others": {"remove_birds": 9}}
+    model, small = pva(scenarios=both, **on), {"replicates": 64, "years": 3}
+    for result in (
+        ge.toll(model, scenario="alone", points=3, **small),
+        ge.compare(model, ["alone"], **small),
+    ):
+        view, note = view_of(record_of(result)), "The baseline already includes others"
+        assert note in str(view.summary()) and note in result.attrs["run_notes"]
+        assert "with others in the baseline" in ge.plot(result).get_suptitle()
+        assert set(view.tables()["results"]["baseline_includes"]) == {"others"}
+    assert capsys.readouterr().err.count(note) == 2
+    assert "baseline already" not in str(view_of(record_of(ge.compare(model, **small))).summary())
+
+
+@pytest.mark.filterwarnings("ignore:.*have no ratio")
+def test_a_toll_and_a_comparison_agree_on_a_colony_full_of_ties():
+    model, small = colonies([[5]], scenarios={"farm": {"remove_birds": 1}}), {"years": 5}
+    tolls = ge.toll(model, most=2, points=3, replicates=2000, **small)
+    compared = ge.compare(model, replicates=2000, **small)
+    for name in Toll.directions.keys() - {"quasi_extinction"}:
+        np.testing.assert_allclose(tolls[name][:2], compared[name], 1e-6, err_msg=name)
+    finals = ge.simulate(model, 2000, keep="replicates", **small).final_total
+    assert compared.target_probability[0] == (finals >= 5).mean() > (finals > 5).mean() + 0.1
+
+
+def test_the_interval_of_a_toll_is_as_wide_as_its_scatter_over_seeds():
+    model = pva(scenarios={"farm": {"remove_birds": 10}}, **VARIED)
+    size = {"limit": 0.9, "most": 40, "points": 9, "replicates": 200, "years": 10}
+    found = [ge.toll(model, seed=seed, **size) for seed in range(20)]
+    scatter = np.std([own.largest_toll for own in found], ddof=1)
+    assert 0.6 < np.mean([own.largest_toll_se for own in found]) / scatter < 1.6
+
+
+def test_deaths_that_are_held_at_zero_are_noted():
+    model = pva(scenarios={"farm": {"remove_birds": 20, "sd": 25}})
+    assert "their mean is 23" in ge.compare(model, None, 64, 2).attrs["run_notes"]

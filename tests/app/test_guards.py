@@ -70,7 +70,7 @@ def test_a_large_upload_is_refused_before_any_of_it_is_sent(app):
     assert ask(app, path, "POST", Content_Length="50000000").status == 404
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_stopping_it_leaves_nothing(app, processes, stop):
     own = App(processes)
     assert own.path != app.path and ask(own, own.path).status == 200

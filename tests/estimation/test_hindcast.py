@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
+from numpy import nan
+from scipy import integrate, stats
 
 import gpu_engine as ge
 from gpu_engine.data.census import Census
@@ -174,3 +175,49 @@ def test_a_model_with_draws_is_warned_of():
 def test_mistakes(arguments, message):
     with pytest.raises(ge.InputError, match=message):
         ge.hindcast(colonies([[5, 6, 7, 8]]), **arguments)
+
+
+def test_every_score_of_a_small_hindcast_by_hand():
+    """No bird dies or hatches, so the forecast is the last count, and its score the plain error."""
+    model = colonies([[100, 121, 144, 144, 30], [36, 25, 16, 16, 60]], **STILL)
+    found = ge.hindcast(model, origins=2002, horizon=2, calibrate=False, replicates=16)
+    skill = found.sel(origin=2002)
+    assert skill.observed_total.values.tolist() == [160, 90]
+    assert skill.observed_pairs.values.tolist() == [[144, 16], [30, 60]]
+    assert (skill.counted_total == 160).all() and (skill.counted_pairs == [[144], [16]]).all()
+    assert skill.total_crps.values.tolist() == [0, 70]
+    assert skill.site_crps.values.tolist() == [[0, 0], [114, 44]]
+    assert skill.total_inside.values.tolist() == [1, 0]
+    # The second site had under 50 pairs at the origin, whatever it grew to.
+    np.testing.assert_array_equal(skill.site_inside, [[1, nan], [0, nan]])
+    assert (found.total_coverage, found.site_coverage) == (0.5, 0.5)
+
+    def score(cdf, observed):
+        below = integrate.quad(lambda x: cdf(x) ** 2, 0, observed)[0]
+        return below + integrate.quad(lambda x: (1 - cdf(x)) ** 2, observed, 1000)[0]
+
+    # The total walks in the log of 137, 147 and 161; each site's root takes steps of 1.
+    step = np.sqrt((np.log(147 / 137) ** 2 + np.log(161 / 147) ** 2) / 2)
+    totals = [
+        score(lambda x, h=h: stats.norm.cdf(np.log((1 + x) / 161) / (step * h**0.5)), observed)
+        for h, observed in ((1, 160), (2, 90))
+    ]
+    sites = [
+        [
+            score(lambda x, h=h, root=root: stats.norm.cdf((x**0.5 - root) / h**0.5), observed)
+            for root, observed in zip((12, 4), counts, strict=True)
+        ]
+        for h, counts in ((1, (144, 16)), (2, (30, 60)))
+    ]
+    np.testing.assert_allclose(skill.total_crps_walk, totals, rtol=1e-3)
+    np.testing.assert_allclose(skill.site_crps_walk, sites, rtol=1e-3)
+    assert found.total_ratio == pytest.approx(70 / sum(totals), rel=1e-3)
+    assert found.site_ratio == pytest.approx(158 / np.sum(sites), rel=1e-3)
+
+
+def test_a_count_is_one_test_however_many_origins_forecast_it():
+    sparse = census([[50] * 9]).assign_coords(year=range(1980, 2025, 5))
+    for counts, held in ((sparse, "5 of 5"), (census([[50] * 20]), "7 of 7")):
+        model = ge.model("age-structured", census=counts, juvenile_survival=0.5, **STILL)
+        skill = ge.hindcast(model, calibrate=False, replicates=16)
+        assert f"held {held} totals" in verdict(skill)

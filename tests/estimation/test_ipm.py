@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -43,7 +44,7 @@ def small(tmp_path_factory):
 def test_a_small_study(small):
     fit, truth, _ = small
     found = against_truth(fit, {k: x for k, x in truth.items() if "fidelity" not in k})
-    assert len(found) == 9
+    assert len(found) == 9 and not fit.warnings
     assert found.z.abs().max() < 3.5
     assert found.set_index("parameter").se[["productivity", "juvenile_survival"]].max() < 0.12
     assert (fit.estimates.set_index("parameter").estimate["juvenile_fidelity"] > 0.85).all()
@@ -145,3 +146,21 @@ def test_the_command_on_one_colony_with_no_productivity(tmp_path):
     ):
         command = [sys.executable, "-m", "gpu_engine", *line.split()]
         subprocess.run(command, cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("immigration", [True, False])
+def test_a_sink_that_is_fed_by_immigrants(immigration):
+    """The made-up birds have an adult survival of 0.8."""
+    folder = Path(__file__).parent / "immigrants"
+    with pytest.warns(UserWarning) as said:
+        fit = ge.fit_ipm(
+            ge.read_census(folder / "counts.csv"), folder / "rings.csv", folder / "broods.csv",
+            codes={"Holm": 1}, first_breeding=2, immigration=immigration, chains=2, warmup=300,
+            draws=200,
+        )  # fmt: skip
+    assert any("the counts and the rings disagree" in str(own.message) for own in said)
+    if immigration:
+        survival = fit.estimates.set_index("parameter").loc["adult_survival"]
+        assert survival.low < 0.8 < survival.high < 0.88
+        assert fit.derived.source_probability < 0.05
+        assert fit.derived.mean_immigration.sel(quantile=0.025) > 0.05

@@ -7,7 +7,7 @@ import xarray as xr
 
 import gpu_engine as ge
 from gpu_engine.models.model import spec_of
-from tests.support import census, on
+from tests.support import census, colonies, on
 
 on_both = on("cpu", "reference")
 NAMES = ["site 0", "site 1", "site 2"]
@@ -190,3 +190,17 @@ def test_one_draw_serves_rates_recruitment_and_dispersal(backend):
     assert abs(stayed[moved == 0].mean() - 200) < 5
     assert not stayed[moved > 0].any()
     assert spec_of(model).present["recruitment_1"] == 0.5
+
+
+def test_a_year_effect_is_shown_and_taken_as_a_probability(capsys):
+    rates = {"productivity": 0, "adult_survival": 0.854, "rates_are": "means"}
+    colonies([[10**6]], adult_survival_sd=0.077, **rates)
+    assert "logit scale, which comes to an SD of 0.0096 as a probability" in capsys.readouterr().err
+    for model in (
+        colonies([[10**6]], adult_survival_sd="0.077 natural", **rates),
+        colonies([[10**6]], **rates).replace(adult_survival_sd="0.077 natural"),
+    ):
+        survival = ge.simulate(model, 8000, 1, keep="replicates").final_total / 10**6
+        assert survival.std() == pytest.approx(0.077, rel=0.03)
+    with pytest.raises(ge.InputError, match=r"cannot have an SD of 0\.4"):
+        colonies([[10]], adult_survival_sd="0.4 natural", **rates)

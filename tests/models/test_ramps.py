@@ -61,3 +61,15 @@ def test_a_ramp_is_written_read_and_reported(colony, tmp_path):
 def test_mistakes_are_named(changes, message):
     with pytest.raises(ge.InputError, match=message):
         ramped(**changes)
+
+
+@on("cpu", "reference", "emulated")
+@pytest.mark.parametrize(
+    ("change", "rates"),
+    [({"multiply": [1, 0.8]}, [85, 76.5, 68, 68]), ({"add": [0.05, -0.05]}, [90, 85, 80, 80])],
+)
+def test_a_ramp_that_multiplies_or_adds(backend, change, rates):
+    ramp = {"rate": "adult_survival", "years": 2, **change}
+    model = colonies([[1e7]], productivity=0, scenarios={"dip": ramp}, dip=1)
+    totals = ge.simulate(model, 2, 4, backend=backend).mean_total_pairs.values
+    np.testing.assert_allclose(100 * totals[1:] / totals[:-1], rates, atol=0.1)

@@ -8,7 +8,7 @@ import xarray as xr
 
 import gpu_engine as ge
 from gpu_engine.present import scan_pictures
-from gpu_engine.present.digits import chance, rounded, with_limits
+from gpu_engine.present.digits import chance, rounded, rounded_alike, with_limits
 from tests.support import census
 
 QUICK = {"replicates": 16, "years": 3, "backend": "cpu"}
@@ -120,3 +120,20 @@ def test_a_map_shows_today_however_far_off_and_names_the_species():
     assert found.value.min() > 1.02 > 1 > figure.axes[0].get_ylim()[0]
     assert "Present day" in figure.axes[0].get_legend_handles_labels()[1]
     assert figure.get_suptitle().startswith("age-structured (Black-legged kittiwake)")
+
+
+def test_figures_on_a_line_are_rounded_alike():
+    assert rounded_alike([2733, 2734, 3000], [0.2, 4, 60], 0) == ["2,733", "2,734", "3,000"]
+    assert rounded_alike([2733, 2734, 3012], [0.2, 9, 60], 0) == ["2,730", "2,730", "3,010"]
+    assert rounded_alike([12, 5210, 90_432], [1, 90, 9000], 0) == ["10", "5,210", "90,430"]
+
+
+def test_a_page_has_only_the_caveats_that_apply_and_its_parameters_units(tmp_path):
+    for model, is_the_paper_s in (
+        (ge.model("age-structured"), True),
+        (ge.model("age-structured", species="kittiwake"), False),
+    ):
+        ge.report(ge.simulate(model, 16, 2), tmp_path / "page.html", overwrite=True)
+        page = (tmp_path / "page.html").read_text("utf-8")
+        assert ("sizes for 2016" in page) == ("only the luck" in page) == is_the_paper_s
+        assert "logit" in page

@@ -111,3 +111,15 @@ def test_credentials_are_never_shown_or_stored(colony, tmp_path, monkeypatch):
 )
 def test_what_is_hidden_of_a_url(text, shown):
     assert without_secrets(text) == shown
+
+
+@pytest.mark.parametrize("name", ["farm[1]", "farm?", "f*"])
+def test_a_name_like_a_pattern_never_reaches_another_store(tmp_path, name):
+    first = scan(f"memory://{tmp_path}/farm1.zarr").load()
+    files = fsspec.filesystem("memory").find(str(tmp_path))
+    with pytest.raises(ge.InputError, match="would be taken as a pattern"):
+        scan(f"memory://{tmp_path}/{name}.zarr", overwrite=True)
+    assert fsspec.filesystem("memory").find(str(tmp_path)) == files
+    for folder in ("farm1", name, name):  # on disk a name is only a name
+        scan(tmp_path / f"{folder}.zarr", overwrite=True)
+    xr.testing.assert_identical(scan(tmp_path / "farm1.zarr"), first)

@@ -104,3 +104,10 @@ def test_of_many_at_once_only_one_writes(tmp_path, address):
     [thread.start() for thread in threads]
     [thread.join() for thread in threads]
     assert max(most) == 1
+
+
+@pytest.mark.parametrize(("silent", "is_running"), [(10, None), (55, None), (65, False)])
+def test_another_node_may_be_silent_for_a_minute(half_written, silent, is_running):
+    leave_claim(half_written, silent=silent)
+    (holder,) = claims.holders(place_of(half_written))
+    assert holder.is_running is is_running

@@ -64,10 +64,11 @@ class View(Shown[Bifurcation]):
             yield "There is no fold in these bounds." if is_sure else "No fold was found."
         restless = [own.endswith(FLUCTUATES) for own in result["status"].values]
         if any(restless):
-            values = result[name].values[restless]
+            first, last = result[name].values[restless][[0, -1]]
+            where = f"At {first:g}" if first == last else f"From {first:g} to {last:g}"
             yield (
-                f"At {len(values)} of the values, from {values[0]:g} to {values[-1]:g}, the total "
-                f"does not settle: it {FLUCTUATES}, mostly within the range shown."
+                f"{where}, wherever the table gives a range, the total does not settle. It "
+                f"{FLUCTUATES}, and is in that range in 95% of years."
             )
         if unclear.size:
             yield f"The states are unclear at {listing(f'{x:g}' for x in unclear)}."
