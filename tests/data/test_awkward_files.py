@@ -240,6 +240,14 @@ def test_several_files(source):
         ge.read_census([first, source("site,year,adults|A,2021,30")])
 
 
+def test_files_that_each_hold_a_part(source):
+    north, south = source("site,2019,2020,2021|A,5,6,7"), source("site,2019,2020|A,10,nd")
+    summed = ge.read_census([north, south], repeats="sum")
+    np.testing.assert_array_equal(summed.pairs, [[15, nan, nan]])
+    summed = ge.read_census([north, south], repeats="sum", absent="zero")
+    np.testing.assert_array_equal(summed.pairs, [[15, nan, 7]])
+
+
 def constant_rates(path, **options):
     fit = ge.fit_recapture(path, adult_survival="constant", capture="constant", **options)
     return fit.estimates["estimate"].tolist()

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpu_engine.core import Array, InputError
 from gpu_engine.core.wording import listing
+from gpu_engine.data.names import site_key
 from gpu_engine.data.reading.choices import KEY_JOINER, Choices
 from gpu_engine.data.reading.numbers import looks_numeric
 from gpu_engine.data.reading.positions import Attribute, attribute_columns
@@ -113,6 +114,23 @@ class Cells:
             return f"years down, {years}, sites {listing(map(repr, self.sites.values))}"
         parts = ["long", f"{value} under {shown(self.value_columns[0])}", years]
         return ", ".join(parts + [sites] * bool(self.site_columns))
+
+
+class Counts(NamedTuple):
+    """What one table gave."""
+
+    cells: Cells
+    sites: list[str]
+    years: tuple[int, ...]
+    pairs: Array
+    unit: str
+    of_unit: str  # in words
+
+
+def distinct_sites(names: Sequence[str]) -> list[str]:
+    """Each site keeps its first spelling."""
+    spelt = {site_key(name): name for name in reversed(names)}
+    return [spelt[key] for key in dict.fromkeys(map(site_key, names))]
 
 
 def site_names(rows: Rows, places: Sequence[int]) -> Coded[str]:

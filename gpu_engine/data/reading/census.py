@@ -3,18 +3,18 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gpu_engine.core import Array, DataFrame, Dataset, File, InputError, blaming, notice
+from gpu_engine.core import DataFrame, Dataset, File, InputError, blaming, notice
 from gpu_engine.core.limits import MOST_SITES
 from gpu_engine.core.wording import counted, listing, span
 from gpu_engine.data.census import Census
 from gpu_engine.data.names import SiteNames, site_key
-from gpu_engine.data.reading.cells import Cells, unquoted
+from gpu_engine.data.reading.cells import Counts, distinct_sites, unquoted
 from gpu_engine.data.reading.choices import Choices
-from gpu_engine.data.reading.doubts import REPEATS, question, texts
+from gpu_engine.data.reading.doubts import texts
 from gpu_engine.data.reading.layouts import find_table, read_cells
 from gpu_engine.data.reading.other_columns import account_for_columns
 from gpu_engine.data.reading.site_evidence import limits_among, require_sites
@@ -94,24 +94,13 @@ def as_path(given: object) -> Path:
     return Path(given).expanduser()
 
 
-class Counts(NamedTuple):
-    """What one table gave."""
-
-    cells: Cells
-    sites: list[str]
-    years: tuple[int, ...]
-    pairs: Array
-    unit: str
-    of_unit: str  # in words
-
-
 def _read_counts(source: Source, choices: Choices) -> Counts:
     from gpu_engine.data.reading.counts import count_table, read_counts
     from gpu_engine.data.reading.parts import require_whole_sites
 
     only_site = source.stem if isinstance(source, Path) else "colony"
     cells = read_cells(find_table(source, choices, "pairs"), choices, only_site)
-    sites = _distinct(cells.sites.values)
+    sites = distinct_sites(cells.sites.values)
     if len(sites) > MOST_SITES:
         raise InputError(
             f"{cells.table.name} has {len(sites):,} sites, over the limit of {MOST_SITES:,}; "
@@ -125,52 +114,21 @@ def _read_counts(source: Source, choices: Choices) -> Counts:
     if cells.layout != "long" and "site" not in choices.columns:
         limits = limits_among(sites, pairs)
         cells.passed.names += [sites[place] for place in limits]
-        sites, pairs = (
-            [x for x in sites if x not in cells.passed.names],
-            np.delete(pairs, limits, 0),
-        )
+        sites = [site for place, site in enumerate(sites) if place not in limits]
+        pairs = np.delete(pairs, limits, 0)
     require_sites(cells, sites, pairs, choices)
     return Counts(cells, sites, years, pairs, *unit)
 
 
-def _distinct(names: Sequence[str]) -> list[str]:
-    """Each site keeps its first spelling."""
-    spelt = {site_key(name): name for name in reversed(names)}
-    return [spelt[key] for key in dict.fromkeys(map(site_key, names))]
-
-
-def _joined(tables: Sequence[Counts], choices: Choices) -> tuple[list[str], list[int], Array]:
-    import pandas as pd
-
-    from gpu_engine.data.reading.counts import require_absences_settled
-
-    name = listing(table.cells.table.name for table in tables)
-    if len({table.unit for table in tables}) > 1:
-        units = listing(f"{table.cells.table.name} has {table.unit}" for table in tables)
-        raise InputError(f"The counts are in different units ({units}); convert them all to one.")
-    sites = _distinct([site for table in tables for site in table.sites])
-    years = sorted({year for table in tables for year in table.years})
-    keys = [*map(site_key, sites)]
-    frames = (pd.DataFrame(x.pairs, [*map(site_key, x.sites)], [*x.years]) for x in tables)
-    cells = pd.concat(frame.stack(future_stack=True) for frame in frames).groupby(level=[0, 1])
-    if not choices.repeats and (is_disputed := cells.nunique() > 1).any():
-        site, year = is_disputed.idxmax()
-        raise question(f"{name} differ on {sites[keys.index(site)]!r} in {year}", REPEATS)
-    is_complete = cells.count() >= (cells.size() if choices.repeats == "sum" else 1)
-    combined = cells.agg(choices.repeats or "first").where(is_complete).add(0.5) // 1
-    is_absent = cells.size().unstack().reindex(keys, columns=years).isna().to_numpy()
-    require_absences_settled(f"The table made of {name}", sites, years, is_absent, choices)
-    pairs = pd.Series(combined).unstack().reindex(keys, columns=years).to_numpy()
-    return sites, years, np.where(is_absent & (choices.absent == "zero"), 0, pairs)
-
-
 def load_census(sources: Sequence[Source], site_table: "Source | None", choices: Choices) -> Census:
+    from gpu_engine.data.reading.joining import joined
+
     tables = [_read_counts(source, choices) for source in sources]
     every = [x for t in tables for x in (*t.cells.table.header, *t.cells.passed.names, *t.sites)]
     for name in (name for name in texts(choices.leave_out) if not name.isdecimal()):
         with blaming(tables[0].cells.table.name):
             SiteNames({*every}).require(name)
-    sites, years, pairs = _joined(tables, choices) if len(tables) > 1 else tables[0][1:4]
+    sites, years, pairs = joined(tables, choices) if len(tables) > 1 else tables[0][1:4]
 
     spelt = {site_key(site): site for site in sites}
     attributes = [

@@ -14,9 +14,7 @@ from gpu_engine.data.reading.doubts import texts
 from gpu_engine.data.reading.encounters import live_rows, without_dead_codes
 from gpu_engine.data.reading.mark import read_headless, warn_of_live_and_dead
 from gpu_engine.data.reading.marray import (
-    ADULT,
     AGE,
-    CHICK,
     RELEASED,
     count_of_birds,
     is_marray,
@@ -28,7 +26,7 @@ from gpu_engine.data.reading.numbers import Numbers
 from gpu_engine.data.reading.rows import Row, Rows
 from gpu_engine.data.reading.seasons import required_year, years_of_rows
 from gpu_engine.data.reading.table import Table, read_table
-from gpu_engine.data.reading.words import known, places_named, plain_name
+from gpu_engine.data.reading.words import is_named, known, places_named, plain_name
 from gpu_engine.data.ringing import Histories, History, Marray, Sightings
 
 HISTORY, FREQUENCY, BIRD = known("history"), known("frequency"), known("bird")
@@ -149,13 +147,13 @@ def _ringed_as_chick(
         return site_key(row[places[0] if places else table.required("group", AGE)]) in groups
     age = plain_name(row[places[0]]) if places else ""
     is_age = bool(places_named(table.header, AGE[:1]))  # a group may be a sex, or anything
-    if CHICK.fullmatch(age) and (is_age or len(age) > 1):
+    if is_named(age, "age.chick") and (is_age or len(age) > 1):
         return True
-    if is_age and not ADULT.fullmatch(age):
+    if is_age and not is_named(age, "age.adult"):
         raise InputError(
             f"the age {age!r} is not chick or adult; name the chicks' with --chick-group."
         )
-    return False if ADULT.fullmatch(age) and (is_age or len(age) > 1) else None
+    return False if is_named(age, "age.adult") and (is_age or len(age) > 1) else None
 
 
 def _from_strings(
@@ -223,7 +221,7 @@ def _from_encounters(table: Table, rows: Rows) -> tuple[range, list[tuple[Row, S
         for own in birds.values():
             first, *later = (own[year] for year in sorted(own))
             for row in later:
-                if any(CHICK.fullmatch(plain_name(row[place])) for place in ages[:1]):
+                if any(is_named(row[place], "age.chick") for place in ages[:1]):
                     raise InputError(
                         f"{table.at(row)}, rings {row[ring]!r} as a chick after line {first.line} "
                         "saw it; mend one of them."

@@ -13,13 +13,11 @@ from gpu_engine.data.reading.rows import Row
 from gpu_engine.data.reading.seasons import years_of_rows
 from gpu_engine.data.reading.table import Table
 from gpu_engine.data.reading.units import require_one_kind
-from gpu_engine.data.reading.words import known, places_named, plain_name
+from gpu_engine.data.reading.words import is_named, known, places_named, plain_name
 from gpu_engine.data.reading.years import read_years
 from gpu_engine.data.ringing import GROUPS, MARKED, MOST_YEARS, UNMARKED, YOUNG, Marray
 
 RELEASED, RELEASE_YEAR, AGE = known("released"), known("release_year"), known("age")
-CHICK = re.compile(r"young|y|chicks?|nestlings?|juv(enile)?s?|j|pull(us|i)|fledglings?|0")
-ADULT = re.compile(r"ad(ult)?s?|a|breeders?")
 
 
 def year_columns(table: Table) -> dict[int, int]:
@@ -54,11 +52,11 @@ def count_of_birds(cell: str, numbers: Numbers, signed: bool = False) -> int:
 
 def _group(cell: str) -> int:
     name = plain_name(cell)
-    if CHICK.fullmatch(name):
+    if is_named(cell, "age.chick"):
         return YOUNG
     if re.search("unmarked|unringed|new", name):
         return UNMARKED
-    if re.search("marked|ringed|old", name) or ADULT.fullmatch(name):
+    if re.search("marked|ringed|old", name) or is_named(cell, "age.adult"):
         return MARKED
     raise InputError(f"{cell!r} is not a group; write one of {', '.join(GROUPS)}, or adult.")
 
