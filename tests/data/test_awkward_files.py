@@ -41,6 +41,7 @@ def by_first_answers(read, path, **options):
 
 # fmt: off
 READ_AT_ONCE = [
+    ("year,mean,sd|2018,500.2,40.1|2019,520.7,42.3", 1, 2019, 521),
     ("bounds-as-sites", 1, 2021, 1690),
     ("classes-as-sites", 1, 2020, 231),
     ("corner-heading", 3, 2020, 217),
@@ -98,6 +99,12 @@ SETTLED_BY_THE_FIRST_ANSWER = [
     ("site,year,pairs,notes|A,2018,410,|A,2019,0,engine trouble|A,2020,431,", [[410, nan, 431]]),
     ("site,year,pairs,how|A,2017,400,G|A,2018,410,G|A,2019,820,D|A,2020,431,G",
      [[400, 410, nan, 431]]),
+    ("site,year,pairs,% of area covered|A,2018,410,98|A,2019,380,60", [[410, nan]]),
+    ("year,2.5%,50%,97.5%|2018,400,500,640|2019,420,520,660", [[500, 520]]),
+    ("year,pairs at Holm,log pairs|2018,400,6.0|2019,500,6.2", [[400, 500]]),
+    ("site,year,index|UK,2018,100|UK,2019,96", [[100, 96]]),
+    ("site,year,pairs,source|A,2018,500,RSPB|A,2018,520,BTO", [[520]]),
+    ("site,year,pairs,prop_surveyed|A,2018,410,1|A,2019,380,0.6", [[410, nan]]),
     ("site,year,pairs,coverage|A,2018,410,full|A,2019,380,partial", [[410, nan]]),
     ("site,year,pairs,Beach|A,2019,4,Shell|A,2019,7,Sand", [[4], [7]]),
     ("year,Holm,Geo,Sandeel|2019,50,70,312.5|2020,60,80,280.1", [[50, 60], [70, 80]]),
@@ -178,6 +185,11 @@ def test_pups_are_not_pairs(source):
 def test_a_unit_is_found_wherever_it_is_written(source, text):
     with pytest.warns(UserWarning, match="counts individuals, not pairs"):
         assert ge.read_census(source(text)).pairs.units == "individuals"
+
+
+def test_pups_in_a_title(source):
+    with pytest.warns(UserWarning, match="counts chicks, not pairs"):
+        ge.read_census(source("Grey seal pup production|year,Holm,Geo|2020,5,9|2021,6,8"))
 
 
 def test_what_is_said(source, capsys):

@@ -58,6 +58,14 @@ def test_a_second_fit_has_the_priors_that_the_first_was_given(vary, draws):
     pd.testing.assert_frame_equal(*priors, rtol=2e-3)
 
 
+def test_a_hindcast_knows_nothing_of_a_later_fit(fit):
+    scores = (
+        ge.hindcast(model, origins=[2005], horizon=2, replicates=64, backend="cpu").total_crps
+        for model in (colonies(COUNTS), fit.model)
+    )
+    np.testing.assert_array_equal(*scores)
+
+
 def test_each_count_enters_the_likelihood_once():
     """A year's total and all its sites but one say all that its counts do."""
     counts = Census.from_dataset(census([[9, 16], [400, 441], [100, 144]]))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ SMALLEST_ESTIMATE = 5  # a site that never has more, and has fractions, is likel
 
 def read_counts(cells: Cells, choices: Choices) -> Array:
     """For each value; NaN is not counted. An estimate is rounded, and a range gives its middle."""
+    _require_plain_counts(cells, choices)
     written, scale = cells.texts.values, scale_of(cells, choices)
     figures = [[] if choices.is_missing(text) else figures_of(text) for text in written]
     every = (figure for ends in figures for figure in ends)
@@ -61,6 +63,17 @@ def read_counts(cells: Cells, choices: Choices) -> Array:
             f"{rounded[item]:,.0f}"
         )
     return rounded
+
+
+def _require_plain_counts(cells: Cells, choices: Choices) -> None:
+    headings = [*map(cells.table.heading, cells.value_columns)]
+    derived = [x for x in headings if mentions(x, "word.derived") and not mentions(x, "word.place")]
+    role = "count" if cells.layout == "long" else "site"
+    if derived and role not in choices.columns and cells.layout != "years-across":
+        answers: dict[str, Any] = {"Leave it out": {"leave_out": derived}} if headings[1:] else {}
+        answers["It is a count of pairs"] = {"layout": cells.layout, "columns": {role: headings}}
+        cause = f"In {cells.table.name}, {derived[0]!r} seems to be worked out from the counts"
+        choices.ask(question(f"{cause}, and the models need the counts themselves", answers))
 
 
 def _require_estimates(cells: Cells, counts: Array, is_fraction: Array, choices: Choices) -> None:
@@ -170,7 +183,7 @@ def _of_repeats(cells: Cells, slots: Array, repeated: Array) -> InputError:
 
     cases, table = pd.unique(slots[repeated]), cells.table
     when = cells.years.each(min, int) if cells.layout == "long" else np.zeros(len(cells.rows), int)
-    combine = "combine them with --repeats sum, max, mean, first or last"
+    combine = "combine them with --repeats max, mean, sum, first or last"
     is_by_row = cells.layout != "years-down"
     apart = telling_apart(table, cells.rows, cells.site_columns, when) if is_by_row else {}
     remedy = f"{combine}, or tell them apart with --where or --column site=A+B"

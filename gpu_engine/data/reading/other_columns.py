@@ -1,5 +1,7 @@
 """Accounts for the columns beside the counts, which may say that a count is not what it seems."""
 
+import re
+
 import numpy as np
 
 from gpu_engine.core import Array, notice
@@ -14,23 +16,27 @@ from gpu_engine.data.reading.words import entries_of, is_named, is_only, meaning
 
 MOST_LEVELS, MOST_READ = 6, 5_000  # of different texts in a column
 SMALLEST_JUMP, BY_CHANCE = np.log(1.4), 0.01
-FOLLOWS_COUNT: tuple[str, ...] = (
-    "word.occupancy",
-    "word.success",
-    "word.maybe_measure",
-    "word.measure",
-)
-FOLLOWS_COUNT += (*entries_of("unit"), *entries_of("limit"))
+MEASURES = ("word.occupancy", "word.success", "word.maybe_measure", "word.measure")
+FOLLOWS_COUNT = (*MEASURES, *entries_of("unit"), *entries_of("limit"))
+UNDER_NINE_TENTHS = re.compile(r"[1-8]\d([.,]\d+)? ?%?|0[.,][0-8]\d*")  # in per cent, or of 1
 
 
 def _is_of_effort(heading: str) -> bool:
-    return mentions(heading, "word.effort") and is_only(heading, "word.effort", "word.duration")
+    allowed = "word.effort", "word.duration", "word.share"
+    return mentions(heading, "word.effort") and is_only(heading, *allowed)
+
+
+def _is_of_coverage(heading: str) -> bool:
+    is_a_share = "%" in heading or mentions(heading, "word.share")
+    return is_a_share and _is_of_effort(heading)
 
 
 def status_of(heading: str, cell: str) -> str | None:
     """One of the table's statuses, from the cell's own words or as its answer to the heading."""
     if _is_of_effort(heading) and is_named(cell, "word.no"):
         return "uncounted"
+    if _is_of_coverage(heading) and UNDER_NINE_TENTHS.fullmatch(cell):
+        return "partial"
     if is_named(cell, "word.yes"):
         return meaning(heading, "status")
     if is_named(cell, "word.no") and mentions(heading, "word.whole"):
@@ -60,7 +66,7 @@ def account_for_columns(cells: Cells, counts: Array, choices: Choices) -> None:
             counts[blanked] = np.nan
             cases = listing(map(cells.case, blanked), 3, len(blanked))
             cells.passed.remarks.append(f"by {heading!r}, no count was made at {cases}")
-        if not is_numeric or len(column.values) <= MOST_LEVELS:
+        if not is_numeric or len(column.values) <= MOST_LEVELS or _is_of_coverage(heading):
             _question_column(cells, counts, place, statuses, choices)
     _warn_of_breeding_success(cells, choices)
 
@@ -88,7 +94,7 @@ def _question_column(
     cause = "is found only with zeros, which may mean that no count was made"
     if not marked.any():
         marked, cause = _with_jumps(cells, counts, levels, is_free_text), "goes with a jump in them"
-    if not marked.any() and not is_free_text:
+    if not marked.any() and (not is_free_text or _is_of_coverage(heading)):
         is_doubtful = statuses.each(lambda status: status in ("partial", "uncounted"))
         is_doubtful &= column.each(lambda cell: cell.lower() not in ("nd", "missing", "no data"))
         marked, cause = is_doubtful & (counts > 0), "says that they are not full counts"

@@ -26,6 +26,7 @@ MOST_SETS = 100_000  # of one size, beyond two
 BY_CHANCE = 0.05  # the most matches that luck may be expected to give
 MOST_TOTALS = 10
 IN_STEP = 0.3  # how little two series may differ in their changes, beside the changes themselves
+CENTILE = re.compile(r"(?i)\D{0,2}[\d.,]+ ?%|(q|quantile|percentile)[ _]?[\d.]{2,}")
 OF_AN_ESTIMATE = ("word.estimate", "word.filler", *entries_of("limit"), *entries_of("unit"))
 
 
@@ -65,6 +66,9 @@ def _by_name(names: Sequence[str], pairs: Array) -> Iterator[tuple[str, list[int
     species = [k for k, name in enumerate(names) if species_in(name)]
     if len({species_in(names[k]) for k in species}) > 1 and 2 * len(species) > len(names):
         yield "species", species
+    centiles = [k for k, name in enumerate(names) if CENTILE.fullmatch(name)]
+    if len(centiles) > 1 and _is_rising(pairs[centiles]):
+        yield "an estimate or its limits", [centiles.pop(len(centiles) // 2), *centiles]
     bare = [k for k, name in enumerate(names) if not without(name, *OF_AN_ESTIMATE)]
     sides = {k: mentions(names[k], "limit.upper") - mentions(names[k], "limit.lower") for k in bare}
     if len({*sides.values()}) > 1 and _is_rising(pairs[sorted(bare, key=sides.__getitem__)]):

@@ -129,7 +129,7 @@ def _columns_of_sites(table: Table, choices: Choices, year: int) -> list[int]:
         is_other = is_named(heading, "species", "remarks", "method") or places_named(
             [heading], USUAL["year"]
         )
-        if place in described or is_text or is_other or SUMMARY.fullmatch(heading):
+        if place in described or is_text or is_other:
             continue
         if heading and not follows_years(table, year, place):
             places.append(place)
@@ -140,7 +140,7 @@ def _columns_of_sites(table: Table, choices: Choices, year: int) -> list[int]:
     places = [place for place in places if header[place] not in unwanted]
     if not places:
         raise InputError(f"{table.name} has no counts; check its layout and --column count.")
-    return places
+    return [place for place in places if not SUMMARY.fullmatch(header[place])] or places[:1]
 
 
 def read_years_down(table: Table, choices: Choices, rows: Rows, year: int, periods: bool) -> Cells:
