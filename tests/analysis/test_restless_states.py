@@ -33,6 +33,15 @@ def test_ricker_growth_cycles_from_two(weather):
     assert ge.plot(found).axes
 
 
+def test_small_colonies_that_cycle_out_of_step():
+    def step(now, p, sites, year, rng):
+        return {"pairs": rng.poisson(now.pairs * np.exp(p.r * (1 - now.pairs / 100)))}
+
+    model = made(step, counts=census([[20], [60]]), r=1.0)
+    found = ge.bifurcation(model, "r", (1.5, 2.7), points=5, replicates=128, years=200)
+    assert found.status.str.endswith("fluctuates").values.tolist() == [False] * 2 + [True] * 3
+
+
 @pytest.mark.parametrize("unit", [1, 1000])
 def test_the_budworm_is_lost_in_rounding_unless_its_unit_is_small(unit, recwarn):
     def step(now, p, sites, year, rng):

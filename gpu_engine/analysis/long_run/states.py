@@ -12,7 +12,8 @@ from gpu_engine.models import QUANTILES
 DISPLACEMENT = 0.2  # of size, each way
 FEWEST_STAYING = 0.4  # of the replicates, for a state to count as long-lived
 MEASURABLE = 6  # standard errors, for what is left of a displacement
-LEAST_SWING, MOST_KURTOSIS = 0.02, 2.3  # a bell has a kurtosis of 3, and a wave of 1.5
+LEAST_SWING, WIDE_SWING = 0.02, 0.2  # as standard deviations, over the mean
+MOST_KURTOSIS = 2.3  # a bell has a kurtosis of 3, and a wave of 1.5
 
 
 def measure_states(trials: Trials, landscapes: Sequence[Landscape]) -> None:
@@ -46,13 +47,14 @@ def measure_states(trials: Trials, landscapes: Sequence[Landscape]) -> None:
 
 def _fluctuates(swings: Array, mean: float) -> bool:
     """Luck scatters a total in a bell round a stable state. A cycle swings back after some years,
-    and spends most of them far from its mean; chaos does so wildly."""
+    and spends most of them far from its mean. Chaos, or colonies out of step, may make a bell too,
+    but a wide one."""
     variance = np.mean(swings**2)
     if variance < (LEAST_SWING * mean) ** 2 + 1:  # or it is only rounding
         return False
     echoes = (np.mean(swings[..., lag:] * swings[..., :-lag]) for lag in range(1, STRETCH - 2))
     is_flat = np.mean(swings**4) / variance**2 < MOST_KURTOSIS
-    return bool(min(echoes) < -0.3 * variance and (is_flat or variance > (mean / 2) ** 2))
+    return bool(min(echoes) < -0.3 * variance and (is_flat or variance > (WIDE_SWING * mean) ** 2))
 
 
 def _either_side(landscape: Landscape, state: State) -> Array:
