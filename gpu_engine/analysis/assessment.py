@@ -1,4 +1,4 @@
-"""The measures of an impact assessment in every year, defined as nepva defines them but for ties.
+"""The measures of an impact assessment in every year, defined as nepva defines them.
 
 Arrays here are by year and then replicate. Each standard error comes from the one sorted sample.
 """
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engine.analysis.scenario_runs import Outcome, reaches, share_under
+from gpu_engine.analysis.scenario_runs import Outcome, is_within, reaches
 from gpu_engine.core import Array
 from gpu_engine.core.intervals import Z_95, chance_limits
 from gpu_engine.engine import Plan
@@ -85,10 +85,10 @@ def _estimate(name: str, *found: Array) -> Found:
 
 
 def _centile_of_median(name: str, sample: _Sample, among: _Sample) -> Found:
-    """The percentage of `among` under the sample's median."""
+    """The percentage of `among` at or under the sample's median."""
 
     def under(values: Array, cut: Array) -> Array:
-        return share_under(values, cut[:, None])
+        return is_within(values, cut[:, None])
 
     median, replicates = sample.at(0.5), sample.values.shape[1]
     events = under(among.values, median)

@@ -13,12 +13,12 @@ from gpu_engine.analysis.scenario_runs import (
     TARGET,
     Outcome,
     choose,
+    is_within,
     last_census_before,
     plan_of,
     reaches,
     run,
     say_baseline,
-    share_under,
 )
 from gpu_engine.core import Array, Destination, InputError, by_sections, notice, require_memory
 from gpu_engine.core.intervals import chance_limits
@@ -200,7 +200,7 @@ def _centile_limits(
 
 
 def _centile_of_median(sample: Array, among: Array) -> float:
-    return float(100 * share_under(among, np.median(sample)).mean())
+    return float(100 * is_within(among, np.median(sample)).mean())
 
 
 def _estimate(name: str, found: tuple[float, float], limits: tuple[Any, Any]) -> dict[str, float]:

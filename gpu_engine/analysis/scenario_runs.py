@@ -72,9 +72,9 @@ def reaches(sizes: Array, target: float) -> Array:
     return np.asarray(sizes >= target)
 
 
-def share_under(sizes: Array, cut: Array | float) -> Array:
-    """For a centile: 1 for each size under the cut, and a half for a tie."""
-    return np.asarray(((sizes < cut) + 1.0 * (sizes <= cut)) / 2)
+def is_within(sizes: Array, cut: Array | float) -> Array:
+    """For a centile. A size that equals the cut counts, as it does in nepva."""
+    return np.asarray(sizes <= cut)
 
 
 def say_baseline(model: ModelSpec, judged: Sequence[Scenario]) -> list[str]:
