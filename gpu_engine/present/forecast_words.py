@@ -29,10 +29,12 @@ OF_THE_SEED = (
 )
 
 
-def roughly(chance: float) -> str:
-    """The run's own interval would be far narrower than the error of the fit."""
-    if not 0.01 <= chance <= 0.99:
-        return "under 1%" if chance < 0.01 else "over 99%"
+def roughly(chance: float, low: float, high: float) -> str:
+    """The fit's error moves a chance too far for more digits. A bound is from its interval."""
+    if chance < 0.01:
+        return f"under {math.ceil(100 * high)}%"
+    if chance > 0.99:
+        return f"over {math.floor(100 * low)}%"
     step = 5 if 0.1 < chance < 0.9 else 1
     return f"about {step * round(100 * chance / step)}%"
 
@@ -148,8 +150,10 @@ def outlook(run: Dataset, model: ModelSpec) -> Blocks:
         )
         rows.append((str(years[step]), *true, counted[1]))
     threshold = model.parameters["quasi_extinction_threshold"]
-    decline = roughly(run["decline_probability"].item())
-    ever = roughly(run["quasi_extinction_ever"].values[-1])
+    decline, ever = (
+        roughly(*(run[name + end].values.flat[-1] for end in ("", "_low", "_high")))
+        for name in ("decline_probability", "quasi_extinction_ever")
+    )
     census = model.data.require_census()
     chances = (
         f"Chance of fewer pairs in {years[-1]} than in {years[0]}: {decline}\n"

@@ -62,9 +62,10 @@ def test_a_state_that_dwindles_away_has_no_fold(unit):
 
 
 @pytest.mark.slow
-def test_cycles_and_chaos_are_one_state():
+def test_cycles_and_chaos_have_no_fold():
     diagram = ge.bifurcation(map_model(crowding=2, unit=1e5), "drift", (1.8, 3), points=7, **QUICK)
-    assert (diagram.status == "one state").all() and diagram.fold.isnull().all()
+    assert diagram.status.values.tolist() == ["one state", *["cycles or fluctuates"] * 6]
+    assert diagram.fold.isnull().all()
     np.testing.assert_allclose(diagram.stable_total[:, 0], diagram.drift * 5e4, rtol=0.1)
 
 

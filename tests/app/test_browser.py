@@ -267,9 +267,9 @@ def test_an_upload_is_only_data(visit, tmp_path):
     private, ran = tmp_path / "private.csv", tmp_path / "ran"
     private.write_text("site,year,pairs\nHidden,2020,5\n")
     visit.upload("model.py", f"open({str(ran)!r}, 'w')\n")
-    visit.answer("model.py has no header")
+    visit.answer("model.py has no column of years")
     visit.upload("study.toml", f'[data]\ncensus = "{private}"\n')
-    visit.answer("study.toml has no header")
+    visit.answer("study.toml has no column of years")
     visit.upload(str(tmp_path / "written.csv"), "site,year,pairs\nA,2020,5\n")
     visit.answer("Read written.csv")
     claim = {"name": "a.csv", "datapath": str(private)}

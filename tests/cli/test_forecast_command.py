@@ -36,7 +36,9 @@ def test_from_counts_and_a_species_to_a_summary_picture_study_and_page(colony, m
     )
     status, out, err = colony(f"forecast counts.csv --species kittiwake {SHORT}")
     assert status == 0
-    assert "random walk" in out.splitlines()[0] and "3 forecasts made from 2014 to 2016" in out
+    heading, _, skill, *_ = out.splitlines()
+    assert heading.endswith("fitted to the counts of 2010 to 2017") and "random walk" in skill
+    assert "3 forecasts made from 2014 to 2016" in out
     assert "600 pairs in 2017, at 1 of the 2 sites" in out and "Nothing here limits growth" in out
     assert "Assumed common_variance_share" in err and "Warning" not in err
     assert Path("colony-forecast.png").read_bytes().startswith(b"\x89PNG")
@@ -147,12 +149,12 @@ def test_digits_follow_the_doubt():
 @pytest.mark.parametrize(
     ("chance", "words"),
     [
-        (0, "under 1%"),
+        (0, "under 2%"),
         (0.034, "about 3%"),
         (0.2199, "about 20%"),
         (0.981, "about 98%"),
-        (1, "over 99%"),
+        (1, "over 98%"),
     ],
 )
 def test_a_fitted_chance_claims_no_precision(chance, words):
-    assert roughly(chance) == words
+    assert roughly(chance, chance - 0.018, chance + 0.018) == words

@@ -187,6 +187,13 @@ def test_a_unit_is_found_wherever_it_is_written(source, text):
         assert ge.read_census(source(text)).pairs.units == "individuals"
 
 
+def test_a_marker_may_hold_an_equals_sign(source):
+    path = source("site,year,pairs|A,2020,n=?|A,2021,5")
+    with pytest.warns(UserWarning, match="has no column 'metod'"):
+        census = ge.read_census(path, missing=["n=?", "metod=drone"])
+    np.testing.assert_array_equal(census.pairs, [[nan, 5]])
+
+
 def test_pups_in_a_title(source):
     with pytest.warns(UserWarning, match="counts chicks, not pairs"):
         ge.read_census(source("Grey seal pup production|year,Holm,Geo|2020,5,9|2021,6,8"))

@@ -82,7 +82,7 @@ def test_spoiled_ptx_is_caught(emulated_gpu, spoil):
 
 def test_a_stale_read_is_caught(emulated_gpu):
     emulated_gpu.reset(spoil=(r"ld\.global\.f32", "ld.global.nc.f32"))
-    with pytest.raises(ExecutionError, match="read-only cache"):
+    with pytest.raises(ge.BackendError, match="read-only cache"):
         agrees(ge.model(), 32, 2)
 
 

@@ -47,10 +47,7 @@ def status_of(heading: str, cell: str) -> str | None:
 def account_for_columns(cells: Cells, counts: Array, choices: Choices) -> None:
     """Blanks the counts that were not made, and asks about any column that may change them."""
     table = cells.table
-    for heading, equals, cell in (marker.partition("=") for marker in texts(choices.missing)):
-        if equals and heading:
-            column = cells.beside(table.named(heading))
-            counts[column.each(site_key, object) == site_key(cell)] = np.nan
+    _blank_marked_rows(cells, counts, choices)
     settled = {table.named(heading) for heading in choices.where}
     for place in (k for k in cells.other_columns(choices) if k not in settled):
         heading, column = table.heading(place), cells.beside(place)
@@ -69,6 +66,20 @@ def account_for_columns(cells: Cells, counts: Array, choices: Choices) -> None:
         if not is_numeric or len(column.values) <= MOST_LEVELS or _is_of_coverage(heading):
             _question_column(cells, counts, place, statuses, choices)
     _warn_of_breeding_success(cells, choices)
+
+
+def _blank_marked_rows(cells: Cells, counts: Array, choices: Choices) -> None:
+    """By the markers such as "method=drone", unless a cell of the counts is itself written so."""
+    table = cells.table
+    for marker in texts(choices.missing):
+        heading, equals, cell = marker.partition("=")
+        if not (equals and heading) or site_key(marker) in map(site_key, cells.texts.values):
+            continue
+        if table.has(heading) or heading.isdecimal():
+            column = cells.beside(table.named(heading))
+            counts[column.each(site_key, object) == site_key(cell)] = np.nan
+        else:
+            notice(f"{table.name} has no column {heading!r}, so {marker!r} is unused.", UserWarning)
 
 
 def _is_explained(heading: str) -> bool:
