@@ -11,6 +11,7 @@ LINKED = (
     "notebooks/*.ipynb",
     "gpu_engine/data/*/README.md",
     "gpu_engine/data/studies/*",
+    "gpu_engine/data/reading/words.toml",
 )
 FOLDER = "repository"
 
