@@ -49,7 +49,7 @@ def _trend_of_counts(census: Census, start: int) -> tuple[float, float]:
 
 
 def _trend_of_model(model: ModelSpec) -> float:
-    """By a short run of the NumPy reference, which needs no compiling."""
+    """By a short run of the NumPy reference, which needs no compiling. An empty colony has none."""
     values = {**model.parameters, **{scenario.strength: 0 for scenario in model.scenarios}}
     replicates = int(np.clip(CELLS // len(model.setup.sites) ** 2, 1, 64))
     rng = np.random.default_rng(0)
@@ -59,7 +59,7 @@ def _trend_of_model(model: ModelSpec) -> float:
         for _ in range(YEARS_AHEAD):
             run.step()
             totals.append(run.pairs.sum())
-    return _slope(np.arange(len(totals)), np.array(totals))
+    return _slope(np.arange(len(totals)), np.array(totals)) if totals[0] else np.nan
 
 
 def _slope(years: Array, counts: Array) -> float:

@@ -104,6 +104,11 @@ SETTLED_BY_THE_FIRST_ANSWER = [
     ("year,pairs at Holm,log pairs|2018,400,6.0|2019,500,6.2", [[400, 500]]),
     ("site,year,index|UK,2018,100|UK,2019,96", [[100, 96]]),
     ("site,year,pairs,source|A,2018,500,RSPB|A,2018,520,BTO", [[520]]),
+    ("year,observed,predicted|2018,100,104|2019,112,108", [[100, 112]]),
+    ("year,Holm ground,Holm drone,Geo|2018,100,124,7|2019,112,138,9", [[100, 112], [7, 9]]),
+    ("year,age 3+,age 2,age 1|2018,230,80,100|2019,210,85,90", [[230, 210]]),
+    ("year,Common Tern,Arctic Tern,Sandwich|2018,100,400,30|2019,90,390,35", [[100, 90]]),
+    ("site,year,statistic,n|A,2018,lower,400|A,2018,median,500|A,2018,upper,620", [[500]]),
     ("site,year,pairs,prop_surveyed|A,2018,410,1|A,2019,380,0.6", [[410, nan]]),
     ("site,year,pairs,coverage|A,2018,410,full|A,2019,380,partial", [[410, nan]]),
     ("site,year,pairs,Beach|A,2019,4,Shell|A,2019,7,Sand", [[4], [7]]),
@@ -270,6 +275,15 @@ def test_files_that_each_hold_a_part(source):
 def constant_rates(path, **options):
     fit = ge.fit_recapture(path, adult_survival="constant", capture="constant", **options)
     return fit.estimates["estimate"].tolist()
+
+
+@pytest.mark.parametrize("labels", [("1", "2", "3"), ("Y1", "Y2", "Y3")])
+def test_an_marray_of_numbered_occasions(source, labels):
+    rows = "|{},40,12,3,45|{},0,50,14,56|{},0,0,61,70"
+    dated = constant_rates(source(",2002,2003,2004,never" + rows.format(2001, 2002, 2003)))
+    assert constant_rates(source(",Y2,Y3,Y4,never" + rows.format(*labels))) == dated
+    with pytest.raises(ge.InputError, match="is an m-array that does not say how many"):
+        constant_rates(source("V1,V2,V3,V4" + rows.replace("{},", "")))
 
 
 def test_ringing_files(source, capsys):

@@ -154,3 +154,8 @@ def test_a_baseline_that_contradicts_the_counts(name):
         assert "contradicts" in run(11_900).attrs["run_notes"]
     with warnings.catch_warnings(action="error"):
         run(3000)
+
+
+def test_an_empty_start_has_no_growth_to_set_beside_the_counts():
+    model = ge.model("pva", census=census([[90, 70, 50, 30, 10, 0, 0]]), species="shag")
+    assert "contradicts" not in ge.simulate(model, 64, 5).attrs.get("run_notes", "")

@@ -282,6 +282,14 @@ def test_each_model_equals_its_plain_loop_or_is_refused():
         np.testing.assert_array_equal(paths(model, years=YEARS)[0, -1], np.rint(plain.pairs))
 
 
+@pytest.mark.parametrize("index", [range(3), [0, 2, 5]])
+@pytest.mark.parametrize("look", [lambda x, year: x.get(year, 1), lambda x, year: year in x.index])
+def test_pandas_does_not_miss_the_year_in_silence(look, index):
+    food = pd.Series([0.9, 0.8, 0.7], index)
+    with pytest.raises(ge.InputError, match="cannot look"):
+        made(lambda now, p, sites, year, rng: {"pairs": now.pairs * look(food, year)})
+
+
 def test_a_random_start_is_refused():
     def start(p, sites):
         return {"pairs": sites.pairs + (FROZEN.rvs() < 1e-3)}

@@ -39,12 +39,17 @@ def as_options(answer: Mapping[str, Any]) -> str:
     options = []
     for name, given in answer.items():
         if name == "columns":
-            given = [f"{role}={'+'.join(texts(headings))}" for role, headings in given.items()]
+            given = [f"{role}={_with_plus(texts(headings))}" for role, headings in given.items()]
         elif name == "where":
             given = [f"{heading}={x}" for heading, kept in given.items() for x in texts(kept)]
         flag = "--column" if name == "columns" else f"--{name.replace('_', '-')}"
         options += [f"{flag} {_quoted(value)}" for value in texts(given)]
     return " ".join(options)
+
+
+def _with_plus(headings: Iterable[str]) -> str:
+    """A heading is found without any plus sign of its own."""
+    return "+".join(heading.replace("+", " ").strip() for heading in headings)
 
 
 def _quoted(value: str) -> str:

@@ -14,7 +14,7 @@ from gpu_engine.data.reading.seasons import years_of_rows
 from gpu_engine.data.reading.table import Table
 from gpu_engine.data.reading.units import require_one_kind
 from gpu_engine.data.reading.words import is_named, known, places_named, plain_name
-from gpu_engine.data.reading.years import read_years
+from gpu_engine.data.reading.years import read_year_cell, read_years
 from gpu_engine.data.ringing import GROUPS, MARKED, MOST_YEARS, UNMARKED, YOUNG, Marray
 
 RELEASED, RELEASE_YEAR, AGE = known("released"), known("release_year"), known("age")
@@ -61,22 +61,31 @@ def _group(cell: str) -> int:
     raise InputError(f"{cell!r} is not a group; write one of {', '.join(GROUPS)}, or adult.")
 
 
+def _release_column(table: Table) -> int | None:
+    """With none, the rows are the releases in order."""
+    if named := places_named(table.header, RELEASE_YEAR):
+        return named[0]
+    is_used = 0 in (*year_columns(table).values(), *places_named(table.header, RELEASED))
+    return None if is_used or not any(read_year_cell(x, "") for x in table.distinct(0)) else 0
+
+
 def is_marray(table: Table) -> bool:
     """By its heading of releases, or by its shape: nothing is seen until after a row's own year."""
     if places_named(table.header, RELEASED[:1]):
         return True
     columns = year_columns(table)
-    when = (places_named(table.header, RELEASE_YEAR) or [0])[0]
-    if len(columns) < 2 or when in columns.values() or len(table.rows) > 3 * MOST_YEARS:
+    if len(columns) < 2 or len(table.rows) > 3 * MOST_YEARS:
         return False
-    dated = [(years[0], row) for row in table.rows if (years := read_years(row[when]))]
+    dated = [*enumerate(table.rows, min(columns) - 1)]
+    if (when := _release_column(table)) is not None:
+        dated = [(years[0], row) for row in table.rows if (years := read_year_cell(row[when], ""))]
     cells = [(year > released, row[k]) for released, row in dated for year, k in columns.items()]
     seen = [(is_later, int(cell)) for is_later, cell in cells if cell.isdecimal() and int(cell)]
     return all(is_later for is_later, _ in seen) and any(birds > 9 for _, birds in seen)
 
 
 def read_marray(table: Table, choices: Choices, first_breeding: int | None) -> Marray:
-    when = (places_named(table.header, RELEASE_YEAR) or [0])[0]
+    when = _release_column(table)
     never = places_named(table.header, known("never_seen"))
     has_releases = bool(places_named(table.header, RELEASED))
     if not (has_releases or never):
@@ -88,11 +97,13 @@ def read_marray(table: Table, choices: Choices, first_breeding: int | None) -> M
     age, columns = table.column("group", AGE), year_columns(table)
     rows = choices.filter(table)
     require_one_kind(table, rows, places_named(table.header, known("species")), choices)
-    for place in (0, when):
+    for place in (0, when or 0):
         rows = rows.take(~rows.column(place).each(SUMMARY.fullmatch))
-    release_years = years_of_rows(table, rows, when).each(min, int).tolist()
     if not (columns and rows):
         raise InputError(f"{table.name} has no years of re-encounter along its header; add them.")
+    release_years = [min(columns) - 1 + row for row in range(len(rows))]
+    if when is not None:
+        release_years = years_of_rows(table, rows, when).each(min, int).tolist()
     years = range(min(release_years), max(columns) + 1)
     require_span(table.name, years)
     for year in sorted({*range(min(columns), years[-1])} - {*columns} & {*release_years}):

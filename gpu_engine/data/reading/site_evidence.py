@@ -28,6 +28,7 @@ MOST_TOTALS = 10
 IN_STEP = 0.3  # how little two series may differ in their changes, beside the changes themselves
 CENTILE = re.compile(r"(?i)\D{0,2}[\d.,]+ ?%|(q|quantile|percentile)[ _]?[\d.]{2,}")
 OF_AN_ESTIMATE = ("word.estimate", "word.filler", *entries_of("limit"), *entries_of("unit"))
+OF_A_VERSION = ("word.version", "word.number", *OF_AN_ESTIMATE)
 
 
 def measures_among(names: Sequence[str]) -> set[str]:
@@ -65,7 +66,12 @@ def _are_in_step(series: Array, fewest_years: int) -> bool:
 def _by_name(names: Sequence[str], pairs: Array) -> Iterator[tuple[str, list[int]]]:
     species = [k for k, name in enumerate(names) if species_in(name)]
     if len({species_in(names[k]) for k in species}) > 1 and 2 * len(species) > len(names):
-        yield "species", species
+        yield "species", [*species, *(k for k in range(len(names)) if k not in species)]
+    versions = [k for k, name in enumerate(names) if mentions(name, "word.version")]
+    stems = [without(name, *OF_A_VERSION) for name in names] if versions else []
+    for place in (k for k in versions if not is_named(names[k].split()[-1], "word.place")):
+        if len(alike := [k for k, stem in enumerate(stems) if stem == stems[place]]) > 1:
+            yield "several figures for the same birds", alike
     centiles = [k for k, name in enumerate(names) if CENTILE.fullmatch(name)]
     if len(centiles) > 1 and _is_rising(pairs[centiles]):
         yield "an estimate or its limits", [centiles.pop(len(centiles) // 2), *centiles]

@@ -29,6 +29,7 @@ from gpu_engine.data.reading.words import (
 
 PAIRS = "pairs"  # as nests and territories are
 MOST_KINDS = 300
+STATISTICS = ("word.estimate", "word.measure", *entries_of("limit"))
 
 
 class Labels(NamedTuple):
@@ -48,9 +49,15 @@ def kinds_in(table: Table, place: int, cells: Sequence[str]) -> dict[str, str]:
     units = {cell: meaning(cell, "unit") or site_key(cell) for cell in cells}
     if is_named(heading, "species") or (cells and all(map(species_in, cells))):
         return {cell: site_key(cell) for cell in cells}
+    if all(is_only(cell, *STATISTICS) for cell in cells) and any(map(_is_estimate, cells)):
+        return {cell: "estimate" if _is_estimate(cell) else site_key(cell) for cell in cells}
     is_stated = is_named(heading, "unit") and not WORDS["unit"].keys().isdisjoint(units.values())
     is_evident = all(is_only(cell, *entries_of("unit")) for cell in cells)
     return units if is_stated or is_named(heading, "stage") or is_evident else {}
+
+
+def _is_estimate(cell: str) -> bool:
+    return is_only(cell, "word.estimate")
 
 
 def require_one_kind(table: Table, rows: Rows, places: Sequence[int], choices: Choices) -> None:
@@ -80,7 +87,7 @@ def require_one_kind(table: Table, rows: Rows, places: Sequence[int], choices: C
 
 def _rank(unit: str) -> int:
     """Of several kinds, the one that a census most likely means comes first."""
-    return {PAIRS: 0, "individuals": 1, "females": 2}.get(unit, 3)
+    return {PAIRS: 0, "estimate": 0, "individuals": 1, "females": 2}.get(unit, 3)
 
 
 def _unit_in_name(name: str) -> str | None:

@@ -21,6 +21,9 @@ from gpu_engine.models.tracing.stand_ins import DRAWN_ONCE, real_of
 from gpu_engine.models.tracing.values import Traced
 
 RANDOM = "a random generator"
+NOT_IN_PANDAS = (
+    "pandas cannot look up a value that is known only during a run; write np.asarray(series)[year]."
+)
 Memory = dict[str, object]  # what each outside value holds, by the name that the code has for it
 
 
@@ -136,6 +139,8 @@ def watching() -> Iterator[None]:
         module = frame.f_globals.get("__name__")
         if module == "random" and frame.f_code.co_qualname.startswith("SystemRandom"):
             found.append((DRAWN_ONCE, present_line()))
+        if str(module).startswith("pandas.") and _looks_up_the_unknown(frame):
+            found.append((NOT_IN_PANDAS, present_line()))
         frame.f_trace_lines = False
         return None if is_library(module) else in_user_code
 
@@ -153,6 +158,13 @@ def watching() -> Iterator[None]:
         sys.settrace(earlier)
     if found:
         raise ModelError(*found[0])
+
+
+def _looks_up_the_unknown(frame: FrameType) -> bool:
+    """pandas would answer, with no error, that it has no such label."""
+    if frame.f_code.co_name not in ("get", "__contains__"):
+        return False
+    return any(isinstance(given, Traced) for given in frame.f_locals.values())
 
 
 def _refusal_in(error: BaseException) -> InputError | None:
