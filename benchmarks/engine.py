@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from timing import processor, race, ratio
 
 import gpu_engine as ge
-from gpu_engine.engine.backends.choice import open_backend
+from gpu_engine.engine.backends.selection import open_backend
 from gpu_engine.engine.threads import count_threads
 from gpu_engine.models.model import spec_of
 

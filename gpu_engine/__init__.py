@@ -18,22 +18,22 @@ if TYPE_CHECKING:
     from gpu_engine.core.errors import BackendError as BackendError
     from gpu_engine.core.errors import InputError as InputError
     from gpu_engine.data.reading.census import read_census as read_census
-    from gpu_engine.engine.scan import scan as scan
+    from gpu_engine.engine.scan.running import scan as scan
     from gpu_engine.engine.simulate import simulate as simulate
     from gpu_engine.estimation.census_fit import CensusFit as CensusFit
     from gpu_engine.estimation.census_fit import fit_census as fit_census
     from gpu_engine.estimation.forecasting.calibration import Calibration as Calibration
     from gpu_engine.estimation.forecasting.calibration import calibrate as calibrate
     from gpu_engine.estimation.forecasting.hindcast import hindcast as hindcast
-    from gpu_engine.estimation.ipm import IpmFit as IpmFit
-    from gpu_engine.estimation.ipm import fit_ipm as fit_ipm
-    from gpu_engine.estimation.recapture import RecaptureFit as RecaptureFit
-    from gpu_engine.estimation.recapture import fit_recapture as fit_recapture
+    from gpu_engine.estimation.integrated.fit import IpmFit as IpmFit
+    from gpu_engine.estimation.integrated.fit import fit_ipm as fit_ipm
+    from gpu_engine.estimation.recapture.fit import RecaptureFit as RecaptureFit
+    from gpu_engine.estimation.recapture.fit import fit_recapture as fit_recapture
     from gpu_engine.models.definition import Measure as Measure
     from gpu_engine.models.model import Model as Model
     from gpu_engine.models.model import model as model
-    from gpu_engine.models.own import register_model as register_model
     from gpu_engine.models.parameters import Parameter as Parameter
+    from gpu_engine.models.user.registering import register_model as register_model
     from gpu_engine.present.page import report as report
     from gpu_engine.present.plot import plot as plot
     from gpu_engine.results.tipping_point import TippingPoint as TippingPoint
@@ -54,16 +54,16 @@ _NAMES = {
     "analysis.transfer": "transfer",
     "core.errors": "BackendError InputError",
     "data.reading.census": "read_census",
-    "engine.scan": "scan",
+    "engine.scan.running": "scan",
     "engine.simulate": "simulate",
     "estimation.census_fit": "CensusFit fit_census",
     "estimation.forecasting.calibration": "Calibration calibrate",
     "estimation.forecasting.hindcast": "hindcast",
-    "estimation.ipm": "IpmFit fit_ipm",
-    "estimation.recapture": "RecaptureFit fit_recapture",
+    "estimation.integrated.fit": "IpmFit fit_ipm",
+    "estimation.recapture.fit": "RecaptureFit fit_recapture",
     "models.definition": "Measure",
     "models.model": "Model model",
-    "models.own": "register_model",
+    "models.user.registering": "register_model",
     "models.parameters": "Parameter",
     "present.page": "report",
     "present.plot": "plot",

@@ -1,4 +1,4 @@
-// For the kernels that gpu_engine/models/tracing writes: NumPy's functions over their whole range,
+// For the kernels that models/user/tracing writes: NumPy's functions over their whole range,
 // with its NaNs and infinities, and the counting of a model's faults.
 
 namespace colony {

@@ -6,7 +6,7 @@ import pytest
 
 from gpu_engine.cli.main import main
 from gpu_engine.core.errors import BackendError
-from gpu_engine.engine.backends.choice import open_backend
+from gpu_engine.engine.backends.selection import open_backend
 from gpu_engine.models.registry import DEFINITIONS, find_definition
 from tests import cupy_double
 

@@ -3,10 +3,10 @@ import pytest
 import xarray as xr
 
 import gpu_engine as ge
-from gpu_engine.engine.backends.choice import open_backend
 from gpu_engine.engine.backends.compilers import supported_simd
 from gpu_engine.engine.backends.job import Block, Job, Stop
 from gpu_engine.engine.backends.layout import Layout, Request, Storage
+from gpu_engine.engine.backends.selection import open_backend
 from gpu_engine.models.definition import ModelDefinition, Setup
 from gpu_engine.models.parameters import Parameter, quasi_extinction_threshold
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpu_engine.engine.scan import scan
+from gpu_engine.engine.scan.running import scan
 from gpu_engine.engine.simulate import simulate
 from gpu_engine.models import Model, spec_of
 

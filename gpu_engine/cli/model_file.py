@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def run_model_file(name: str) -> "ModelDefinition":
     from gpu_engine.models.registry import DEFINITIONS
-    from gpu_engine.models.tracing.lines import Line, showing_the_line
+    from gpu_engine.models.user.tracing.lines import Line, showing_the_line
 
     if not Path(name).is_file():
         raise InputError(f"There is no file {name}; check the name.")

@@ -11,8 +11,8 @@ from gpu_engine.core.limits import MOST_THREADS
 from gpu_engine.core.secrets import without_secrets
 from gpu_engine.core.wording import listing
 from gpu_engine.engine import worker
-from gpu_engine.engine.backends.choice import BACKENDS, GET_A_COMPILER, kind_of
 from gpu_engine.engine.backends.job import WARP, Block, Job, Stop
+from gpu_engine.engine.backends.selection import BACKENDS, GET_A_COMPILER, kind_of
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.engine.dispatch import Batch, Dispatcher
 from gpu_engine.engine.threads import Item, Result

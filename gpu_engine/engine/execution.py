@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from gpu_engine.core import Array, Dataset, Destination, InputError, notice
 from gpu_engine.core.limits import LARGEST_COLONY
 from gpu_engine.core.release import digest, this_release
-from gpu_engine.engine.backends.choice import Backends, kind_of
 from gpu_engine.engine.backends.job import Stop
+from gpu_engine.engine.backends.selection import Backends, kind_of
 from gpu_engine.engine.cluster import Cluster
 from gpu_engine.engine.faults import Faults
 from gpu_engine.engine.gathering import Gathered, Sink

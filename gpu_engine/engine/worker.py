@@ -7,8 +7,8 @@ from functools import cache, lru_cache
 from gpu_engine.core import BackendError
 from gpu_engine.core.errors import KernelError
 from gpu_engine.core.release import installed_release, this_release
-from gpu_engine.engine.backends.choice import BACKENDS, Backends
 from gpu_engine.engine.backends.job import Block, Job, Stop
+from gpu_engine.engine.backends.selection import BACKENDS, Backends
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.models import ModelDefinition
 

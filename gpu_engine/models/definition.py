@@ -13,9 +13,9 @@ from gpu_engine.core import Array, InputError, require_known
 from gpu_engine.core.release import KERNELS, digest
 from gpu_engine.data.census import Census
 from gpu_engine.data.species import Species
-from gpu_engine.models.own_code import OwnCode, is_same_hash
 from gpu_engine.models.parameters import Parameter
 from gpu_engine.models.priors import Prior
+from gpu_engine.models.user.code import OwnCode, is_same_hash
 
 Values = Mapping[str, Any]  # each a parameters.Value
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from gpu_engine.core import notice
-from gpu_engine.models import realised
+from gpu_engine.models import rate_notes
 from gpu_engine.models.definition import Values
 from gpu_engine.models.draws import replacing
 from gpu_engine.models.spec import ModelSpec
@@ -43,10 +43,10 @@ def _adjustments(model: ModelSpec, changes: Values) -> list[str]:
     for scenario in (each for each in model.scenarios if each.is_on(values)):
         present, strength = {**model.present, **changes}, values[scenario.strength] or 1
         for action in (action for action in scenario.actions if action.rate):
-            found += realised.of_action(
+            found += rate_notes.of_action(
                 scenario.name, action, strength, present, ranges[action.rate or ""]
             )
-        found += realised.of_deaths(scenario.name, scenario.actions, present)
+        found += rate_notes.of_deaths(scenario.name, scenario.actions, present)
     return found
 
 

@@ -15,7 +15,7 @@ from gpu_engine.present.digits import chance
 from gpu_engine.present.drawing import BLUE, ORANGE, PALETTE, VERMILLION, short
 
 if TYPE_CHECKING:
-    from gpu_engine.estimation.ipm import IpmFit
+    from gpu_engine.estimation.integrated.fit import IpmFit
 
 MOST_COLONIES = 6
 MIDDLE_95 = [0.025, 0.5, 0.975]

@@ -10,8 +10,8 @@ from gpu_engine.present.digits import chance
 
 if TYPE_CHECKING:
     from gpu_engine.estimation.census_fit import CensusFit
-    from gpu_engine.estimation.ipm import IpmFit
-    from gpu_engine.estimation.recapture import RecaptureFit
+    from gpu_engine.estimation.integrated.fit import IpmFit
+    from gpu_engine.estimation.recapture.fit import RecaptureFit
 
 
 def _cell(value: Any, form: str) -> str:

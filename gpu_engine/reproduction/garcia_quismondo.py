@@ -12,7 +12,7 @@ from gpu_engine.core.intervals import Z_95
 from gpu_engine.models import Model, spec_of
 from gpu_engine.models.model import model
 from gpu_engine.present.drawing import BLUE, draw_bands
-from gpu_engine.reproduction.findings import (
+from gpu_engine.reproduction.published_results import (
     Bench,
     Finding,
     about,

@@ -13,7 +13,7 @@ from gpu_engine.models import Model
 from gpu_engine.models.built_in.site_fidelity import SITES, places
 from gpu_engine.models.model import model
 from gpu_engine.present.drawing import BLUE, VERMILLION
-from gpu_engine.reproduction.findings import (
+from gpu_engine.reproduction.published_results import (
     Bench,
     Finding,
     about,

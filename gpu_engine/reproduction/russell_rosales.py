@@ -9,7 +9,15 @@ from scipy.signal import find_peaks
 from gpu_engine.core import Array
 from gpu_engine.models.model import model
 from gpu_engine.present.drawing import BLUE, PALETTE
-from gpu_engine.reproduction.findings import Bench, Finding, about, between, estimate, over, printed
+from gpu_engine.reproduction.published_results import (
+    Bench,
+    Finding,
+    about,
+    between,
+    estimate,
+    over,
+    printed,
+)
 
 NAME, BURN_IN, YEARS = "russell-rosales", 100, 1_100
 SITE_CAPACITY, NEARLY_FULL = 50, 0.75

@@ -7,7 +7,7 @@ import numpy as np
 from gpu_engine.core import Array
 from gpu_engine.models.model import model
 from gpu_engine.present.drawing import BLUE, VERMILLION
-from gpu_engine.reproduction.findings import Bench, Claim, Finding, estimate, over, under
+from gpu_engine.reproduction.published_results import Bench, Claim, Finding, estimate, over, under
 
 YEARS, REPLICATES = 24, 100_000
 # Posterior means with their 95% intervals, by colony.

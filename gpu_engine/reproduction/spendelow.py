@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from gpu_engine.data.bundled import FOLDER
-from gpu_engine.estimation.recapture import fit_recapture
-from gpu_engine.reproduction.findings import Bench, Finding, printed
+from gpu_engine.estimation.recapture.fit import fit_recapture
+from gpu_engine.reproduction.published_results import Bench, Finding, printed
 
 FLOORED = "The gap closes if cell probabilities are floored at 1e-6; ours is the exact likelihood"
 NEAR = "By under 0.5; the paper's search may have stopped just short of the maximum"

@@ -7,7 +7,7 @@ import xarray as xr
 from gpu_engine.analysis.comparison import compare
 from gpu_engine.analysis.tipping import tipping_point
 from gpu_engine.analysis.toll import toll
-from gpu_engine.engine.scan import scan
+from gpu_engine.engine.scan.running import scan
 from gpu_engine.engine.simulate import simulate
 from gpu_engine.models import spec_of
 from gpu_engine.results.tipping_point import TippingPoint

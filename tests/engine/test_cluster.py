@@ -12,8 +12,8 @@ from zarr.storage import MemoryStore
 
 import gpu_engine as ge
 from gpu_engine.engine import cluster as cluster_module
-from gpu_engine.engine import scan_plan
 from gpu_engine.engine.backends.cpu import CpuBackend
+from gpu_engine.engine.scan import plan as scan_plan
 from gpu_engine.results.stores.places import Folder
 from tests.support import colonies
 

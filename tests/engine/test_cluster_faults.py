@@ -100,7 +100,9 @@ def test_the_end_of_all_workers_is_told_and_a_new_one_goes_on(site, expected):
 
 
 def test_workers_that_keep_dying_end_in_one_sentence(site):
-    dying = "import os, gpu_engine.engine.chunks as chunks; chunks.shaped = lambda *_: os._exit(1)"
+    dying = (
+        "import os, gpu_engine.engine.scan.chunks as chunks; chunks.shaped = lambda *_: os._exit(1)"
+    )
     worker = site.add_worker(dying)
     scan = site.colony(f"scan --vary productivity=1,2 --replicates 9 --scheduler {site.address}")
     while scan.poll() is None:

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import gpu_engine as ge
-from gpu_engine.engine.backends import choice, cuda, cuda_stream
+from gpu_engine.engine.backends import cuda, cuda_stream, selection
 from tests.support import census, colonies, needs_fused_multiply_add
 
 pytestmark = needs_fused_multiply_add
@@ -138,7 +138,7 @@ def test_auto_starts_a_device_only_for_long_work(emulated_gpu, capsys, monkeypat
     )
     assert not emulated_gpu.state.contexts and capsys.readouterr().err
 
-    monkeypatch.setattr(choice, "EFFORT_PER_SECOND", 1e-3)
+    monkeypatch.setattr(selection, "EFFORT_PER_SECOND", 1e-3)
     assert ge.simulate(ge.model(), 2, 1).attrs["backend"] == "cuda"
     assert capsys.readouterr().err == "Using the cuda back end (emulated device).\n"
 
@@ -148,7 +148,7 @@ def test_a_device_that_fails_at_first_use_is_passed_over(emulated_gpu, monkeypat
         raise RuntimeError("cudaErrorInsufficientDriver")
 
     monkeypatch.setattr(emulated_gpu.RawModule, "get_function", fail)
-    monkeypatch.setattr(choice, "EFFORT_PER_SECOND", 1e-3)
+    monkeypatch.setattr(selection, "EFFORT_PER_SECOND", 1e-3)
     assert ge.simulate(ge.model(), 2, 1).attrs["backend"] == "cpu"
     with pytest.raises(ge.BackendError, match="cudaErrorInsufficientDriver"):
         ge.simulate(ge.model(), 2, 1, backend="cuda")

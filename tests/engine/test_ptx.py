@@ -6,8 +6,8 @@ import pytest
 import gpu_engine as ge
 from gpu_engine.analysis.equivalence import case_model
 from gpu_engine.engine import make_plan
-from gpu_engine.engine.backends.choice import open_backend
 from gpu_engine.engine.backends.job import Block, Stop
+from gpu_engine.engine.backends.selection import open_backend
 from gpu_engine.models import spec_of
 from gpu_engine.models.registry import DEFINITIONS
 from tests.ptx.costs import costs_of

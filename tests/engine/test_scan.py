@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import gpu_engine as ge
-from gpu_engine.engine import scan_plan
+from gpu_engine.engine.scan import plan as scan_plan
 from gpu_engine.models.model import spec_of
 from gpu_engine.results.stores.tiling import Tiling
 from tests.support import on, on_all

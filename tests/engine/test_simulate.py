@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import gpu_engine as ge
-from gpu_engine.engine.backends.choice import BACKENDS
 from gpu_engine.engine.backends.compilers import supported_simd
 from gpu_engine.engine.backends.layout import Layout, Plane, Request, Storage
+from gpu_engine.engine.backends.selection import BACKENDS
 from gpu_engine.engine.backends.tallies import Tallies
 from gpu_engine.engine.statistics import Sample
 from tests.support import census, on, on_all

@@ -12,7 +12,7 @@ import xarray as xr
 
 import gpu_engine as ge
 from gpu_engine.engine import make_plan
-from gpu_engine.engine.backends import choice, compilers, cpu, cuda, cuda_stream
+from gpu_engine.engine.backends import compilers, cpu, cuda, cuda_stream, selection
 from gpu_engine.engine.backends.source import kernel_source
 from gpu_engine.models import spec_of
 from tests.support import census
@@ -22,8 +22,8 @@ from tests.support import census
 def cupy_that(tmp_path, monkeypatch):
     """Installs a CuPy that does nothing but this when it is imported."""
     monkeypatch.setattr(os, "environ", {**os.environ, "COLONY_CACHE_DIR": str(tmp_path / "cache")})
-    monkeypatch.setattr(choice, "CUPY_START", 0)
-    monkeypatch.setattr(choice, "CUPY_RESTART", 0)
+    monkeypatch.setattr(selection, "CUPY_START", 0)
+    monkeypatch.setattr(selection, "CUPY_RESTART", 0)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
     yield (tmp_path / "cupy.py").write_text
@@ -32,7 +32,7 @@ def cupy_that(tmp_path, monkeypatch):
 
 def test_a_cupy_that_cannot_be_imported_is_passed_over_aloud(cupy_that, capsys, monkeypatch):
     cupy_that("raise OSError(13, 'Permission denied', '/home/nobody/.cupy')")
-    monkeypatch.setitem(choice.BACKENDS, "cpu", choice.BACKENDS["reference"])
+    monkeypatch.setitem(selection.BACKENDS, "cpu", selection.BACKENDS["reference"])
     assert ge.simulate(ge.model(), 8, 2).attrs["backend"] == "reference"
     said = capsys.readouterr().err
     assert "The GPU is not used, because CuPy cannot be loaded" in said and "cuda12" in said

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import gpu_engine as ge
-from gpu_engine.engine.backends.choice import BACKENDS
 from gpu_engine.engine.backends.compilers import supported_simd
+from gpu_engine.engine.backends.selection import BACKENDS
 from tests.support import census, on, on_all
 
 # With no chicks, all 100 pairs last under a survival of 1, and none under 0.

@@ -11,8 +11,8 @@ import xarray as xr
 import gpu_engine as ge
 from gpu_engine.analysis.equivalence import case_model, compare, sample
 from gpu_engine.data.census import Census
-from gpu_engine.engine.backends.choice import BACKENDS
 from gpu_engine.engine.backends.compilers import supported_simd
+from gpu_engine.engine.backends.selection import BACKENDS
 from gpu_engine.models.model import spec_of
 from gpu_engine.models.registry import DEFINITIONS
 from tests.support import census, on

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import gpu_engine as ge
-from gpu_engine.models.own_code import own_code
 from gpu_engine.models.registry import DEFINITIONS
+from gpu_engine.models.user.code import own_code
 from tests.results.scans import killed_after
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "as_a_kernel"

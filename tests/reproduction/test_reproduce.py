@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from gpu_engine.cli.commands.reproduce import PAPERS
-from gpu_engine.reproduction.findings import Finding, about, printed
+from gpu_engine.reproduction.published_results import Finding, about, printed
 
 PAGE = (Path(__file__).parents[2] / "docs" / "validation.md").read_text(encoding="utf-8")
 

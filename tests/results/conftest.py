@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from gpu_engine.engine import Execution, chunks
+from gpu_engine.engine import Execution
+from gpu_engine.engine.scan import chunks
 from gpu_engine.results.stores import places
 from tests.results.scans import scan
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 import gpu_engine as ge
 from gpu_engine.engine import make_plan
-from gpu_engine.engine.scan_plan import plan_scan
+from gpu_engine.engine.scan.plan import plan_scan
 from gpu_engine.models import spec_of
 from gpu_engine.models.design import Design
 from gpu_engine.results.stores.scan_files import ScanFiles

@@ -13,7 +13,7 @@ SECRET = "made/up+secret+key"
 SCAN = "scan --replicates 1000 --variables mean_pairs --backend cpu --vary productivity=0:2:"
 # The small scan is laid out in shards, as a large one is.
 IN_SHARDS = """
-import sys, gpu_engine.cli.main as cli, gpu_engine.engine.chunks as chunks
+import sys, gpu_engine.cli.main as cli, gpu_engine.engine.scan.chunks as chunks
 chunks.MOST_FILES = 24
 sys.exit(cli.main())
 """

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import gpu_engine as ge
-from gpu_engine.models.tracing.values import UFUNCS
+from gpu_engine.models.user.tracing.values import UFUNCS
 from tests.support import SLOW_CPU, census, on
 from tests.tracing.support import made
 

@@ -13,7 +13,7 @@ from gpu_engine.app.tasks import Bar, Task
 from gpu_engine.app.workers import Call, Workers
 from gpu_engine.data.names import site_key
 from gpu_engine.data.species import find_species
-from gpu_engine.models.pva.species import parameters_of
+from gpu_engine.models.built_in.pva.species import parameters_of
 
 NAME = "assessment"
 BAR = Bar("assessing", "Running the assessment")

@@ -8,7 +8,7 @@ from gpu_engine.app import layout
 from gpu_engine.app.fields import SEEDS, Number, Text, between, menu
 from gpu_engine.app.steps.forecast import species_options
 from gpu_engine.core.limits import LARGEST_AMOUNT, LARGEST_COLONY
-from gpu_engine.models.pva.parameters import LISTS, PARAMETERS
+from gpu_engine.models.built_in.pva.parameters import LISTS, PARAMETERS
 
 MOST_COLONIES, MOST_SCENARIOS = 8, 4
 YEAR = between(1_900, 2_999, whole=True)

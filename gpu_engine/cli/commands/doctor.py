@@ -24,8 +24,8 @@ def doctor(
     benchmark: bool = switch("--benchmark", "Verify and time them, in a report to pass on."),
 ) -> None:
     """Say which back ends work here, and why the others do not."""
-    from gpu_engine.engine.backends.choice import BACKENDS, remedy_for
     from gpu_engine.engine.backends.library_cache import cache_folder
+    from gpu_engine.engine.backends.selection import BACKENDS, remedy_for
 
     definition = find_model(model)
     working = []

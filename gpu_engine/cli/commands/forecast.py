@@ -60,7 +60,7 @@ def forecast(
     """
     from gpu_engine.engine import make_plan
     from gpu_engine.estimation.forecasting.calibration import with_counts
-    from gpu_engine.estimation.forecasting.findings import CalibrationWarning
+    from gpu_engine.estimation.forecasting.fit_checks import CalibrationWarning
     from gpu_engine.estimation.forecasting.hindcast import usual_origins
     from gpu_engine.models import spec_of, starting_in
     from gpu_engine.models.species import STAND_IN_COLONY, with_real_counts

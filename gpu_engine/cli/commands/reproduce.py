@@ -34,7 +34,7 @@ def reproduce(
     scheduler: str | None = options.SCHEDULER,
 ) -> None:
     """Recompute the five papers, and say where ours differ."""
-    from gpu_engine.reproduction.findings import Bench
+    from gpu_engine.reproduction.published_results import Bench
 
     if paper is not None:
         first_author = paper.lower().replace("í", "i")

@@ -59,8 +59,8 @@ def scan(
     kept_years = [ranges.number(year) for year in options.listed(keep_years) or []] or None
 
     from gpu_engine.engine import Execution, make_plan
-    from gpu_engine.engine.scan import run_scan
-    from gpu_engine.engine.scan_plan import plan_scan
+    from gpu_engine.engine.scan.plan import plan_scan
+    from gpu_engine.engine.scan.running import run_scan
     from gpu_engine.models.design import make_design
 
     plan = make_plan(subject.spec, replicates, years, seed, keep, options.listed(variables))

@@ -10,16 +10,16 @@ import pandas as pd
 from gpu_engine.core import Array, InputError, notice, whole_number
 from gpu_engine.core.limits import LARGEST_SEED
 from gpu_engine.engine import Advance, Execution, progress_bar
-from gpu_engine.estimation.forecasting import findings
-from gpu_engine.estimation.forecasting.choice import (
+from gpu_engine.estimation.forecasting import fit_checks
+from gpu_engine.estimation.forecasting.origins import can_restart, own_seed, remade
+from gpu_engine.estimation.forecasting.posterior import Problem, find_posterior
+from gpu_engine.estimation.forecasting.predictions import Predictions
+from gpu_engine.estimation.forecasting.prior_selection import (
     Vary,
     as_first_asked,
     choose_priors,
     within_range,
 )
-from gpu_engine.estimation.forecasting.origins import can_restart, own_seed, remade
-from gpu_engine.estimation.forecasting.posterior import Problem, find_posterior
-from gpu_engine.estimation.forecasting.predictions import Predictions
 from gpu_engine.estimation.forecasting.refitting import before_its_fit, memory_of_fit
 from gpu_engine.estimation.forecasting.usual_growth import UsualGrowth
 from gpu_engine.models import Model, ModelSpec, counting, priors, spec_of, starting_in, unexplained
@@ -102,7 +102,7 @@ def calibrate(
         with progress_bar(progress, "Calibrating", 1) as advance:
             fit = calibrator.fit(counted, seed, advance)
     for sentence in fit.diagnostics["warnings"]:
-        notice(sentence, findings.CalibrationWarning)
+        notice(sentence, fit_checks.CalibrationWarning)
     return fit
 
 
@@ -147,12 +147,12 @@ class Calibrator:
             "counted_years": len(model.data.require_census().counted_years),
             "rounds": posterior.rounds,
             "moved_share": posterior.moved_share,
-            **findings.misfit_of_totals(candidates.errors_of_totals(posterior.best)),
+            **fit_checks.misfit_of_totals(candidates.errors_of_totals(posterior.best)),
             "candidates": candidates.tried,
         }
         diagnostics["warnings"] = [
-            *findings.cautions(estimates, diagnostics),
-            *findings.cautions_on_the_start(model.data.require_census(), self.restarts),
+            *fit_checks.cautions(estimates, diagnostics),
+            *fit_checks.cautions_on_the_start(model.data.require_census(), self.restarts),
         ]
         fitted = Model(self._fitted_model(model, columns, rng))
         return Calibration(
@@ -217,7 +217,7 @@ class _Candidates:
         if self._doubts_growth:
             shown[USUAL_GROWTH] = priors.normal(0, USUAL_GROWTH_SD)
             by_name[USUAL_GROWTH] = columns[USUAL_GROWTH] / USUAL_GROWTH_SD
-        return findings.estimate_table(columns, shown, by_name)
+        return fit_checks.estimate_table(columns, shown, by_name)
 
     def errors_of_totals(self, scores: Array) -> Array:
         mean, sd = self.problem.pooled(scores[None])

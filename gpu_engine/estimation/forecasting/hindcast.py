@@ -16,9 +16,9 @@ from gpu_engine.data.site_history import lasting_sites
 from gpu_engine.engine import Advance, Execution, progress_bar
 from gpu_engine.estimation.forecasting import calibration
 from gpu_engine.estimation.forecasting.calibration import Calibrator
-from gpu_engine.estimation.forecasting.choice import Vary, choose_priors
-from gpu_engine.estimation.forecasting.findings import FEWEST_YEARS, CalibrationWarning
+from gpu_engine.estimation.forecasting.fit_checks import FEWEST_YEARS, CalibrationWarning
 from gpu_engine.estimation.forecasting.origins import Origin, can_restart, own_seed, remade
+from gpu_engine.estimation.forecasting.prior_selection import Vary, choose_priors
 from gpu_engine.estimation.forecasting.refitting import before_its_fit
 from gpu_engine.estimation.forecasting.skill import origin_scores, skill_contents
 from gpu_engine.models import Data, Model, ModelSpec, spec_of, starting_in

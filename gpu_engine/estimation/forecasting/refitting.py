@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from gpu_engine.core import notice
-from gpu_engine.estimation.forecasting.choice import Vary, choose_priors
 from gpu_engine.estimation.forecasting.origins import remade
+from gpu_engine.estimation.forecasting.prior_selection import Vary, choose_priors
 from gpu_engine.models import ModelSpec
 from gpu_engine.models.draws import without_draws
 from gpu_engine.models.fitted import fit_of, the_counts, with_fit

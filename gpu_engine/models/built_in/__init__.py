@@ -1,1 +1,1 @@
-"""Each module here declares one model, and the registry finds it."""
+"""Each module or folder here declares one model, and the registry finds it."""

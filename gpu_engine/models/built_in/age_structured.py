@@ -12,7 +12,14 @@ from gpu_engine.core import Array, InputError
 from gpu_engine.core.limits import LARGEST_COLONY, MOST_SITES
 from gpu_engine.data.census import Census
 from gpu_engine.data.species import find_species
-from gpu_engine.models import life_history, priors, realised, start_year, unexplained, year_effects
+from gpu_engine.models import (
+    life_history,
+    priors,
+    rate_notes,
+    start_year,
+    unexplained,
+    year_effects,
+)
 from gpu_engine.models.definition import Data, Measure, ModelDefinition, Setup, Values, kernel_file
 from gpu_engine.models.draws import MOST_DRAWS, drawn
 from gpu_engine.models.parameters import (
@@ -206,24 +213,24 @@ def adjustments(values: Values, inputs: Mapping[str, Array]) -> list[str]:
         factor, sd = values[f"{rate}_factor"], values[f"{rate.replace('young', 'adult')}_sd"]
         if not sd and factor <= 1:
             continue
-        typed, effects = present()[rate] * factor, sd * realised.ERRORS
+        typed, effects = present()[rate] * factor, sd * rate_notes.ERRORS
         if rate == "productivity":
             found += (
-                [] if are_means else realised.shifted(rate, typed, typed * np.exp(effects), why)
+                [] if are_means else rate_notes.shifted(rate, typed, typed * np.exp(effects), why)
             )
             continue
         tabled = np.nan_to_num(inputs["rates"][RATES.index(rate)]).max() * (values[rate] is None)
-        found += realised.capped(
+        found += rate_notes.capped(
             f"The highest {rate} times its factor", max(typed, tabled * factor)
         )
         if 0 < typed < 1 and (rate != "young_survival" or values[rate] is not None):
             logit = np.log(typed / (1 - typed)) * np.sqrt(1 + are_means * ATTENUATION * sd**2)
-            found += realised.shifted(rate, typed, logistic(logit + effects), why)
+            found += rate_notes.shifted(rate, typed, logistic(logit + effects), why)
     leaving = inputs["dispersal"].sum(axis=2).max()
     if values["dispersal_distance"] is not None:
         leaving = max(values["juvenile_leaving"], values["adult_leaving"])
     leaving *= values["dispersal_scale"]
-    return found + realised.capped("With dispersal_scale, the highest chance of leaving", leaving)
+    return found + rate_notes.capped("With dispersal_scale, the highest chance of leaving", leaving)
 
 
 def default_priors(values: Values, data: Data) -> dict[str, priors.Prior]:

@@ -11,7 +11,7 @@ from gpu_engine.core.limits import LARGEST_COLONY
 from gpu_engine.data.bundled import roseate_terns
 from gpu_engine.data.census import Census
 from gpu_engine.data.site_history import quality, with_gaps_filled
-from gpu_engine.models import priors, realised, start_year, unexplained
+from gpu_engine.models import priors, rate_notes, start_year, unexplained
 from gpu_engine.models.definition import (
     Data,
     Frequency,
@@ -231,12 +231,12 @@ def adjustments(values: Values, inputs: Mapping[str, Array]) -> list[str]:
         factor, sd = values[f"{rate}_factor"], values[f"{rate}_sd"]
         if sd or factor > 1:
             mean, highest = present()[rate] * factor, np.inf if rate == "productivity" else 1
-            found += realised.capped(f"{rate} times its factor", mean, highest)
-            found += realised.clipped(rate, min(mean, highest), sd, highest)
+            found += rate_notes.capped(f"{rate} times its factor", mean, highest)
+            found += rate_notes.clipped(rate, min(mean, highest), sd, highest)
     if values["juvenile_scale"] > 2 or values["juvenile_survival"] is not None:
         adult, juvenile = (min(1, present()[k] * values[f"{k}_factor"]) for k in RATES[::3])
         to_breeding = values["juvenile_scale"] * juvenile * adult**2
-        found += realised.capped("With juvenile_scale, survival to breeding", to_breeding)
+        found += rate_notes.capped("With juvenile_scale, survival to breeding", to_breeding)
     return found
 
 

@@ -11,7 +11,7 @@ from gpu_engine.core import InputError
 from gpu_engine.core.formats import CREATOR, SCAN_FORMAT
 from gpu_engine.results.stores.manifest import ID_BYTES, MANIFEST, Manifest
 from gpu_engine.results.stores.places import BUFFERS, Folder, Place
-from gpu_engine.results.stores.window import Window
+from gpu_engine.results.stores.subfolder_store import Window
 
 ROOT = "zarr.json"
 NEXT = ".next"  # the folder in which a store's replacement is made

@@ -20,7 +20,7 @@ from zarr.storage import FsspecStore, LocalStore, ObjectStore
 
 from gpu_engine.core import InputError, format_bytes
 from gpu_engine.core.paths import require_writable
-from gpu_engine.results.stores.window import Window
+from gpu_engine.results.stores.subfolder_store import Window
 
 OWNER = "owner.json"  # in a claim's folder, for as long as the claim holds
 RETRY_SECONDS = (0.1, 0.5, 2.0)

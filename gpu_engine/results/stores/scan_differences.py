@@ -12,7 +12,7 @@ from gpu_engine.core import Array
 from gpu_engine.core.formats import CREATOR
 from gpu_engine.models import find_definition
 from gpu_engine.models.design import Design
-from gpu_engine.models.own_code import is_same_hash
+from gpu_engine.models.user.code import is_same_hash
 from gpu_engine.models.variables import OF_SCAN, is_newer_than_format
 from gpu_engine.results.kinds import Scan
 from gpu_engine.results.stores.opening import require_store

@@ -1,0 +1,1 @@
+"""Scans: one model at many settings, kept block by block."""

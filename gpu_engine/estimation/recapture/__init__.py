@@ -1,0 +1,1 @@
+"""The capture-recapture model of Spendelow et al. (2002)."""

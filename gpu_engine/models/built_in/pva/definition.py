@@ -1,0 +1,253 @@
+"""The standard impact assessment, which gives the answers of Natural England's nepva."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from cpu_reference.pva import Pva, centres, rate_names, rate_table
+from gpu_engine.core import Array, InputError, notice
+from gpu_engine.core.wording import listing
+from gpu_engine.data.census import Census
+from gpu_engine.data.species import find_species
+from gpu_engine.models import counting, priors, rate_notes, start_year
+from gpu_engine.models.built_in.pva import checks, parameters, species, tables
+from gpu_engine.models.built_in.pva.parameters import MOST_YEARS_BEFORE
+from gpu_engine.models.definition import Data, ModelDefinition, Setup, Values, kernel_file
+from gpu_engine.models.draws import drawn
+from gpu_engine.models.parameters import THRESHOLD
+
+EXAMPLE_COLONY = Census(("colony",), (2025,), np.array([[10_000.0]]), None, None, np.zeros(1, bool))
+PAIRS_IN = {"pairs": 1.0, "adults": 0.5}
+
+
+def example() -> Data:
+    return Data(EXAMPLE_COLONY)
+
+
+def _count_places(census: Census, start: int) -> Array:
+    """Of each colony's last count up to the start, or failing that its first."""
+    counted = ~np.isnan(census.pairs)
+    so_far = counted & (np.array(census.years) <= start)
+    last = len(census.years) - 1 - so_far[:, ::-1].argmax(axis=1)
+    return np.asarray(np.where(so_far.any(axis=1), last, counted.argmax(axis=1)))
+
+
+def _counts(census: Census, start: int) -> tuple[Array, Array]:
+    """Each colony's starting count, and how many years before the start it was made."""
+    places = _count_places(census, start)
+    counts = np.nan_to_num(census.pairs[np.arange(len(places)), places])
+    return counts, (start - np.array(census.years)[places]) * (counts > 0)
+
+
+def resolve(values: Values, data: Data) -> Values:
+    census = data.require_census()
+    if values["first_breeding"] is None and data.census is EXAMPLE_COLONY:
+        kittiwake, _ = species.parameters_of(find_species("kittiwake"))
+        values = {name: kittiwake.get(name) if x is None else x for name, x in values.items()}
+    checks.check(values, data)
+    start = census.counted_years[-1] if values["start_year"] is None else values["start_year"]
+    waits = _counts(census, start)[1]
+    if start < census.years[0] or waits.max() > MOST_YEARS_BEFORE:
+        raise InputError(
+            f"start_year must be from the first count to {MOST_YEARS_BEFORE:,} years after each "
+            f"colony's, not {start}; the last count is in {census.counted_years[-1]}."
+        )
+    if (waits < 0).any():
+        notice(
+            f"{(waits < 0).sum()} of the colonies had no count up to {start}, among them "
+            f"{census.sites[waits.argmin()]!r}; each starts then from its first count, unless "
+            "start_year is later.",
+            start_year.UncountedStartWarning,
+        )
+    return {**values, "start_year": start}
+
+
+def set_up(values: Values, data: Data) -> Setup:
+    census, ages = data.require_census(), values["first_breeding"]
+    counts, waits = _counts(census, values["start_year"])
+    inputs = {
+        "counts": counts,
+        "years_since_count": np.maximum(waits, 0),
+        "site_rates": tables.site_array(data, ages),
+        "form": np.array([ages, values["burn_in"], "correlations" in data.tables]),
+        "mixing": np.zeros(0),
+    }
+    if "correlations" in data.tables:
+        inputs["correlations"] = np.array(data.tables["correlations"])
+        variances, directions = np.linalg.eigh(inputs["correlations"])
+        # The symmetric root, which unlike the directions is the same on every machine.
+        inputs["mixing"] = directions * np.sqrt(np.maximum(variances, 0)) @ directions.T
+    is_correlated = values["rate_correlation"] or "correlations" in data.tables
+    effort = len(counts) * (ages + 2) * (40 if is_correlated else 4)
+    before = values["burn_in"] + round(inputs["years_since_count"].mean())
+    return Setup(census.sites, inputs, effort, years_before=before)
+
+
+def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, float]:
+    table = rate_table(values, inputs["site_rates"])
+    means = np.average(table[..., 0], axis=0, weights=inputs["counts"] + 1e-9)
+    names = (family + ending for family, ending in rate_names(values["first_breeding"]))
+    return dict(zip(names, means.tolist(), strict=True))
+
+
+def notes(values: Values, data: Data) -> list[str]:
+    census, start, ages = data.require_census(), values["start_year"], values["first_breeding"]
+    found = ["No counts were given, so it is of a made-up colony."] * (
+        data.census is EXAMPLE_COLONY
+    )
+    is_unset = map(any, np.isnan(tables.site_array(data, ages)[..., 1]).T)
+    steady = [
+        family
+        for (family, ending), unset in zip(rate_names(ages), is_unset, strict=True)
+        if unset and values[f"{family}_sd{ending}"] is None
+    ]
+    if steady and values["environmental_noise"] == "on":
+        found.append(
+            f"No standard deviation is given for {listing(list(dict.fromkeys(steady)), 3)}, so "
+            "the spread of the results is too narrow if that varies between years."
+        )
+    waits = _counts(census, start)[1]
+    if waits.max() > 0:
+        found.append(
+            f"Results begin in {start}. Each colony is projected to then from its own last count, "
+            f"with no impact; the earliest is of {start - waits.max()}."
+        )
+    if any(action.get("first_year", start + 1) <= start for action in data.actions):
+        found.append(f"An impact acts only after the start, so it first shows in {start + 1}.")
+    return found
+
+
+def adjustments(values: Values, inputs: Mapping[str, Array]) -> list[str]:
+    table, counts = (
+        rate_table(values, inputs["site_rates"]),
+        inputs["counts"] * values["start_scale"],
+    )
+    found = [f"At some of the values run, {words}" for _, words in checks.impossible(values, table)]
+    for rate, (family, ending) in enumerate(rate_names(values["first_breeding"])):
+        if (
+            values[family + ending] is not None
+            and not np.isnan(inputs["site_rates"][:, rate, 0]).any()
+        ):
+            found.append(
+                f"site_rates gives every colony its {family}, so that parameter has no effect; "
+                f"{family}_factor has."
+            )
+        at_start, what = centres(values, table, rate, counts), f"At the start, {family}{ending}"
+        found += rate_notes.capped(
+            what, at_start.max(), 1 if rate else values["max_brood"] or np.inf
+        )
+        if at_start.min() < 0:
+            found.append(f"{what} comes to {at_start.min():.4g}, so it is held at 0.")
+    if values["skipping_sd"] and values["environmental_noise"] == "on":
+        found += rate_notes.clipped("skipping", values["skipping"], values["skipping_sd"], 1)
+    return found
+
+
+def default_priors(values: Values, data: Data) -> dict[str, priors.Prior]:
+    """The factors are fitted, so that an estimate of 1 says that the figures given will do."""
+    spreads = {"adult_survival": 0.03, "productivity": 0.25, "immature_survival": 0.05}
+    found = {f"{k}_factor": priors.positive(values[f"{k}_factor"], sd) for k, sd in spreads.items()}
+    return found | {k: x for k, x in counting.priors(values).items() if k != "size_damping"}
+
+
+def far_ahead(values: Values) -> str:
+    return "Nothing here limits growth." if values["density"] == "none" else ""
+
+
+def tailor(values: Values, data: Data) -> ModelDefinition:
+    return _in_units(values["census_unit"], values["result_unit"])
+
+
+@cache
+def _in_units(counted: str, unit: str) -> ModelDefinition:
+    return replace(
+        PVA,
+        parameters=tuple(
+            replace(p, unit=unit) if p.name == THRESHOLD else p for p in PVA.parameters
+        ),
+        size_unit=unit,
+        census_unit=counted,
+        in_pairs=({"census_unit": "pairs"}, PAIRS_IN[counted]) if counted in PAIRS_IN else None,
+    )
+
+
+def _three_colonies() -> Census:
+    pairs = np.where(np.eye(3), [[40], [900], [6000]], np.nan)
+    return Census(("a", "b", "c"), (2020, 2023, 2025), pairs, None, None, np.zeros(3, bool))
+
+
+def caveats(values: Values, data: Data) -> Iterator[str]:
+    yield "Colonies are closed: no bird arrives from elsewhere or leaves."
+    if not drawn(data):
+        yield (
+            "The mean rates are taken as known and unchanging, so the true doubt about the size is "
+            "wider than the spread shown. The ratios are less sensitive to that."
+        )
+    if values["density"] == "none":
+        yield (
+            "With no density set, colonies grow or shrink without limit, and nothing makes up for "
+            "deaths."
+        )
+
+
+_RATES = {"first_breeding": 3, "adult_survival": 0.88, "adult_survival_sd": 0.05}
+_RATES |= {"immature_survival": [0.6, 0.8, 0.93], "immature_survival_sd": [0.1, 0.15, 0.11]}  # type: ignore[dict-item]
+
+PVA = ModelDefinition(
+    name="pva",
+    summary="The standard impact assessment, with the answers of Natural England's nepva",
+    parameters=parameters.PARAMETERS,
+    lists=parameters.LISTS,
+    spread=parameters.spread,
+    presets={"default": {}},
+    measures=(),
+    frequencies=(),
+    kernel=kernel_file("pva.cu"),
+    reference=Pva,
+    inputs=("counts", "years_since_count", "site_rates", "form", "mixing"),
+    set_up=set_up,
+    resolve=resolve,
+    tailor=tailor,
+    size_unit="pairs",
+    unsharing="luck",
+    starts_from_counts=True,
+    tells_extinction=True,
+    calendar=replace(start_year.CALENDAR, lead=1),
+    default_data=example,
+    tables={
+        "site_rates": tables.check_site_rates,
+        "correlations": tables.check_correlations,
+        "sources": tables.check_sources,
+    },
+    present_rates=present_rates,
+    changeable_rates=parameters.CHANGEABLE,
+    takes_impacts=True,
+    refused_actions=dict.fromkeys(("close", "restore"), "set their productivity to 0 instead"),
+    caveats=caveats,
+    notes=notes,
+    adjustments=adjustments,
+    priors=default_priors,
+    far_ahead=far_ahead,
+    of_species=species.parameters_of,
+    equivalence_years=20,
+    equivalence_cases={
+        "kittiwake": {},
+        "with options": {
+            **_RATES,
+            "census": _three_colonies(),
+            "census_unit": "birds",
+            "result_unit": "adults",
+            "productivity": 1.6,
+            "productivity_sd": 0.5,
+            "density": "log10",
+            "productivity_density": -0.25,
+            "adult_survival_density": -0.005,
+            "rate_correlation": 0.4,
+            "skipping": 0.15,
+            "skipping_sd": 0.04,
+            "burn_in": 3,
+        },
+    },
+)

@@ -1,1 +1,0 @@
-"""What the definition in built_in/pva.py is made of."""

@@ -1,0 +1,170 @@
+"""Runs a program with NumPy, for the `reference` back end. Replicates lie along the last axis,
+which has length 1 in whatever is the same for them all."""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from cpu_reference.common import LARGEST_COLONY, ratio
+from cpu_reference.scenarios import Scenarios
+from gpu_engine.core import Array
+from gpu_engine.models.user.tracing.program import DRAWS, Demand, Node, Operand, Phase, Program
+
+LARGEST_MEAN = 2.0**50  # as in kernels/samplers.cuh
+
+
+class Evaluator:
+    def __init__(
+        self,
+        program: Program,
+        parameters: Mapping[str, Any],
+        inputs: Mapping[str, Array],
+        replicates: int,
+        years: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._nodes = {phase: [n for n in program.nodes if n.phase == phase] for phase in Phase}
+        self._p, self._replicates, self._year = parameters, replicates, 0
+        self._entropy, self._streams = int(rng.integers(2**63)), dict[int, np.random.Generator]()
+        self._scenarios = Scenarios(parameters, inputs, replicates, rng)
+        self._values: dict[Node, Array] = {}  # by flattened element and replicate
+        self._measures: dict[str, Array] = {}
+        self._has_had_nan = np.zeros(replicates, bool)
+        self.capped = np.zeros(replicates, bool)
+        self.faults = np.zeros((replicates, len(program.faults)), bool)
+        self.pairs = np.zeros((replicates, 0))
+        self._run(Phase.START)
+
+    def step(self) -> None:
+        self._scenarios.plan((self._p["start_year"] or 0) + self._year)
+        self._run(Phase.STEP)
+        self._year += 1
+
+    def measures(self) -> Mapping[str, Array]:
+        self._run(Phase.FINISH)
+        return self._measures
+
+    def _run(self, phase: Phase) -> None:
+        with np.errstate(all="ignore"):
+            for node in self._nodes[phase]:
+                value = self._evaluate(node, *map(self._read, node.operands))
+                if value is None:
+                    continue
+                value = np.asarray(value, float)
+                if value.shape[:-1] != node.shape:
+                    value = np.broadcast_to(value, (*node.shape, value.shape[-1]))
+                self._values[node] = value.reshape(node.size, -1)
+                if node.nan_fault >= 0 and node.op != "within":
+                    self._note_nan(node, value)
+
+    def _read(self, operand: Operand) -> Array:
+        parts = [self._values[node] for node in operand.nodes]
+        if len(parts) == 1:
+            return parts[0].take(operand.places, axis=0)
+        width = max(part.shape[1] for part in parts)
+        joined = np.concatenate([np.broadcast_to(part, (len(part), width)) for part in parts])
+        return joined.take(operand.places, axis=0)
+
+    def _evaluate(self, node: Node, *x: Array) -> Any:
+        if node.op in DRAWS:
+            return self._draw(node, *x)
+        match node.op:
+            case "constant":
+                return node.detail[0].reshape(*node.shape, 1)
+            case "parameter":
+                return [np.nan if self._p[node.detail] is None else self._p[node.detail]]
+            case "year":
+                return [self._year]
+            case "copy" | "keep":
+                return x[0]
+            case "share":
+                return np.minimum(ratio(*x), 1)
+            case "sum" | "prod" | "min" | "max" | "cumsum" | "cumprod":
+                return getattr(np, node.op)(self._whole(node, reduce(np.multiply, x)), axis=-2)
+            case "pick":
+                index, candidates = (self._whole(node, own) for own in np.broadcast_arrays(*x))
+                return np.take_along_axis(candidates, index[..., :1, :].astype(int), -2)[..., 0, :]
+            case "within":
+                return self._within(node, node.detail, x[0])
+            case "hold":
+                self.capped |= _any(x[0] > LARGEST_COLONY)
+                return np.minimum(x[0], LARGEST_COLONY)
+            case "changed":
+                own, sites = node.detail[0], node.size
+                rate = self._scenarios.changed(own.name, x[0].reshape(1, 1), own.high, own.low)
+                return rate.T[:sites].reshape(*[-1] * len(node.shape), len(rate))
+            case "managed":
+                pairs = self._by_replicate(node, x[0])
+                return self._scenarios.remove_and_add_birds(pairs, np.zeros(pairs.shape, bool)).T
+            case "state" | "store" | "census" | "measure":
+                return self._output(node, *x)
+            case _:
+                return getattr(np, node.op)(*x)
+
+    def _output(self, node: Node, value: Any = None) -> None:
+        if node.op == "store":
+            self._values[node.detail[0]] = self._whole(node, value).reshape(node.size, -1)
+        elif node.op == "census":
+            self.pairs = np.rint(self._by_replicate(node, value))
+        elif node.op == "measure":
+            self._measures[node.detail] = self._by_replicate(node, value)
+
+    def _whole(self, node: Node, value: Array) -> Array:
+        return np.broadcast_to(value, (*node.domain, value.shape[-1]))
+
+    def _by_replicate(self, node: Node, value: Array) -> Array:
+        return np.broadcast_to(value, (*node.domain, self._replicates)).T
+
+    def _note_nan(self, node: Node, value: Array) -> None:
+        """Only the first, since a NaN spreads."""
+        is_first = _any(np.isnan(value)) & ~self._has_had_nan
+        self.faults[:, node.nan_fault] |= is_first
+        self._has_had_nan |= is_first
+
+    def _within(self, node: Node, demand: Demand, value: Array) -> Array:
+        allowed = np.clip(np.rint(value) if demand.is_whole else value, demand.low, demand.high)
+        if (allowed == value).all():
+            return value
+        self._note_nan(node, value)
+        self.faults[:, node.fault] |= _any(abs(allowed - value) > demand.slack)
+        return np.where(np.isnan(value), np.clip(0, demand.low, demand.high), allowed)
+
+    def _draw(self, node: Node, *x: Array) -> Array:
+        if node.detail.call not in self._streams:
+            self._streams[node.detail.call] = np.random.default_rng(
+                [self._entropy, node.detail.call]
+            )
+        rng, shape = self._streams[node.detail.call], (*node.domain, self._replicates)
+        luck = rng.random(shape[1:]) if node.size > node.detail.size else None
+        if node.op != "take":
+            return _sample(rng, node.op, shape, luck, *x)
+        left, taken = x[0][..., 0, :], np.zeros(shape)
+        for k in range(shape[-2]):
+            chance, own = (
+                self._whole(node, x[1])[..., k, :],
+                None if luck is None else luck[..., k, :],
+            )
+            taken[..., k, :] = _sample(rng, "binomial", taken[..., k, :].shape, own, left, chance)
+            left = left - taken[..., k, :]
+        return taken
+
+
+def _any(mask: Array) -> Array:
+    return np.asarray(mask.reshape(-1, mask.shape[-1]).any(axis=0))
+
+
+def _sample(rng: Any, op: str, shape: tuple[int, ...], luck: Array | None, *x: Array) -> Array:
+    """With `luck`, the versions of a draw along the first axis share their random numbers."""
+    if op == "poisson":
+        x = (np.minimum(x[0], LARGEST_MEAN),)
+    elif op == "binomial":
+        x = x[0].astype(np.int64), x[1]
+    if luck is None:
+        method = {"uniform": "random", "normal": "standard_normal", "gamma": "standard_gamma"}
+        return np.asarray(getattr(rng, method.get(op, op))(*x, size=shape))
+    from scipy import stats
+
+    quantile = getattr(stats, {"binomial": "binom"}.get(op, op)).ppf
+    return np.asarray(np.nan_to_num(quantile(luck, *x)).clip(0))
