@@ -1,7 +1,7 @@
 """Where a state meets the critical size beside it, and both vanish.
 
 On one side of a fold some total still grows towards the state, and on the other none does. So the
-fold is where the best growth, over all totals, is nothing. That is measured directly, since waiting
+fold is where even the most favourable total stops growing. That is measured directly, since waiting
 for a population to settle takes longest just there.
 """
 
@@ -57,29 +57,43 @@ class Vanishing:
 
 
 def vanishings(line: Sequence[Landscape]) -> list[Vanishing]:
-    clear, found = [own for own in line if own.states], []
+    clear = [landscape for landscape in line if landscape.states]
+    vanished = []
     for order in (clear, clear[::-1]):
-        for place, (holds, gone) in enumerate(itertools.pairwise(order)):
+        for step, (holds, gone) in enumerate(itertools.pairwise(order)):
             if lost := _lost_state(holds, gone):
+                state, other = lost
                 # The setting next to a fold may be so near that it never recovers.
-                further = order[max(0, place - 1)].states
-                like = min(further, key=lambda own: abs(own.size - lost[0].size))
-                time = float(like.measures.get("recovery_time", np.nan))
-                found.append(Vanishing(holds, gone, *lost, time))
-    return found
+                recovery_time = _recovery_time_in(order[max(0, step - 1)], state.size)
+                vanished.append(Vanishing(holds, gone, state, other, recovery_time))
+    return vanished
+
+
+def _recovery_time_in(landscape: Landscape, size: float) -> float:
+    """Of the state that is nearest to that size."""
+    nearest = min(landscape.states, key=lambda state: abs(state.size - size))
+    return float(nearest.measures.get("recovery_time", np.nan))
 
 
 def _lost_state(holds: Landscape, gone: Landscape) -> tuple[State, State] | None:
+    """The populated state that is missing from `gone`, and the neighbour that it falls to."""
     if len(holds.states) != len(gone.states) + 1:
         return None
-    sizes, left = ([state.size for state in own.states] for own in (holds, gone))
-    place = int(np.argmin([np.abs(np.delete(sizes, k) - left).sum() for k in range(len(sizes))]))
-    state = holds.states[place]
+    sizes = [state.size for state in holds.states]
+    sizes_left = [state.size for state in gone.states]
+    misfits = [np.abs(np.delete(sizes, k) - sizes_left).sum() for k in range(len(sizes))]
+    branch = int(np.argmin(misfits))
+    state = holds.states[branch]
     if not state.is_populated:
         return None
-    sides = [(state.size - state.critical, holds.states[place - 1])] * (place > 0)
-    sides += [(own.critical - state.size, own) for own in holds.states[place + 1 : place + 2]]
-    return state, min(sides, key=lambda side: side[0])[1]
+    neighbours = []  # each after the distance to the critical size that divides them
+    if branch > 0:
+        neighbours.append((state.size - state.critical, holds.states[branch - 1]))
+    if branch + 1 < len(holds.states):
+        above = holds.states[branch + 1]
+        neighbours.append((above.critical - state.size, above))
+    _, nearest = min(neighbours, key=lambda neighbour: neighbour[0])
+    return state, nearest
 
 
 @dataclass(frozen=True)
@@ -102,7 +116,8 @@ class _Growth:
 
     def best(self, replicates: Array | slice = slice(None)) -> tuple[Array, Array]:
         """By value: the top of a parabola through the starts, and the size there."""
-        rates, sizes = (np.median(own[..., replicates], axis=-1) for own in (self.rate, self.size))
+        rates = np.median(self.rate[..., replicates], axis=-1)
+        sizes = np.median(self.size[..., replicates], axis=-1)
         tops = [
             _top(x[near], y[near]) for x, y, near in zip(sizes, rates, self.is_near, strict=True)
         ]
@@ -114,8 +129,8 @@ def _top(sizes: Array, rates: Array) -> tuple[float, float]:
         return math.nan, math.nan
     if len(np.unique(sizes)) < 4:
         return rates.max(), sizes[rates.argmax()]
-    curve, within = np.polynomial.Polynomial.fit(sizes, rates, 2).linspace(65)[::-1]
-    return curve.max(), within[curve.argmax()]
+    grid, curve = np.polynomial.Polynomial.fit(sizes, rates, 2).linspace(65)
+    return curve.max(), grid[curve.argmax()]
 
 
 class FoldFinder:
@@ -132,20 +147,23 @@ class FoldFinder:
         those are the latest, it is sought again with later ones.
         """
         vanishing, step, years = self._vanishing, self._holds - self._gone, self._trials.years
-        critical = max(vanishing.state, vanishing.other, key=lambda own: own.size).critical
+        critical = max(vanishing.state, vanishing.other, key=lambda state: state.size).critical
         low, high = sorted((critical, vanishing.state.size))
         box = _Box(self._gone + step / 2, step, np.linspace(low - APART, high + APART, STARTS))
-        usual, best = np.nan_to_num(vanishing.recovery_time / 2, nan=years), None
-        window = int(np.clip(usual, 2 * SHORTEST_WINDOW, years // 4))
+        usual_window = np.nan_to_num(vanishing.recovery_time / 2, nan=years)
+        window = int(np.clip(usual_window, 2 * SHORTEST_WINDOW, years // 4))
+        best = None
         while True:
             box = self._approach(box, window)
             ends = [end for k in range(-1, 4) if (end := int(window * 2**k)) <= years]
             growths = self._growths(box, ends, self._trials.replicates, Stage.FOLD)
-            roots = itertools.pairwise(self._root(box, own) for own in growths)
+            roots = itertools.pairwise(self._root(box, growth) for growth in growths)
             spans = [one and other and one.joined(other) for one, other in roots]
-            best = min(filter(None, [*spans, best]), key=lambda own: own.width, default=None)
-            if not best or best is not spans[-1] or window > years // 6:
-                return best and self._blurred(best, (high - low) / 2)
+            best = min(filter(None, [*spans, best]), key=lambda fold: fold.width, default=None)
+            if best is None:
+                return None
+            if best is not spans[-1] or window > years // 6:
+                return self._blurred(best, (high - low) / 2)
             window = min(4 * window, years // 4)
             starts = np.linspace(box.starts[0] - APART, box.starts[-1] + APART, STARTS)
             box = _Box(best.value, box.reach, starts)
@@ -206,21 +224,22 @@ class FoldFinder:
 
     def _root(self, box: _Box, growth: _Growth) -> Fold | None:
         """Where the line through the two best growths is 0, if it clearly slopes the right way."""
-        (rates, sizes), values = growth.best(), self._values(box)
-        replicates = growth.rate.shape[-1]
+        rates, sizes = growth.best()
+        values, replicates = self._values(box), growth.rate.shape[-1]
         picks = np.random.default_rng(0).integers(replicates, size=(RESAMPLES, replicates))
-        again = np.array([growth.best(own)[0] for own in picks])
-        if not np.diff(rates)[0] > CLEAR_SCORE * np.diff(again).std():
+        resampled = np.array([growth.best(pick)[0] for pick in picks])
+        rise, resampled_rises = rates[1] - rates[0], resampled[:, 1] - resampled[:, 0]
+        if not rise > CLEAR_SCORE * resampled_rises.std():
             return None
-        shares = -rates[0] / np.diff(rates)[0], -again[:, 0] / np.diff(again)[:, 0]
-        value, width = values[0] + shares[0] * np.diff(values)[0], abs(np.diff(values)[0])
+        share = -rates[0] / rise  # of the way from the first value to the second
+        share_error = (-resampled[:, 0] / resampled_rises).std()
+        value, width = values[0] + share * (values[1] - values[0]), abs(values[1] - values[0])
         # The line is trusted less, the further it is followed beyond the box.
-        beyond = max(0, abs(shares[0] - 0.5) - 0.5) / 4
-        reach = width * (Z_95 * shares[1].std() + beyond) + abs(value) * 1e-6
+        beyond = max(0, abs(share - 0.5) - 0.5) / 4
+        reach = width * (Z_95 * share_error + beyond) + abs(value) * 1e-6
         low, high = np.quantile(growth.rate[growth.is_near], [0.16, 0.84], axis=-1)
         variance = np.median((high - low) / 2) ** 2 * growth.years
-        noise = variance * width / np.diff(rates)[0]
-        return Fold(value, value - reach, value + reach, sizes.mean(), noise)
+        return Fold(value, value - reach, value + reach, sizes.mean(), variance * width / rise)
 
 
 def _focus(box: _Box, growth: _Growth) -> Array:
@@ -228,5 +247,6 @@ def _focus(box: _Box, growth: _Growth) -> Array:
     rates = np.where(growth.is_near, np.median(growth.rate, axis=-1), -np.inf).mean(axis=0)
     best = int(rates.argmax())
     errors = growth.rate[:, best].std(axis=-1).mean() / np.sqrt(growth.rate.shape[-1])
-    good, step = np.flatnonzero(rates >= rates[best] - CLEAR_SCORE * errors), np.diff(box.starts)[0]
+    good = np.flatnonzero(rates >= rates[best] - CLEAR_SCORE * errors)
+    step = box.starts[1] - box.starts[0]
     return np.linspace(box.starts[good[0]] - step, box.starts[good[-1]] + step, STARTS)

@@ -6,7 +6,7 @@ each site given that total, so that what the sites share is not counted once for
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +21,7 @@ from gpu_engine.estimation.forecasting.origins import Origin, own_seed
 from gpu_engine.models import Columns, ModelSpec
 
 CELLS_AT_ONCE = 2**22  # of simulated counts, for each thread
+Moments = tuple[Array, Array]  # means and variances, by candidate and observation
 
 
 @dataclass(frozen=True)
@@ -72,17 +73,22 @@ def _since_own_count(census: Census) -> Iterator[tuple[int, list[Target]]]:
 
 def _steps(model: ModelSpec, restarts: bool, replicates: int, seed: int) -> Iterator[Step]:
     census = model.data.require_census()
-    spans = _since_any_count if model.definition.has_unexplained_change else _since_own_count
-    none = np.zeros(len(census.sites), bool)
-    totals = [Target(year, census.in_year(year), none) for year in census.counted_years]
-    for year, targets in spans(census) if restarts else [(census.years[-1], totals)]:
+    if not restarts:
+        no_sites = np.zeros(len(census.sites), bool)
+        totals = [Target(year, census.in_year(year), no_sites) for year in census.counted_years]
+        spans = [(census.years[-1], totals)]
+    elif model.definition.has_unexplained_change:
+        spans = list(_since_any_count(census))
+    else:
+        spans = list(_since_own_count(census))
+    for year, targets in spans:
         years = [target.year for target in targets]
         origin = Origin.at(model, year, restarts)
         plan = origin.plan("counted_pairs", years, replicates, own_seed(seed, 0, year))
         yield Step(plan, targets, chained=not restarts)
 
 
-def _given(values: Array, known: Array, observed: float) -> tuple[Array, Array]:
+def _given(values: Array, known: Array, observed: float) -> Moments:
     """The mean and variance of `values` where `known` is as observed, by regression over the
     replicates. Both are by candidate and replicate, and `values` then by site."""
     replicates = known.shape[1]
@@ -100,20 +106,26 @@ def _least_variance(root: Array) -> Array:
     return floor
 
 
-def _moments(step: Step, counted: Array) -> Iterator[tuple[Array, Array]]:
-    """`counted` is by candidate, replicate, target and site."""
-    previous = None
-    for place, target in enumerate(step.targets):
-        counts = counted[:, :, place]
+def _moments(step: Step, counted: Array) -> Iterator[Moments]:
+    """Of each target's total, and then of its sites. `counted` is by candidate, replicate, target
+    and site."""
+    earlier_total = None  # as simulated and as observed
+    for row, target in enumerate(step.targets):
+        counts, observed_total = counted[:, :, row], target.observed[0]
         total = np.sqrt(counts.sum(axis=2, where=~np.isnan(target.counts), dtype=float))
-        if previous is None:
+        if earlier_total is None:
             yield total.mean(axis=1, keepdims=True), total.var(axis=1, ddof=1, keepdims=True)
         else:
-            yield _given(total[..., None], *previous)
-        known = total, target.observed[0]
-        previous = known if step.chained else None
+            yield _given(total[..., None], *earlier_total)
+        if step.chained:
+            earlier_total = total, observed_total
         sites = np.sqrt(counts[..., target.singly], dtype=np.float32)
-        yield _given(sites, total.astype(np.float32), target.observed[0])
+        yield _given(sites, total.astype(np.float32), observed_total)
+
+
+def _joined(moments: Sequence[Moments], axis: int) -> Moments:
+    means, variances = zip(*moments, strict=True)
+    return np.concatenate(means, axis), np.concatenate(variances, axis)
 
 
 class Predictions:
@@ -128,24 +140,24 @@ class Predictions:
 
     def of(self, columns: Columns, streams: Array) -> tuple[Array, Array]:
         """The means and standard deviations of `observed`, by candidate."""
-        none = np.empty((len(streams), 0))
+        nothing = np.empty((len(streams), 0))  # for a census with nothing to predict
         task = partial(_predict, columns, streams)
         with closing(self._execution.map(task, enumerate(self._steps), self._model)) as done:
-            found = [moments for _, *moments in sorted(done, key=lambda own: own[0])]
-        mean, variance = map(np.hstack, zip((none, none), *found, strict=True))
+            by_step = dict(done)
+        in_order = [by_step[number] for number in sorted(by_step)]
+        mean, variance = _joined([(nothing, nothing), *in_order], axis=1)
         return mean, np.sqrt(variance + _least_variance(mean))
 
 
 def _predict(
     columns: Columns, streams: Array, execution: Execution, numbered: tuple[int, Step]
-) -> tuple[int, Array, Array]:
-    place, step = numbered
+) -> tuple[int, Moments]:
+    number, step = numbered
     plan, table = step.plan, step.plan.model.table(columns)
     size = max(1, CELLS_AT_ONCE // (plan.replicates * len(step.targets) * plan.job.sites))
     parts = []
     for first in range(0, len(table), size):
         rows = slice(first, first + size)
         counted = execution.evaluate(plan, table[rows], streams=streams[rows])["counted_pairs"]
-        parts.append([*map(np.hstack, zip(*_moments(step, counted), strict=True))])
-    mean, variance = map(np.vstack, zip(*parts, strict=True))
-    return place, mean, variance
+        parts.append(_joined([*_moments(step, counted)], axis=1))
+    return number, _joined(parts, axis=0)

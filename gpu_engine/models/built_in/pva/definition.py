@@ -26,7 +26,7 @@ def example() -> Data:
     return Data(EXAMPLE_COLONY)
 
 
-def _count_places(census: Census, start: int) -> Array:
+def _starting_columns(census: Census, start: int) -> Array:
     """Of each colony's last count up to the start, or failing that its first."""
     counted = ~np.isnan(census.pairs)
     so_far = counted & (np.array(census.years) <= start)
@@ -36,9 +36,9 @@ def _count_places(census: Census, start: int) -> Array:
 
 def _counts(census: Census, start: int) -> tuple[Array, Array]:
     """Each colony's starting count, and how many years before the start it was made."""
-    places = _count_places(census, start)
-    counts = np.nan_to_num(census.pairs[np.arange(len(places)), places])
-    return counts, (start - np.array(census.years)[places]) * (counts > 0)
+    columns = _starting_columns(census, start)
+    counts = np.nan_to_num(census.pairs[np.arange(len(columns)), columns])
+    return counts, (start - np.array(census.years)[columns]) * (counts > 0)
 
 
 def resolve(values: Values, data: Data) -> Values:
@@ -94,55 +94,52 @@ def present_rates(values: Values, inputs: Mapping[str, Array]) -> dict[str, floa
 
 def notes(values: Values, data: Data) -> list[str]:
     census, start, ages = data.require_census(), values["start_year"], values["first_breeding"]
-    found = ["No counts were given, so it is of a made-up colony."] * (
-        data.census is EXAMPLE_COLONY
-    )
-    is_unset = map(any, np.isnan(tables.site_array(data, ages)[..., 1]).T)
+    sentences = []
+    if data.census is EXAMPLE_COLONY:
+        sentences.append("No counts were given, so it is of a made-up colony.")
+    is_unset = np.isnan(tables.site_array(data, ages)[..., 1])  # each SD, by site and rate
     steady = [
         family
-        for (family, ending), unset in zip(rate_names(ages), is_unset, strict=True)
-        if unset and values[f"{family}_sd{ending}"] is None
+        for rate, (family, ending) in enumerate(rate_names(ages))
+        if is_unset[:, rate].any() and values[f"{family}_sd{ending}"] is None
     ]
     if steady and values["environmental_noise"] == "on":
-        found.append(
+        sentences.append(
             f"No standard deviation is given for {listing(list(dict.fromkeys(steady)), 3)}, so "
             "the spread of the results is too narrow if that varies between years."
         )
     waits = _counts(census, start)[1]
     if waits.max() > 0:
-        found.append(
+        sentences.append(
             f"Results begin in {start}. Each colony is projected to then from its own last count, "
             f"with no impact; the earliest is of {start - waits.max()}."
         )
     if any(action.get("first_year", start + 1) <= start for action in data.actions):
-        found.append(f"An impact acts only after the start, so it first shows in {start + 1}.")
-    return found
+        sentences.append(f"An impact acts only after the start, so it first shows in {start + 1}.")
+    return sentences
 
 
 def adjustments(values: Values, inputs: Mapping[str, Array]) -> list[str]:
-    table, counts = (
-        rate_table(values, inputs["site_rates"]),
-        inputs["counts"] * values["start_scale"],
-    )
-    found = [f"At some of the values run, {words}" for _, words in checks.impossible(values, table)]
+    table = rate_table(values, inputs["site_rates"])
+    counts = inputs["counts"] * values["start_scale"]
+    sentences = [
+        f"At some of the values run, {words}" for _, words in checks.impossible(values, table)
+    ]
     for rate, (family, ending) in enumerate(rate_names(values["first_breeding"])):
-        if (
-            values[family + ending] is not None
-            and not np.isnan(inputs["site_rates"][:, rate, 0]).any()
-        ):
-            found.append(
+        every_site_has_it = not np.isnan(inputs["site_rates"][:, rate, 0]).any()
+        if every_site_has_it and values[family + ending] is not None:
+            sentences.append(
                 f"site_rates gives every colony its {family}, so that parameter has no effect; "
                 f"{family}_factor has."
             )
         at_start, what = centres(values, table, rate, counts), f"At the start, {family}{ending}"
-        found += rate_notes.capped(
-            what, at_start.max(), 1 if rate else values["max_brood"] or np.inf
-        )
+        highest = (values["max_brood"] or np.inf) if family == "productivity" else 1
+        sentences += rate_notes.capped(what, at_start.max(), highest)
         if at_start.min() < 0:
-            found.append(f"{what} comes to {at_start.min():.4g}, so it is held at 0.")
+            sentences.append(f"{what} comes to {at_start.min():.4g}, so it is held at 0.")
     if values["skipping_sd"] and values["environmental_noise"] == "on":
-        found += rate_notes.clipped("skipping", values["skipping"], values["skipping_sd"], 1)
-    return found
+        sentences += rate_notes.clipped("skipping", values["skipping"], values["skipping_sd"], 1)
+    return sentences
 
 
 def default_priors(values: Values, data: Data) -> dict[str, priors.Prior]:
