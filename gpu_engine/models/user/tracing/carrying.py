@@ -23,7 +23,7 @@ def _sole_source(node: Node) -> Node:
     """The nearest node through which all that it has of the states came; failing that, a state."""
     ahead = {x for x in reached_from([node]) if x.op == "state"}
     for candidate in _nearest_first(node):
-        if not ahead & _reached_around([node], {candidate}):
+        if not ahead & reached_from([node], barred={candidate}):
             return candidate
     return next(iter(ahead))
 
@@ -37,17 +37,6 @@ def _nearest_first(node: Node) -> list[Node]:
     return found
 
 
-def _reached_around(
-    nodes: Iterable[Node], barred: Collection[Node], birds: bool = False
-) -> set[Node]:
-    reached, waiting = set[Node](), list(nodes)
-    while waiting:
-        if (node := waiting.pop()) not in reached and node not in barred:
-            reached.add(node)
-            waiting += _sources_of_birds(node) if birds else node.sources
-    return reached
-
-
 def _sources_of_birds(node: Node) -> list[Node]:
     if node.op == "exp" and all(source.op != "log" for source in reached_from([node])):
         return []
@@ -59,4 +48,4 @@ def _sources_of_birds(node: Node) -> list[Node]:
 
 def carries(old: Node, new: Iterable[Node], around: Collection[Node]) -> bool:
     """Whether birds pass from the old value to the new, other than through those nodes."""
-    return old in _reached_around(new, around, birds=True)
+    return old in reached_from(new, barred=around, sources_of=_sources_of_birds)

@@ -1,7 +1,8 @@
 """Drops what no result needs, moves to the start what never changes, and places the checks."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -28,12 +29,17 @@ GUARDED = {
 }
 
 
-def reached_from(nodes: Iterable[Node]) -> set[Node]:
+def reached_from(
+    nodes: Iterable[Node],
+    barred: Collection[Node] = (),
+    sources_of: Callable[[Node], Iterable[Node]] = attrgetter("sources"),
+) -> set[Node]:
+    """Those nodes and all that they come from, by ways that pass no `barred` one."""
     reached, waiting = set[Node](), list(nodes)
     while waiting:
-        if (node := waiting.pop()) not in reached:
+        if (node := waiting.pop()) not in reached and node not in barred:
             reached.add(node)
-            waiting += node.sources
+            waiting += sources_of(node)
     return reached
 
 
