@@ -211,10 +211,9 @@ class Hindcast(Record):
 
     @property
     def label(self) -> str:
-        name = super().label.partition("), ")[0]
-        return (
-            f"{name}), fitted to the counts up to each origin" if self.calibrated else super().label
-        )
+        if self.calibrated:
+            return f"{self.short_label}, fitted to the counts up to each origin"
+        return super().label
 
     def leading_dims(self, name: Hashable) -> Sequence[str]:
         return ["origin", *OF_ORIGIN[str(name)].dims] if name in OF_ORIGIN else []

@@ -72,7 +72,12 @@ class Record:
 
     @property
     def label(self) -> str:
-        return label_of(self.attrs, self.judged_scenarios)
+        return _label(self.attrs, self._data, self.judged_scenarios)
+
+    @property
+    def short_label(self) -> str:
+        """Without its fit or scenarios."""
+        return _short_label(self.attrs, self._data)
 
     @property
     def judged_scenarios(self) -> list[str]:
@@ -81,9 +86,7 @@ class Record:
 
     @property
     def baseline_scenarios(self) -> list[str]:
-        return [
-            x for x in scenarios_on(self.parameters, self._data) if x not in self.judged_scenarios
-        ]
+        return _in_the_baseline(self.attrs, self._data, self.judged_scenarios)
 
     @property
     def draws_of_fit(self) -> int:
@@ -137,19 +140,27 @@ def _data_of(attrs: Mapping[Any, Any]) -> Data:
     return Data(census, json.loads(attrs.get("tables", "{}")))
 
 
-def label_of(attrs: Mapping[Any, Any], judged: Sequence[str] = ()) -> str:
-    """The model, its fit, and any scenarios that are on throughout. A species takes the place of
-    the preset, whose rates it has replaced."""
-    data = _data_of(attrs)
-    label = (
-        f"{attrs['model']} ({data.tables.get('species', attrs['preset'])}), {fitted.in_words(data)}"
-    )
-    on = [
-        name for name in scenarios_on(json.loads(attrs["parameters"]), data) if name not in judged
-    ]
-    if on:
+def label_of(attrs: Mapping[Any, Any]) -> str:
+    """For a result that is not a record."""
+    return _label(attrs, _data_of(attrs), judged=())
+
+
+def _label(attrs: Mapping[Any, Any], data: Data, judged: Sequence[str]) -> str:
+    """The model, its fit, and any scenarios that are on throughout."""
+    label = f"{_short_label(attrs, data)}, {fitted.in_words(data)}"
+    if on := _in_the_baseline(attrs, data, judged):
         label += f", with {listing(on, 20)} {'in the baseline' if judged else 'on'}"
     return label
+
+
+def _short_label(attrs: Mapping[Any, Any], data: Data) -> str:
+    """A species takes the place of the preset, whose rates it has replaced."""
+    return f"{attrs['model']} ({data.tables.get('species', attrs['preset'])})"
+
+
+def _in_the_baseline(attrs: Mapping[Any, Any], data: Data, judged: Sequence[str]) -> list[str]:
+    on = scenarios_on(json.loads(attrs["parameters"]), data)
+    return [name for name in on if name not in judged]
 
 
 def provenance(model: ModelSpec, run_notes: list[str], **run: int | str) -> dict[str, Any]:

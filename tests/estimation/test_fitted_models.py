@@ -159,3 +159,13 @@ def test_a_baseline_that_contradicts_the_counts(name):
 def test_an_empty_start_has_no_growth_to_set_beside_the_counts():
     model = ge.model("pva", census=census([[90, 70, 50, 30, 10, 0, 0]]), species="shag")
     assert "contradicts" not in ge.simulate(model, 64, 5).attrs.get("run_notes", "")
+
+
+@pytest.mark.parametrize(
+    ("calibrate", "label"),
+    [(True, "fitted to the counts up to each origin"), (False, "not fitted")],
+)
+def test_a_hindcast_says_whether_it_was_fitted(calibrate, label):
+    size = {"origins": [2005], "horizon": 1, "replicates": 64, "backend": "cpu"}
+    scores = ge.hindcast(colonies(COUNTS), calibrate=calibrate, **size)
+    assert words(scores).splitlines()[0].endswith(f"), {label}")
